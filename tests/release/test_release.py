@@ -1,0 +1,168 @@
+"""What release 0.1.0 offered keeps working, and what it wrote still opens.
+
+`record.py` wrote the folder `0.1.0` with that release. Nothing in it may be edited.
+"""
+
+import dataclasses
+import importlib
+import json
+import shutil
+from functools import reduce
+from pathlib import Path
+
+import numpy as np
+import pytest
+from record import defaults, flags
+
+import es_gym
+from es_gym import registry
+from es_gym.training.cli import build_parser, main
+
+FOLDER = Path(__file__).with_name("0.1.0")
+NAMES, EPISODES, FACTS = (
+    json.loads((FOLDER / f"{name}.json").read_text()) for name in ("names", "episodes", "facts")
+)
+ON_EVERY_ENV = (
+    "encode decode observation_names action_names reward_scale episodes episode history figure "
+    "describe market.params market.price market.replay market.step market.episodes "
+    "market.dataset.dates market.dataset.day market.dataset.split market.dataset.frame "
+    "market.dataset.dropped market.dataset.filled market.dataset.has_load market.dataset.hash "
+    "market.dataset.actual market.dataset.forecast market.dataset.price market.dataset.sites"
+)
+DOCUMENTED_ATTRIBUTES = {
+    "WindLease-v0": "",
+    "HybridLease-v0": "market.reference market.settle market.surface market.ticks "
+    "market.stations.actual_mw market.stations.forecast_mw",
+    "HybridPlanning-v0": "",
+    "Partition-v0": "market.party_names market.zone_value",
+    "Contracts-v0": "market.outcome seen_before",
+    "Services-v0": "market.readings",
+}
+
+
+def assert_still_takes(function, released):
+    """Every released parameter has its place and default, and every new one is optional."""
+    now = defaults(function)
+    assert {name: now.get(name) for name in released} == released
+    in_order = [name for name, (kind, _) in released.items() if kind == "POSITIONAL_OR_KEYWORD"]
+    assert list(now)[: len(in_order)] == in_order
+
+
+@pytest.fixture(scope="module")
+def stored_days():
+    return es_gym.make("WindLease-v0", dataset=FOLDER / "dataset", split="test")
+
+
+@pytest.mark.parametrize("case", EPISODES, ids=lambda case: f"{case['env'][7:]}-{case['seed']}")
+def test_observations_and_rewards(case):
+    env = es_gym.make(case["env"], **case["arguments"])
+    inner = env.unwrapped
+    params = inner.market.params.model_dump(mode="json")
+    assert_holds(params, case["params"])
+    assert list(inner.observation_names) == case["observation_names"]
+    assert list(inner.action_names) == case["action_names"]
+    assert len(inner.episodes) == case["episodes"]
+    observation, start = env.reset(seed=case["seed"])
+    assert start["date"] == case["date"]
+    assert observation == pytest.approx(case["observation"], abs=1e-5)
+    for step in case["steps"]:
+        observation, reward, terminated, truncated, info = env.step(step["action"])
+        assert observation == pytest.approx(step["observation"], abs=1e-5)
+        assert reward == pytest.approx(step["reward"], abs=1e-5)
+        assert (terminated, truncated) == (step["terminated"], False)
+        assert set(info) >= set(step["info"])
+        for name in ("profit", "follower_profit"):
+            assert info[name] == pytest.approx(step[name], abs=0.01, rel=1e-6)
+
+
+def assert_holds(now, released):
+    """`now` has all that `released` has. Its dicts may have more keys."""
+    if isinstance(released, dict):
+        for key, value in released.items():
+            assert_holds(now[key], value)
+    elif isinstance(released, list):
+        for pair in zip(now, released, strict=True):
+            assert_holds(*pair)
+    else:
+        assert now == released
+
+
+@pytest.mark.parametrize("module", NAMES["modules"])
+def test_names(module):
+    for name, released in NAMES["modules"][module].items():
+        thing = getattr(importlib.import_module(module), name)
+        if "parameters" in released:
+            assert_still_takes(thing, released["parameters"])
+        for field in released.get("fields", []):
+            assert hasattr(thing, field) or field in [f.name for f in dataclasses.fields(thing)]
+
+
+@pytest.mark.parametrize("env_id", DOCUMENTED_ATTRIBUTES)
+def test_attributes_and_baselines(env_id):
+    inner = es_gym.make(env_id).unwrapped
+    for path in f"{ON_EVERY_ENV} {DOCUMENTED_ATTRIBUTES[env_id]}".split():
+        reduce(getattr, path.split("."), inner)
+    methods = registry.methods(env_id)
+    for name, released in NAMES["methods"][f"es_gym/{env_id}"].items():
+        assert_still_takes(methods[name], released)
+
+
+def test_commands_and_flags():
+    assert_holds(flags(build_parser()), NAMES["commands"])
+
+
+def test_a_data_set_opens(stored_days):
+    data = stored_days.unwrapped.market.dataset
+    assert (data.hash, data.notes[0], len(data)) == (FACTS["hash"], "Made-up values.", 5)
+    assert data.price().sum() == pytest.approx(FACTS["price"])
+
+
+def test_a_solution_opens_and_is_found_again(stored_days):
+    stored = json.loads((FOLDER / "solution.json").read_text())
+    solution = es_gym.Solution.from_dict(stored)
+    assert_holds(solution.to_dict(), {name: stored[name] for name in stored.keys() - {"format"}})
+    again = es_gym.solve(stored_days, "iga", generations=5)
+    assert again.gain == pytest.approx(solution.gain, abs=0.01)
+    np.testing.assert_allclose(again.decisions, solution.decisions, atol=1e-3)
+
+
+def test_a_report_keeps_its_fields(stored_days):
+    stored = json.loads((FOLDER / "report.json").read_text())
+    report = es_gym.evaluate("constant", stored_days).to_dict()
+    assert set(report) >= set(stored)
+    assert set(report["episodes"][0]) >= set(stored["episodes"][0])
+    for name in ("gain", "optimal_gain", "share"):
+        assert report[name] == pytest.approx(stored[name], rel=1e-4)
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "sac"])
+def test_a_run_opens(algorithm, stored_days):
+    from es_gym.training.runs import Run
+
+    run = Run.open(FOLDER / algorithm)
+    assert [row["steps"] for row in run.curve()] == [192, 384]
+    gain = es_gym.evaluate(run.policy(), stored_days).gain
+    assert gain == pytest.approx(FACTS["gains"][algorithm], rel=1e-5)
+
+
+def test_an_unfinished_run_resumes(tmp_path):
+    folder = shutil.copytree(FOLDER / "ppo", tmp_path / "run")
+    record = json.loads((folder / "run.json").read_text())
+    (folder / "run.json").write_text(json.dumps(record | {"finished": False}))
+    shutil.rmtree(folder / "checkpoints" / "384")
+    assert main(["train", "--resume", str(folder)]) == 0
+    curve = json.loads((folder / "checkpoints" / "384" / "curve.json").read_text())
+    released = json.loads((FOLDER / "ppo" / "checkpoints" / "384" / "curve.json").read_text())
+    assert [row["gain"] for row in curve] == pytest.approx([r["gain"] for r in released], rel=1e-3)
+
+
+def test_a_benchmark_gives_the_same_scores(tmp_path):
+    stored = json.loads((FOLDER / "results.json").read_text())
+    methods = ["--methods", "constant", "random", "--seeds", "2", "--workers", "1"]
+    assert main(["benchmark", "Contracts-v0", *methods, "--out", str(tmp_path)]) == 0
+    results = json.loads((tmp_path / "results.json").read_text())
+    assert set(results) >= set(stored)
+    rows = {row["method"]: row for row in results["summary"]}
+    for released in stored["summary"]:
+        assert set(rows[released["method"]]) >= set(released)
+        assert rows[released["method"]]["share"] == pytest.approx(released["share"], abs=1e-5)
