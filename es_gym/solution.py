@@ -83,4 +83,5 @@ class Solution:
     def from_dict(cls, fields: dict[str, Any]) -> Self:
         """The inverse of `to_dict`."""
         names = ("follower_profit", "decisions", "step_gains")
-        return cls(**fields | {name: np.array(fields[name], dtype=float) for name in names})
+        arrays: dict[str, Any] = {name: np.array(fields[name], dtype=float) for name in names}
+        return cls(**fields | arrays)

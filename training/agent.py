@@ -133,7 +133,7 @@ class Agent:
         }
         if settings.log_std_init is not None:
             network["log_std_init"] = settings.log_std_init
-        memory = {"buffer_size": 2 * settings.steps} if self._class is SAC else {}
+        memory: dict[str, Any] = {"buffer_size": 2 * settings.steps} if self._class is SAC else {}
         try:
             self.model = self._class(
                 "MlpPolicy",

@@ -118,4 +118,7 @@ def _largest(market: Contracts) -> Floats:
 
 def _fees(market: Contracts, periods: Sequence[Days]) -> Floats:
     """What one MWh in each store earns in fees over all periods."""
-    return sum(map(len, periods)) * market.daily_fee[[store.users[0] for store in market.stores]]
+    fees: Floats = (
+        sum(map(len, periods)) * market.daily_fee[[store.users[0] for store in market.stores]]
+    )
+    return fees

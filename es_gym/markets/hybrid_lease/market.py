@@ -56,7 +56,10 @@ class Settlement:
 def largest_leases(answers: Answers, rating_mw: Floats) -> Floats:
     """Each station's largest lease of D and of H, over all days and phases."""
     leases = np.array([[answer.lease for answer in own] for own in answers]).max(axis=0)
-    return np.column_stack([leases[:, 0], leases[:, 1:].max(axis=1)]) * rating_mw[:, None]
+    largest: Floats = (
+        np.column_stack([leases[:, 0], leases[:, 1:].max(axis=1)]) * rating_mw[:, None]
+    )
+    return largest
 
 
 class HybridMarket(Market[P]):

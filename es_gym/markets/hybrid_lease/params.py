@@ -56,7 +56,8 @@ class HybridParams(Params):
         """(20)."""
         rate, years = self.discount_rate, self.life_years
         annuity = rate / (1 - (1 + rate) ** -years) if rate else 1 / years
-        return np.array(self.investment_per_mwh) * float(annuity)
+        annual: Floats = np.array(self.investment_per_mwh) * float(annuity)
+        return annual
 
     @property
     def annual_cost_per_mwh(self) -> Floats:

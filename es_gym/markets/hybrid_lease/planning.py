@@ -78,7 +78,8 @@ class HybridPlanning(HybridMarket[HybridPlanningParams]):
     def weights(self, days: Episode) -> Floats:
         """The typical days share the year. An episode from a date has that day all year."""
         weights = np.array([self._weights.get(day, 1.0) for day in days])
-        return 365 * weights / float(weights.sum())
+        days_a_year: Floats = 365 * weights / float(weights.sum())
+        return days_a_year
 
     def demands(self, days: Episode, answers: Answers) -> dict[str, Floats]:
         largest = largest_leases(answers, self.stations.rating).max(axis=0)
