@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from es_gym.arrays import Floats, finite_array
 from es_gym.data import load_dataset
-from es_gym.data.store import Source
+from es_gym.data.loading import Source
 from es_gym.errors import EsGymError, InputError, unknown
 from es_gym.markets.base import Episode, Market, Outcome, money, monies
 from es_gym.solving import solve

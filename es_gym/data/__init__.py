@@ -1,7 +1,8 @@
 """Data sets: format 1, splits, currencies, the bundled data, and the reader for users' files."""
 
 from .dataset import SPLITS, Dataset
+from .loading import load_dataset
 from .reader import read_series
-from .store import BUNDLED, FORMAT, load_dataset
+from .store import BUNDLED, FORMAT
 
 __all__ = ["BUNDLED", "FORMAT", "SPLITS", "Dataset", "load_dataset", "read_series"]

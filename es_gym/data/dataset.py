@@ -21,6 +21,7 @@ from .build import Capacity, Frame, build
 from .days import cut_days
 from .doubts import DoubtError, warn
 from .intervals import check_span
+from .store import write
 
 SPLITS = ("train", "validation", "test", "all")
 PER_EUR = {"EUR": 1.0, "USD": 1.1, "CNY": 7.8}
@@ -137,9 +138,16 @@ class Dataset:
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write format 1. Even if this is killed, the folder holds the old data set or the new."""
-        from .store import save_dataset
-
-        return save_dataset(self, Path(folder).expanduser(), overwrite)
+        fields = {
+            "name": str(self.name),
+            "currency": self.currency,
+            "exchange_rate": None if self.exchange_rate is None else float(self.exchange_rate),
+            "utc_offset_hours": float(self.utc_offset_hours),
+            "persistence": list(self.persistence) or None,
+            "notes": list(self.notes) or None,
+            "sites": self.sites,
+        }
+        return write(self.frame, fields, Path(folder).expanduser(), overwrite)
 
     def warn_of_dropped_days(self) -> None:
         """Issue a `DataWarning` if any days are left out."""

@@ -9,12 +9,10 @@ from __future__ import annotations
 
 import gzip
 import hashlib
-import os
 import re
 import tomllib
 import zlib
 from contextlib import suppress
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -23,14 +21,13 @@ import pandas as pd
 
 from ..errors import DataError
 from ..files import write_bytes
-from .dataset import Dataset
 from .doubts import DoubtError
 from .intervals import seconds
 
 FORMAT = 1
 BUNDLED = ("rts-gmlc", "denmark-2021")
 HEADER, SERIES = "dataset.toml", "series.csv.gz"
-_BUNDLE = Path(__file__).resolve().parent / "bundled"
+BUNDLE = Path(__file__).resolve().parent / "bundled"
 _REQUIRED: dict[str, tuple[type, ...]] = {
     "name": (str,),
     "currency": (str,),
@@ -43,53 +40,27 @@ _OPTIONAL: dict[str, tuple[type, ...]] = {
     "notes": (list,),
 }
 
-Source = str | os.PathLike[str] | Dataset
-
-
-def load_dataset(source: Source = "rts-gmlc") -> Dataset:
-    """A bundled data set by name, or the one in a folder. Warns if days are left out."""
-    if isinstance(source, Dataset):
-        return source
-    if not isinstance(source, str | os.PathLike):
-        raise DataError(f"dataset must be a name, a folder or a Dataset, not {source!r}")
-    if source in BUNDLED:
-        return _bundled(source)
-    dataset = _read(Path(source).expanduser())
-    dataset.warn_of_dropped_days()
-    return dataset
-
 
 def check_target(folder: Path, overwrite: bool) -> None:
     """Refuse a place where a data set may not be written."""
     if folder.exists() and not folder.is_dir():
         raise DataError(f"{folder} is a file, not a folder")
-    if folder.resolve().is_relative_to(_BUNDLE):
+    if folder.resolve().is_relative_to(BUNDLE):
         raise DataError(f"{folder} belongs to the bundled data: choose another folder")
     if not overwrite and ((folder / HEADER).exists() or (folder / SERIES).exists()):
         raise DoubtError(f"{folder} already holds a data set; to replace it", ("overwrite", True))
 
 
-def save_dataset(dataset: Dataset, folder: Path, overwrite: bool) -> Path:
-    """The work of `Dataset.save`."""
+def write(frame: pd.DataFrame, fields: dict[str, Any], folder: Path, overwrite: bool) -> Path:
+    """Write series, and a header of those `fields` that are not None."""
     import tomli_w
     from filelock import FileLock
 
     check_target(folder, overwrite)
-    times = np.datetime_as_string(seconds(dataset.frame.index).astype("M8[s]"), timezone="UTC")
-    text = dataset.frame.set_axis(pd.Index(times, name="time_utc")).to_csv(lineterminator="\n")
+    times = np.datetime_as_string(seconds(frame.index).astype("M8[s]"), timezone="UTC")
+    text = frame.set_axis(pd.Index(times, name="time_utc")).to_csv(lineterminator="\n")
     series = gzip.compress(text.encode(), compresslevel=4, mtime=0)
-    rate = dataset.exchange_rate
-    header = {
-        "format": FORMAT,
-        "name": str(dataset.name),
-        "currency": dataset.currency,
-        "exchange_rate": None if rate is None else float(rate),
-        "utc_offset_hours": float(dataset.utc_offset_hours),
-        "revision": hashlib.sha256(series).hexdigest()[:16],
-        "persistence": list(dataset.persistence) or None,
-        "notes": list(dataset.notes) or None,
-        "sites": dataset.sites,
-    }
+    header = {"format": FORMAT, "revision": hashlib.sha256(series).hexdigest()[:16], **fields}
     toml = tomli_w.dumps({key: value for key, value in header.items() if value is not None})
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / ".lock"):
@@ -109,17 +80,13 @@ def _pending(folder: Path, header: dict[str, Any]) -> Path:
     return folder / f".{revision}-{SERIES}"
 
 
-@lru_cache(maxsize=len(BUNDLED))
-def _bundled(name: str) -> Dataset:
-    return _read(_BUNDLE / name)
-
-
-def _read(folder: Path) -> Dataset:
+def read(folder: Path) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """A folder's series, and its header as the keyword arguments of `Dataset`."""
     header = _read_header(folder)
     frame = _read_series(folder, header)
     while (latest := _read_header(folder)).get("revision") != header.get("revision"):
         header, frame = latest, _read_series(folder, latest)  # an import replaced it meanwhile
-    return Dataset(frame, **{key: header[key] for key in (_REQUIRED | _OPTIONAL) if key in header})
+    return frame, {key: header[key] for key in (_REQUIRED | _OPTIONAL) if key in header}
 
 
 def _read_series(folder: Path, header: dict[str, Any]) -> pd.DataFrame:

@@ -4,27 +4,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ...arrays import Floats
 from ..doubts import DoubtError
+from .cells import MONEY, PLACEHOLDERS
+from .table import Column, Mask, Table
 
-if TYPE_CHECKING:
-    from .table import Column, Mask, Table
-
-PLACEHOLDERS = frozenset(
-    {"", "-", "--", "---", "\u2013", "\u2014", "\u2212", ".", "..", "...", "/", "?", "nat"}
-    | {"n/a", "na", "n.a.", "n/e", "n.v.", "k.a.", "nan", "null", "none", "missing", "无"}
-    | {"#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
-)
-_MONEY = "[€$£¥]"
-_AFFIX = rf"^{_MONEY} ?| ?(?:(?:{_MONEY}|[a-z]{{3}})(?:/mwh)?|mw)$"
-_LOOSE = re.compile(
-    rf"[(+\-\u2212]?{_MONEY}? ?-?[.,]?\d[\d.,'\u2019 ]*([eE][+-]?\d+|[)-]| ?\D{{0,8}})"
-)
+_AFFIX = rf"^{MONEY} ?| ?(?:(?:{MONEY}|[a-z]{{3}})(?:/mwh)?|mw)$"
 
 
 def _pattern(decimal: str, thousands: str) -> str:
@@ -34,11 +23,6 @@ def _pattern(decimal: str, thousands: str) -> str:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-
-
-def looks_like_number(cell: str) -> bool:
-    """Whether a cell is a number of any style, perhaps with a unit."""
-    return _LOOSE.fullmatch(cell) is not None
 
 
 def blank(column: Column, missing: Sequence[str]) -> Mask:
@@ -85,7 +69,7 @@ def _tidy(text: pd.Series) -> pd.Series:
         text[odd].str.normalize("NFKC").str.lower().str.replace("[\u2212\u2013]", "-", regex=True)
     )
     affixes = {"".join(re.findall(_AFFIX, cell)).strip() for cell in mended.unique()} - {""}
-    if len(affixes) == 1 and re.fullmatch(rf"({_MONEY}|eur|usd|cny)(/mwh)?|mwh?", affixes.pop()):
+    if len(affixes) == 1 and re.fullmatch(rf"({MONEY}|eur|usd|cny)(/mwh)?|mwh?", affixes.pop()):
         mended = mended.str.replace(_AFFIX, "", regex=True)
     mended = mended.str.replace(r"^\((.*)\)$", r"-\1", regex=True)
     return text.mask(odd, mended.str.replace(r"^(.+)-$", r"-\1", regex=True))

@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from ...errors import DataError
 from ..doubts import DoubtError, listed
+from .cells import PLACEHOLDERS, looks_like_number
 from .dates import looks_like_time
-from .numbers import PLACEHOLDERS, looks_like_number
 
 Row = tuple[int, Sequence[Any]]
 """A line number and the line's cells."""

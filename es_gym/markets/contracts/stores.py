@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
 
 import cvxpy as cp
 import numpy as np
@@ -16,11 +15,9 @@ from ...cache import digest
 from ...solvers import CvxpyProgram, FastLP, Program, Result
 from ...solvers.program import failure
 from .curves import LOCK, TOLERANCE, Point, kept_curve
+from .demand import Demand
 from .follower import STEP_HOURS, contract_model, pool_model
 from .params import Contract
-
-if TYPE_CHECKING:
-    from .market import Contracts
 
 Days = tuple[int, ...]
 """The days of a period. A day comes more than once if the period wraps round or is sampled."""
@@ -46,7 +43,7 @@ _MAX_TOLLS = 200
 class Store(ABC):
     """A part of the store, with the demand that it serves."""
 
-    def __init__(self, market: Contracts, identity: object) -> None:
+    def __init__(self, market: Demand, identity: object) -> None:
         self.market = market
         physics = market.params.model_dump(exclude=_FIRST_STAGE)
         self.key = digest([market.dataset.hash, physics, identity])
@@ -112,7 +109,7 @@ class Store(ABC):
 class Pool(Store):
     """The real-time pool, which serves every user's fluctuation."""
 
-    def __init__(self, market: Contracts) -> None:
+    def __init__(self, market: Demand) -> None:
         uncovered = [contract == "none" for contract in market.params.contracts]
         super().__init__(market, ["pool", uncovered])
 
@@ -128,7 +125,7 @@ class Pool(Store):
 class ContractStore(Store):
     """What is set aside for one user's contract, or for several that are pooled."""
 
-    def __init__(self, market: Contracts, contract: Contract, users: Sequence[int]) -> None:
+    def __init__(self, market: Demand, contract: Contract, users: Sequence[int]) -> None:
         self.contract = contract
         self.users = list(users)
         self._day_rule: Contract = "daily_energy" if contract == "daily_energy" else "capacity"
