@@ -11,7 +11,7 @@ from cachetools import LRUCache
 from numpy.typing import NDArray
 
 from es_gym.arrays import Floats
-from es_gym.data.store import Source
+from es_gym.data.loading import Source
 from es_gym.errors import DataError
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.contracts import Contracts

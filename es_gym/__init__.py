@@ -10,6 +10,7 @@ from pathlib import Path
 from .data import Dataset, load_dataset, read_series
 from .errors import DataError, DataWarning, EsGymError, InputError, MissingExtraError, SolverError
 from .evaluation import Report, evaluate
+from .moved import forward
 from .registry import ids, make, register
 from .regret import WithRegret
 from .solution import Solution
@@ -41,4 +42,5 @@ _root = Path(__file__).parent.parent
 if (_root / "pyproject.toml").is_file() and not (Path(__file__).parent / "envs").is_dir():
     __path__.append(str(_root))
 
+forward()
 register()

@@ -4,7 +4,6 @@ import os
 import shutil
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
@@ -16,7 +15,7 @@ import sys
 sys.meta_path[:] = [f for f in sys.meta_path if "editable" not in repr(f).lower()]
 import envs, es_gym
 from es_gym.training.cli import main
-from es_gym.training.settings import tuned
+from es_gym.training.agents.settings import tuned
 assert main(["list"]) == main(["data", "list"]) == 0 and tuned("WindLease-v0", "ppo").steps
 env = es_gym.make("HybridLease-v0", render_mode="rgb_array")
 env.reset(seed=0)
@@ -61,6 +60,13 @@ def test_it_runs_installed_beside_a_users_own_envs(route, repository, tmp_path):
         "bin",
     }
     assert (site / "es_gym/data/bundled/rts-gmlc/NOTICE-NREL.md").is_file()
+    for name in FOLDERS:
+        installed = site / "es_gym" / name.removeprefix("es_gym")
+        for path in (repository / name).rglob("*.*"):
+            assert (
+                "__pycache__" in path.parts
+                or (installed / path.relative_to(repository / name)).is_file()
+            )
 
     (project / "envs").mkdir(parents=True)
     (project / "envs" / "__init__.py").write_text("OWNER = 'user'")
@@ -76,24 +82,3 @@ def test_it_runs_installed_beside_a_users_own_envs(route, repository, tmp_path):
     if route == "git":  # Python started in a checkout finds the checkout's es_gym first
         _, *files = places(repository, SCRIPT.replace("envs.OWNER", "None"))
         assert all(Path(file).is_relative_to(repository) for file in files)
-
-
-def test_every_package_is_listed():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    found = [
-        path.parent.relative_to(ROOT)
-        for name in FOLDERS
-        for path in (ROOT / name).rglob("__init__.py")
-    ]
-    names = {".".join(path.parts).removeprefix("es_gym").lstrip(".") for path in found}
-    assert set(listed) == {f"es_gym.{name}".rstrip(".") for name in names}
-
-
-@pytest.mark.parametrize("folder", FOLDERS)
-def test_no_layer_imports_another(folder):
-    for path in (ROOT / folder).rglob("*.py"):
-        imports = [line for line in path.read_text().splitlines() if "import " in line]
-        barred = [f"es_gym.{layer}" for layer in FOLDERS[1:]]
-        if "markets" in path.parts:
-            barred.append("gymnasium")
-        assert not [line for line in imports if any(name in line for name in barred)], path

@@ -18,7 +18,7 @@ import numpy as np
 
 import es_gym
 from checks import bargaining as check
-from es_gym.baselines.partition_admm import bargain_by_admm, parties
+from es_gym.baselines.partition.admm import bargain_by_admm, parties
 from es_gym.markets.partition import nash_bargain
 
 plt.rcParams.update({"figure.figsize": (9, 3.6), "figure.constrained_layout.use": True})

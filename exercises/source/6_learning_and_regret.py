@@ -20,7 +20,7 @@ import pandas as pd
 
 import es_gym
 from checks import learning as check
-from es_gym.training.train import train
+from es_gym.training.agents.train import train
 
 plt.rcParams.update({"figure.figsize": (9, 3.6), "figure.constrained_layout.use": True})
 

@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from record import defaults, flags
 
 import es_gym
 from es_gym import registry
 from es_gym.training.cli import build_parser, main
+from tests.release.record import defaults, flags
 
 FOLDER = Path(__file__).with_name("0.1.0")
 NAMES, EPISODES, FACTS = (

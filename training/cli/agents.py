@@ -11,9 +11,9 @@ import es_gym
 from es_gym import registry
 from es_gym.errors import InputError, unknown
 
-from ..policies import is_run, load_policy
-from ..runs import Run, versions
-from ..settings import ALGORITHMS, scoring_split
+from ..agents.policies import is_run, load_policy
+from ..agents.runs import Run, versions
+from ..agents.settings import ALGORITHMS, scoring_split
 from .common import (
     FAILURE,
     MISTAKE,
@@ -80,12 +80,12 @@ def _train(args: argparse.Namespace) -> None:
     if args.resume:
         if args.env or args.algo or args.out or args.seed is not None or arguments or settings:
             raise InputError("--resume takes everything from the run folder, so give nothing else")
-        from ..train import resume
+        from ..agents.train import resume
 
         run = resume(args.resume, progress=True)
     elif args.env:
         env_id, algorithm = registry.entry(args.env).id, args.algo or "ppo"
-        from ..train import train
+        from ..agents.train import train
 
         settings |= {"seed": args.seed or 0, "folder": args.out, "arguments": arguments}
         run = train(env_id, algorithm, progress=True, **settings)
@@ -131,8 +131,7 @@ def _evaluate(args: argparse.Namespace) -> None:
 
 def _benchmark(args: argparse.Namespace) -> int:
     """Run environments by methods by seeds, and write a report. A rerun continues."""
-    from .. import report
-    from ..benchmark import benchmark
+    from ..benchmark import benchmark, report
 
     results = benchmark(
         args.envs,
@@ -163,8 +162,8 @@ def _benchmark(args: argparse.Namespace) -> int:
 
 def _speed(args: argparse.Namespace) -> None:
     """Measure steps a second on both engines, cold and warm, beside Pendulum-v1."""
-    from ..benchmark import machine
-    from ..speed import speed
+    from ..benchmark.results import machine
+    from ..benchmark.speed import speed
 
     tables = speed(args.envs, seconds=args.seconds, progress=True)
     results = {"format": 1, "versions": versions(), "machine": machine()}

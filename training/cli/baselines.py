@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import importlib
 from pathlib import Path
 
 import numpy as np
@@ -90,10 +89,10 @@ def _reproduce(args: argparse.Namespace) -> None:
     if args.market not in _PAPERS:
         raise unknown("market", args.market, _PAPERS)
     folder = args.out or Path("results", "reproduce", args.market)
-    module = importlib.import_module(f"..reproduce.{args.market.replace('-', '_')}", __package__)
+    build = registry.load(f"baselines.{args.market.replace('-', '_')}.report:build")
     arguments = environment_arguments(args)
     folder.mkdir(parents=True, exist_ok=True)
-    document = module.build(quick=args.quick, progress=True, **arguments)
+    document = build(quick=args.quick, progress=True, **arguments)
     lines = [
         f"{'holds' if finding.holds else 'does not hold'}: {finding.claim} {finding.evidence}"
         for finding in document.findings

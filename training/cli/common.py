@@ -11,10 +11,9 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import pandas as pd
 
+from es_gym.document import cell
 from es_gym.errors import InputError
 from es_gym.files import to_json
-
-from ..document import cell
 
 FAILURE, MISTAKE, INTERRUPTED = 1, 2, 130
 Handler = Callable[[argparse.Namespace], int | None]

@@ -1,0 +1,183 @@
+"""The partition market's baselines."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import partial
+from typing import Annotated
+
+import cvxpy as cp
+import numpy as np
+from pydantic import Field
+
+from es_gym.arrays import Floats
+from es_gym.errors import unknown
+from es_gym.markets.params import Count, Positive
+from es_gym.markets.partition import Partition, apportion
+from es_gym.markets.partition.follower import Zone, plant_sales, spot_sales
+from es_gym.markets.partition.params import HOURS
+from es_gym.markets.parts import Part, maximise
+from es_gym.solution import Method, Plan, Task
+from es_gym.solvers import solve_milp
+
+from ..common import fitted, random
+from .admm import bargain_by_admm, parties, trade_by_admm
+
+Gap = Annotated[float, Field(ge=0, lt=1)]
+_CLOSED = 0.01  # CNY between a gain and its bound
+
+
+def optimal(task: Task[Partition], *, seconds: Positive = 300.0, gap: Gap = 0.0) -> Plan:
+    """One MILP over the day's units, until the relative `gap` or the time limit is reached."""
+    market, day = task.market, task.episode[0]
+    found = solve_milp(_surplus_model(market, day), market.where(day), seconds=seconds, gap=gap)
+    candidates = [] if found.best is None else [np.rint(found.best["units"]).T + 0.0]
+    if gap or not found.proven:  # stopped early, so a plain rule may be ahead
+        candidates += [np.array(rule(task).decisions) for rule in (best_fixed, by_need)]
+    values = [market.schedule_of(day, units).value.sum() for units in candidates]
+    gain = max(values) - market.breakdown(day).sum()
+    closed = found.bound is not None and found.bound - gain <= _CLOSED + 1e-6 * abs(gain)
+    return Plan(
+        candidates[int(np.argmax(values))],
+        "exact" if found.proven and closed else "best-known",
+        found.bound,
+        {"time_limit_hit": not found.proven},
+    )
+
+
+def admm(
+    task: Task[Partition],
+    *,
+    partition: str | list[float | list[float]] = "by-need",
+    rounds: Count = 2000,
+    tolerance: Positive = 1e-3,
+) -> Plan:
+    """The paper's two ADMM stages (42)-(53) on a partition, whose courses are in the details.
+
+    `partition` is another baseline's name, one split for the whole day, or a split for each hour.
+    `rounds` limits each stage, and `tolerance` is stage 1's, in MW.
+    """
+    market, day = task.market, task.episode[0]
+    central = market.schedule_of(day, _partition(task, partition))
+    plants, operator = parties(market, day, central.units)
+    trading = trade_by_admm(plants, operator, market.where(day), rounds=rounds, tolerance=tolerance)
+    breakdown = market.breakdown(day)
+    haggling = bargain_by_admm(trading.value, breakdown, rounds=rounds)
+    details = {
+        "converged": trading.converged and haggling.converged,
+        "central_value": float(central.value.sum()),
+        "breakdown": breakdown.tolist(),
+        "stage_1": asdict(trading),
+        "stage_2": asdict(haggling),
+    }
+    return Plan(central.units[:-1].T, details=details)
+
+
+def by_need(task: Task[Partition]) -> Plan:
+    """The paper's dynamic rule (1)-(9): units in proportion to the stored deviation from plan."""
+    market, day, params = task.market, task.episode[0], task.market.params
+    deviation = market.actual_mw[day] - market.plan_mw[day]  # (1)
+    stored = deviation * np.where(
+        deviation > 0, params.charge_efficiency, 1 / params.discharge_efficiency
+    )
+    need = np.abs(np.cumsum(stored, axis=1)).T  # (3), at the end of each hour
+    at_start = [np.zeros(market.spot), *need[:-1]]
+    return Plan([apportion(hour, params.units) for hour in at_start])  # (7)-(9)
+
+
+def by_rating(task: Task[Partition]) -> Plan:
+    """The paper's fixed rule: all units, all day, in proportion to the plants' ratings."""
+    params = task.market.params
+    ratings = np.array([plant.rating_mw for plant in params.plants])
+    return _all_day(apportion(ratings, params.units))
+
+
+def best_fixed(task: Task[Partition]) -> Plan:
+    """The one split that gains most on this day when held for all of it."""
+    return _all_day(_best_split(task.market, task.episode))
+
+
+def constant(task: Task[Partition]) -> Plan:
+    """The one split that gains most over the training split when held all day."""
+    market = task.market
+    fit = partial(_best_split, market, market.dataset.split("train"))
+    return _all_day(fitted(market, "constant", fit))
+
+
+def _surplus_model(market: Partition, day: int) -> cp.Problem:
+    """Problem (38) over the partition as well, less the breakdown points."""
+    params = market.params
+    units = cp.Variable((market.spot, HOURS), integer=True, name="units")
+    kept = Zone(params, params.units - cp.sum(units, axis=0))
+    parts = [
+        Part(0, [units >= 0, units <= params.units, kept.units >= 0]),  # (9), (11)
+        kept.operation(),
+        spot_sales(kept, market.hourly_price[day]),
+    ]
+    for plant, tariff in enumerate(market.tariffs):
+        zone = Zone(params, units[plant])
+        output = market.actual_mw[day, plant], market.plan_mw[day, plant]
+        sales = plant_sales(params, tariff, *output, zone.flow_mw)
+        parts += [sales, zone.operation(), _carried_units(zone, f"carried_{plant}")]
+    # CVXPY keeps constants from the solver, whose relative gap must be that of the surplus.
+    surplus = cp.Variable(name="surplus")
+    total = maximise(*parts)
+    definition = surplus == total.objective.expr - market.breakdown(day).sum()
+    return maximise(Part(surplus, [*total.constraints, definition]))
+
+
+def _carried_units(zone: Zone, name: str) -> Part:
+    """Whole units held across each full hour. They change no optimum, but are good to branch on."""
+    carried = cp.Variable(HOURS - 1, integer=True, name=name)
+    low, high = zone.params.unit_range_mwh
+    energy = zone.energy_mwh[1:-1]
+    held = [carried >= 0, carried <= zone.units[:-1], carried <= zone.units[1:]]
+    return Part(0, [*held, energy >= low * carried, energy <= high * carried])
+
+
+def _best_split(market: Partition, days: Sequence[int]) -> Floats:
+    """Hand out units one by one to whoever values the next most.
+
+    That is exact, since a zone's value is concave in its units and the spot zone's is linear.
+    """
+
+    def value(zone: int, units: float) -> float:
+        return sum(market.zone_value(day, zone, np.full(HOURS, units)) for day in days)
+
+    spot_worth = value(market.spot, 1)
+    split = np.zeros(market.spot)
+    held, one_more = (np.array([value(i, k) for i in range(market.spot)]) for k in (0, 1))
+    for _ in range(market.params.units):
+        plant = int(np.argmax(one_more - held))
+        if one_more[plant] - held[plant] <= spot_worth:
+            break
+        split[plant] += 1
+        held[plant], one_more[plant] = one_more[plant], value(plant, split[plant] + 1)
+    return split
+
+
+def _all_day(split: Floats) -> Plan:
+    return Plan(np.tile(split, (HOURS, 1)))
+
+
+def _partition(task: Task[Partition], given: str | list[float | list[float]]) -> Floats:
+    if isinstance(given, str):
+        rules = [name for name in METHODS if name != "admm"]
+        if given not in rules:
+            raise unknown("partition", given, rules)
+        return np.array(METHODS[given](task).decisions)
+    if any(isinstance(row, list) for row in given):
+        return np.array([task.market.check(row) for row in given])
+    return np.tile(task.market.check(np.array(given)), (HOURS, 1))
+
+
+METHODS: dict[str, Method] = {
+    "optimal": optimal,
+    "admm": admm,
+    "by-need": by_need,
+    "by-rating": by_rating,
+    "best-fixed": best_fixed,
+    "constant": constant,
+    "random": random,
+}

@@ -1,0 +1,134 @@
+import io
+import json
+import socket
+
+import numpy as np
+import pytest
+
+import es_gym
+from es_gym.training.cli import main
+from tests.helpers import IDS
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, *more, typed=""):
+        monkeypatch.setattr("sys.stdin", io.StringIO(typed))
+        status = main([*line.split(), *map(str, more)])
+        return status, *capsys.readouterr()
+
+    return call
+
+
+def test_list(cli):
+    assert all(env_id in cli("list")[1] for env_id in IDS)
+    rows = json.loads(cli("list --json")[1])
+    assert [row["id"] for row in rows] == es_gym.ids()
+    assert all({"optimal", "constant", "random"} <= set(row["methods"]) for row in rows)
+
+
+def test_solve_prints_the_solutions_fields(cli, tmp_path):
+    line = "solve es_gym/WindLease-v0 --method iga --date 2020-03-10 --option generations=3"
+    line += ' --set case=2 --set farms=[{"rating_mw":80}]'
+    printed = json.loads(cli(line, "--json")[1])
+    env = es_gym.make("WindLease-v0", case=2, farms=[{"rating_mw": 80}])
+    assert printed == es_gym.solve(env, "iga", date="2020-03-10", generations=3).to_dict()
+    assert f"gain {printed['gain']:,.2f} CNY" in cli(line, "--picture", "day.png")[1]
+    assert (tmp_path / "day.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_train_then_evaluate(cli, ten_days_folder):
+    line = "train WindLease-v0 --algo SAC --steps 64 --set case=3 --json --dataset"
+    trained = json.loads(cli(line, ten_days_folder)[1])
+    report = json.loads(cli("evaluate --json --split validation", trained["folder"])[1])
+    assert report["gain"] == pytest.approx(trained["best"]["gain"])
+    assert "test split" in cli("evaluate", trained["folder"])[1]
+    assert cli("train --resume", trained["folder"])[0] == 0
+    status, _, errors = cli("evaluate", trained["folder"], "--set", 'farms=[{"rating_mw":9}]')
+    assert (status, "trained on observations of shape" in errors) == (2, True)
+    assert "is for WindLease-v0" in cli("evaluate Partition-v0 --policy", trained["folder"])[2]
+
+
+@pytest.mark.parametrize(
+    ("line", "named"),
+    [
+        ("", "command"),
+        ("fly", "fly"),
+        ("solve Wind", "'Wind'"),
+        ("solve WindLease-v0 --method best", "'best'"),
+        ("solve WindLease-v0 --date 2020-02-30", "2020-02-30"),
+        ("solve WindLease-v0 --set case", "name=value"),
+        ("solve WindLease-v0 --set case=nine", "case"),
+        ("solve WindLease-v0 --set max_episode_steps=x", "max_episode_steps"),
+        ("solve WindLease-v0 --set split=[1]", "split"),
+        ("solve WindLease-v0 --dataset nowhere", "nowhere"),
+        ("solve WindLease-v0 --method random --picture /dev/null/x.png", "/dev/null"),
+        ("train", "--resume"),
+        ("train WindLease-v0 --steps few", "few"),
+        ("train WindLease-v0 --option seed=1", "seed"),
+        ("train --resume nowhere", "nowhere"),
+        ("evaluate WindLease-v0", "--policy"),
+        ("evaluate nowhere", "nowhere"),
+        ("evaluate WindLease-v0 --policy no_such_module:f", "no_such_module"),
+        ("evaluate WindLease-v0 --policy math:pi", "neither a function"),
+        ("evaluate WindLease-v0 --policy builtins:int", "builtins:int"),
+        ("benchmark WindLease-v0 --methods woa", "'woa'"),
+        ("benchmark --seeds 0", "seeds"),
+        ("benchmark WindLease-v0 --option gama=1", "gama"),
+        ("benchmark Services-v0 --dataset denmark-2021", "no load"),
+        ("reproduce wind", "'wind'"),
+        ("speed --seconds 0", "seconds"),
+        ("play WindLease-v0 --seed -1", "--seed"),
+    ],
+)
+def test_a_mistake_is_one_line_and_status_2(cli, line, named):
+    status, output, errors = cli(line)
+    last = errors.split("\r")[-1]  # a progress bar may have come and gone
+    assert (status, output, errors.count("\n")) == (2, "", 1)
+    assert last.startswith("es-gym: error:")
+    assert named in last
+
+
+def test_a_scheduler_that_is_not_there(cli, monkeypatch):
+    monkeypatch.setattr("es_gym.training.benchmark.cluster.CONNECT_SECONDS", 0.3)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        status, _, errors = cli("benchmark WindLease-v0 --methods random --scheduler", address)
+    assert (status, "cannot reach a Dask scheduler" in errors) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("env_id", "setting"),
+    [
+        ("WindLease-v0", "case=4"),
+        ("HybridLease-v0", "days=1 --set tick=0.25"),
+        ("HybridPlanning-v0", "tick=0.5"),
+        ("Partition-v0", "engine=fast"),
+        ("Contracts-v0", "periods=1"),
+        ("Services-v0", "days=1"),
+    ],
+)
+def test_playing_the_optimum_from_a_pipe_leaves_no_regret(cli, env_id, setting):
+    date = "2021-07-21" if "Planning" in env_id else "2020-07-21"
+    shared = f"{env_id} --date {date} --set {setting}"
+    decisions = json.loads(cli(f"solve {shared} --json")[1])["decisions"]
+    lines = [" ".join(map(str, np.ravel(decision))) for decision in decisions]
+    typed = "\n".join(["", "one two", "1 " * 5, "-7 " * np.size(decisions[0]), *lines]) + "\n"
+    status, output, _ = cli(f"play {shared}", typed=typed)
+    assert status == 0
+    assert output.count("Try again") == 4
+    assert output.count("Followers earn") == len(lines)
+    assert "Your regret: 0 " in output
+
+
+def test_play_repeats_quits_and_notices_a_short_pipe(cli):
+    line = "play WindLease-v0 --date 2020-07-21"
+    result = json.loads(cli(line, "--json", typed="300 400 100 1000" + "\n" * 24)[1])
+    assert result["regret"] == pytest.approx(result["optimal_gain"] - result["gain"], abs=0.01)
+    assert 0 < result["share"] < 1
+    assert cli(line, typed="q\n")[0] == 0
+    status, _, errors = cli(line, typed="300 400 100 1000\n")
+    assert (status, "after 1 of 24 steps" in errors) == (2, True)

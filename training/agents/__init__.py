@@ -1,0 +1,1 @@
+"""Training agents into run folders, and loading them again."""
