@@ -14,12 +14,14 @@ from scipy.stats import qmc
 from es_gym.arrays import Floats
 from es_gym.cache import cached
 from es_gym.markets.base import Market
-from es_gym.solution import Plan, Task
+from es_gym.queries import count, tally
+from es_gym.solution import Plan, Task, knows
 
 Seed = Annotated[int, Field(ge=0)]
-Population = Annotated[int, Field(ge=4)]
+Population = Annotated[int, Field(ge=4, le=100_000)]
 
 
+@knows("observation")
 def random(task: Task[Market[Any]], *, seed: Seed = 0) -> Plan:
     """Actions drawn uniformly from the box."""
     actions = generator(task, seed).uniform(-1, 1, (task.market.steps, task.action_size))
@@ -33,7 +35,14 @@ def generator(task: Task[Market[Any]], seed: int) -> np.random.Generator:
 
 def fitted(market: Market[Any], name: Any, fit: Callable[[], ArrayLike]) -> Floats:
     """An array fitted on the training split, kept in the disk cache under `name`."""
-    return np.array(cached(["fitted", market.key(), name], fit), dtype=float)
+
+    def counted() -> tuple[ArrayLike, int]:
+        with tally() as spent:
+            return fit(), spent.queries + spent.fit_queries
+
+    values, queries = cached(["fitted", market.key(), market.dataset.split("train"), name], counted)
+    count(0, fit_queries=queries)
+    return np.array(values, dtype=float)
 
 
 def best_in_box(

@@ -5,17 +5,20 @@ from __future__ import annotations
 import datetime as dt
 import importlib
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from es_gym.arrays import Floats, finite_array
+from es_gym.arrays import Floats, finite_array, ratio
 from es_gym.data import load_dataset
 from es_gym.data.loading import Source
-from es_gym.errors import EsGymError, InputError, unknown
+from es_gym.errors import EsGymError, InputError, unexpected, unknown
 from es_gym.markets.base import Episode, Market, Outcome, money, monies
+from es_gym.readonly import FrozenDict, FrozenList, set_once
+from es_gym.solution import Solution
 from es_gym.solving import solve
 
 if TYPE_CHECKING:
@@ -25,12 +28,22 @@ M = TypeVar("M", bound=Market[Any])
 Vector = NDArray[np.float32]
 
 OBSERVATION_LIMIT = 10.0
-_SHARED_ARGUMENTS = ("dataset", "split", "engine", "render_mode")
+_SHARED_ARGUMENTS = ("dataset", "split", "engine", "render_mode", "fold", "splits", "hints")
 
 
 def squash(values: Floats, scale: float) -> Floats:
     """Values of either sign and any size, brought to order 1: linear below `scale`, then log."""
     return np.arcsinh(values / scale)
+
+
+def from_box(action: Floats, low: Floats | float, high: Floats | float) -> Floats:
+    """The linear map from the action box to the decisions between `low` and `high`."""
+    return low + (action + 1) / 2 * (high - low)
+
+
+def to_box(decision: Floats, low: Floats | float, high: Floats | float) -> Floats:
+    """The inverse of `from_box`."""
+    return 2 * ratio(decision - low, np.broadcast_to(high - low, decision.shape)) - 1
 
 
 def _limited(values: Floats, limit: float) -> Floats:
@@ -50,6 +63,10 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
         split: "train", "validation", "test" or "all".
         engine: "fast", or "cvxpy" for the reference that solves every step through CVXPY.
         render_mode: None, "rgb_array" or "ansi".
+        fold: 0 to 4. It moves the splits by that many weeks, so five folds test every week once.
+        splits: dates for a hold-out in time, such as `{"train": "2023-01-01:2023-10-31", ...}`.
+        hints: with False, the observation is the raw series and state that the operator knows, and
+            the action is linear in the decision. Neither then draws on the followers' costs.
         **params: any field of the market's parameters.
 
     Attributes:
@@ -72,6 +89,8 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
     pictures: ClassVar[str]
     """The market's module in `pictures`."""
     default_dataset: ClassVar[str] = "rts-gmlc"
+    defaults: ClassVar[dict[str, Any]] = {}
+    """The parameters whose defaults differ under this id from the market's own."""
 
     def __init__(
         self,
@@ -79,18 +98,29 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
         split: str = "train",
         engine: str = "fast",
         render_mode: str | None = None,
+        *,
+        fold: int = 0,
+        splits: Mapping[str, str] | None = None,
+        hints: bool = True,
         **params: Any,
     ) -> None:
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise unknown("render_mode", render_mode, self.metadata["render_modes"])
         known = [*_SHARED_ARGUMENTS, *self.market_type.params_type.model_fields]
         for name in params.keys() - known:
-            raise unknown(f"{self.id} argument", name, known)
+            raise unexpected(self.id, name, known)
+        if not isinstance(hints, bool | np.bool_):
+            raise InputError(f"hints must be True or False, not {hints!r}")
         self.render_mode = render_mode
         self.split = split
+        self.hints = bool(hints)
         data = load_dataset(self.default_dataset if dataset is None else dataset)
-        self.market = self.market_type.for_split(data, params, engine, split)
-        self.episodes = self.market.episodes(split)
+        self.market = self.market_type.for_split(
+            data.with_splits(fold, splits), self.defaults | params, engine, split
+        )
+        self.fold = fold
+        self.splits = None if splits is None else FrozenDict(splits)
+        self.episodes: list[Episode] = FrozenList(self.market.episodes(split))
         self.episode: Episode | None = None
         self.history: list[Outcome] = []
         self._steps = self.market.steps
@@ -171,15 +201,20 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
 
         return pixels(self.figure())
 
-    def figure(self, optimum: bool = False) -> Figure:
-        """A Matplotlib figure of the episode so far, if asked with the optimum beside it."""
-        from es_gym.plotting import new_figure
+    def figure(self, optimum: bool = False, label: str = "agent") -> Figure:
+        """A Matplotlib figure of the episode so far, if asked with the optimum beside it.
 
-        episode = self._started()
-        figure = new_figure()
-        pictures = importlib.import_module(f".pictures.{self.pictures}", __package__)
-        pictures.draw(figure, self.market, episode, self.history, solve(self) if optimum else None)
+        `label` names who took the decisions.
+        """
+        from es_gym.plotting import literal, new_figure
+
+        episode, figure = self._started(), new_figure()
+        self._draw(figure, episode, solve(self) if optimum else None, literal(label))
         return figure
+
+    def _draw(self, figure: Figure, episode: Episode, best: Solution | None, label: str) -> None:
+        pictures = importlib.import_module(f".pictures.{self.pictures}", __package__)
+        pictures.draw(figure, self.market, episode, self.history, best, label)
 
     def describe(self) -> str:
         """The last step's answers and money, and what the operator knows about the next."""
@@ -234,3 +269,6 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
     @abstractmethod
     def _describe_outcome(self, outcome: Outcome) -> list[str]:
         """Lines that tell a person the decision and how the followers answered."""
+
+
+set_once(MarketEnv, "split", "fold", "splits", "hints", "market", "episodes")

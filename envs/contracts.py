@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from cachetools import LRUCache
@@ -65,8 +65,8 @@ class ContractsEnv(MarketEnv[Contracts]):
     Those of `MarketEnv`, and the fields of `ContractsParams`, such as `contract`, `period_days`,
     `throughput_ratio`, `pooled`, `users`.
 
-    >>> import gymnasium as gym, es_gym
-    >>> env = gym.make("es_gym/Contracts-v0", split="all")
+    >>> import es_gym
+    >>> env = es_gym.make("Contracts-v0", split="all")
     >>> _ = env.reset(options={"date": "2020-03-10"})
     >>> *_, info = env.step(env.unwrapped.encode([6, 20, 6, 7]))
     >>> round(info["gain"], -2)
@@ -165,3 +165,15 @@ class ContractsEnv(MarketEnv[Contracts]):
             f"Fees {period.fees:,.0f}, saved on the grid {period.contract_saving:,.0f}, "
             f"change in real time {period.pool_change:,.0f}",
         ]
+
+
+class ContractsV1Env(ContractsEnv):
+    """`Contracts-v0` with one period an episode, so that every week of a split is scored.
+
+    >>> import es_gym
+    >>> len(es_gym.make("Contracts-v1", split="test").unwrapped.episodes)
+    10
+    """
+
+    id = "Contracts-v1"
+    defaults: ClassVar[dict[str, Any]] = {"periods": 1}

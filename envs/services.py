@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -68,8 +69,8 @@ class ServicesEnv(MarketEnv[Services]):
     Those of `MarketEnv`, and the fields of `ServicesParams`, such as `blocks`, `commitment`,
     `stores` and `units`.
 
-    >>> import gymnasium as gym, es_gym
-    >>> env = gym.make("es_gym/Services-v0", split="all", blocks=1)
+    >>> import es_gym
+    >>> env = es_gym.make("Services-v0", split="all", blocks=1)
     >>> _ = env.reset(options={"date": "2020-03-10"})
     >>> *_, info = env.step(env.unwrapped.encode([[180], [440], [440]]))
     >>> info["gain"] > 15_000
@@ -161,6 +162,18 @@ class ServicesEnv(MarketEnv[Services]):
         ]
         earned = zip(self.market.params.stores, answer.paid.sum(axis=(0, 2)), strict=True)
         return [*lines, "Stores earn: " + ", ".join(f"{s.name} {paid:,.0f}" for s, paid in earned)]
+
+
+class ServicesV1Env(ServicesEnv):
+    """`Services-v0` with a peak load of 30 MW, at which the stores seldom just burn a surplus.
+
+    >>> import es_gym
+    >>> es_gym.make("Services-v1").unwrapped.market.params.peak_load_mw
+    30.0
+    """
+
+    id = "Services-v1"
+    defaults: ClassVar[dict[str, Any]] = {"peak_load_mw": 30}
 
 
 def _row(label: str, values: Floats, decimals: int) -> str:

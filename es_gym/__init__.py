@@ -11,6 +11,7 @@ from .data import Dataset, load_dataset, read_series
 from .errors import DataError, DataWarning, EsGymError, InputError, MissingExtraError, SolverError
 from .evaluation import Report, evaluate
 from .moved import forward
+from .preparing import prepare
 from .registry import ids, make, register
 from .regret import WithRegret
 from .solution import Solution
@@ -33,6 +34,7 @@ __all__ = [
     "ids",
     "load_dataset",
     "make",
+    "prepare",
     "read_series",
     "solve",
 ]

@@ -18,6 +18,14 @@ class DataError(InputError):
     """A file or data set cannot be used. The message names the cause."""
 
 
+class ArgumentError(InputError, TypeError):
+    """An environment does not take an argument. Some libraries probe for that `TypeError`."""
+
+
+class ReadOnlyError(EsGymError, AttributeError):
+    """An attribute that results depend on cannot be changed."""
+
+
 class MissingExtraError(EsGymError, ImportError):
     """An optional dependency is not installed."""
 
@@ -40,7 +48,17 @@ class DataWarning(UserWarning):
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one as a hint."""
+    return InputError(f"unknown {what} {name!r}: {_advice(name, known)}")
+
+
+def unexpected(taker: str, name: str, known: Iterable[str]) -> ArgumentError:
+    """As `unknown`, for an argument, in the words that Python uses."""
+    advice = _advice(name, known)
+    return ArgumentError(f"{taker} got an unexpected keyword argument {name!r}: {advice}")
+
+
+def _advice(name: object, known: Iterable[str]) -> str:
     choices = list(known)
     near = difflib.get_close_matches(str(name), choices, n=1)
     hint = f"did you mean {near[0]!r}? " if near else ""
-    return InputError(f"unknown {what} {name!r}: {hint}choose from {', '.join(choices)}")
+    return f"{hint}choose from {', '.join(choices)}"

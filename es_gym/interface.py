@@ -21,6 +21,7 @@ class StorageEnv(Protocol):
     id: str
     market: Market[Any]
     split: str
+    hints: bool
     episodes: list[Episode]
     episode: Episode | None
     history: list[Outcome]
@@ -36,7 +37,7 @@ class StorageEnv(Protocol):
 
     def describe(self) -> str: ...
 
-    def figure(self, optimum: bool = False) -> Any: ...
+    def figure(self, optimum: bool = False, label: str = "agent") -> Any: ...
 
 
 def unwrap(env: Any) -> StorageEnv:

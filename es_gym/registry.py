@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
-from .errors import unknown
+from .errors import ArgumentError, unknown
 
 if TYPE_CHECKING:
     from .solution import Method
@@ -32,7 +32,7 @@ TABLE = (
         "WindLease-v0",
         "envs.wind_lease:WindLeaseEnv",
         "baselines.wind_lease.methods:METHODS",
-        None,
+        "wind-lease",
         "four prices an hour for wind farms that lease a store",
     ),
     Entry(
@@ -70,6 +70,20 @@ TABLE = (
         "services",
         "hourly mark-ups on peak shaving, regulation and reserve",
     ),
+    Entry(
+        "Contracts-v1",
+        "envs.contracts:ContractsV1Env",
+        "baselines.contracts.methods:METHODS",
+        None,
+        "Contracts-v0 with one period an episode, so that every week is scored",
+    ),
+    Entry(
+        "Services-v1",
+        "envs.services:ServicesV1Env",
+        "baselines.services.methods:METHODS",
+        None,
+        "Services-v0 with a peak load of 30 MW",
+    ),
 )
 
 
@@ -98,8 +112,14 @@ def methods(env_id: str) -> dict[str, Method]:
 
 
 def make(env_id: str, **arguments: Any) -> gym.Env[Any, Any]:
-    """`gymnasium.make` for an id with or without `es_gym/`."""
-    return gym.make(f"{NAMESPACE}/{entry(env_id).id}", **arguments)
+    """`gymnasium.make` for an id with or without `es_gym/`.
+
+    An id that has a later version stays supported, so this does not warn that it is out of date.
+    """
+    try:
+        return gym.make(gym.registry[f"{NAMESPACE}/{entry(env_id).id}"], **arguments)
+    except ArgumentError as error:  # Gymnasium raises it again with every argument appended
+        raise (error.__cause__ or error) from None
 
 
 def register() -> None:

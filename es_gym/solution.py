@@ -11,9 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
+from .errors import InputError
 from .markets.base import Episode, Market
 
 Kind = Literal["exact", "grid", "best-known", "heuristic"]
+Knows = Literal["observation", "model", "hindsight"]
+"""What a method may use, from least to most: what an agent sees; also the followers' problems;
+also the future, or private costs."""
+KNOWS: tuple[Knows, ...] = ("observation", "model", "hindsight")
+FORMAT = 2
+F = TypeVar("F", bound=Callable[..., Any])
 M = TypeVar("M", bound=Market[Any], covariant=True)
 
 
@@ -43,6 +50,22 @@ Method = Callable[..., Plan]
 """`method(task, **options)`. Options are keyword-only, annotated, and have defaults."""
 
 
+def knows(what: Knows) -> Callable[[F], F]:
+    """A decorator that states what a baseline knows."""
+
+    def state(method: F) -> F:
+        vars(method)["knows"] = what
+        return method
+
+    return state
+
+
+def knowledge(method: Method) -> Knows:
+    """What a baseline knows. One that does not say is taken to know everything."""
+    stated: Knows = getattr(method, "knows", "hindsight")
+    return stated
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """A baseline's decisions for one episode, and the money that they earn."""
@@ -65,7 +88,13 @@ class Solution:
     """The CPU time that the method took when it was computed."""
     details: dict[str, Any]
     version: str
-    format: int = 1
+    format: int = FORMAT
+    knows: Knows | None = None
+    """What the method may use. Like the next two, it is None in a solution stored in format 1."""
+    queries: int | None = None
+    """How many steps' answers the method asked of the followers for this episode."""
+    fit_queries: int | None = None
+    """How many more it asked, once, to fit itself on the training split."""
 
     @property
     def gap(self) -> float | None:
@@ -81,7 +110,13 @@ class Solution:
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> Self:
-        """The inverse of `to_dict`."""
+        """The inverse of `to_dict`, for this format or an earlier one."""
+        if fields.get("format", 1) > FORMAT:
+            raise InputError(
+                f"the solution has format {fields['format']}, but this version reads up to format "
+                f"{FORMAT}: upgrade es-gym"
+            )
         names = ("follower_profit", "decisions", "step_gains")
-        arrays: dict[str, Any] = {name: np.array(fields[name], dtype=float) for name in names}
-        return cls(**fields | arrays)
+        current: dict[str, Any] = {name: np.array(fields[name], dtype=float) for name in names}
+        current["format"] = FORMAT
+        return cls(**fields | current)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import dataclasses
 import datetime as dt
 import inspect
 import time
 import typing
 from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,8 @@ from .errors import InputError, unknown
 from .interface import StorageEnv, unwrap
 from .markets.base import Episode, money, monies
 from .markets.params import Record
-from .solution import Method, Solution, Task
+from .queries import tally
+from .solution import Knows, Method, Solution, Task, knowledge
 from .version import __version__
 
 
@@ -45,13 +48,20 @@ def solve(
     inner = unwrap(env)
     days = inner.pick_episode(date, episode) or inner.episode or inner.episodes[0]
     function = baseline(inner.id, method)
-    options = _checked_options(method, function, options)
+    options = checked_options(method, function, options)
+    market = inner.market
+    task = Task(market, days, inner.decode, len(inner.action_names))
+    problem = [market.key(), days, method, options]
+    setting = [inner.id, inner.hints, dataclasses.astuple(market.dataset.splitting)]
 
     def compute() -> dict[str, Any]:
-        return _run(inner, days, method, function, options).to_dict()
+        run = partial(_planned, function, task, options)
+        # An optimum depends on neither the action coding nor the training days.
+        plan = cached(["plan", problem], run) if method == "optimal" else run()
+        return _replayed(inner, days, method, knowledge(function), plan).to_dict()
 
     with nullcontext() if cache else bypassed():
-        return Solution.from_dict(cached([inner.market.key(), days, method, options], compute))
+        return Solution.from_dict(cached([problem, setting], compute))
 
 
 def baseline(env_id: str, name: str) -> Method:
@@ -62,7 +72,7 @@ def baseline(env_id: str, name: str) -> Method:
     return methods[name]
 
 
-def _checked_options(name: str, function: Method, given: dict[str, Any]) -> dict[str, Any]:
+def checked_options(name: str, function: Method, given: dict[str, Any]) -> dict[str, Any]:
     """All of a method's options, with those given checked against its annotations."""
     hints = typing.get_type_hints(function, include_extras=True)
     fields: dict[str, Any] = {
@@ -77,26 +87,30 @@ def _checked_options(name: str, function: Method, given: dict[str, Any]) -> dict
     return dict(create_model(name, __base__=Record, **fields).build(**given))
 
 
-def _run(
-    env: StorageEnv, days: Episode, name: str, function: Method, options: dict[str, Any]
+def _planned(function: Method, task: Task[Any], options: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a method's plan, and what it spent on it."""
+    started = time.process_time()
+    with tally() as spent:
+        plan = function(task, **options)
+    return vars(plan) | vars(spent) | {"seconds": time.process_time() - started}
+
+
+def _replayed(
+    env: StorageEnv, days: Episode, name: str, known: Knows, plan: dict[str, Any]
 ) -> Solution:
     market = env.market
-    started = time.process_time()
-    plan = function(Task(market, days, env.decode, len(env.action_names)), **options)
-    seconds = time.process_time() - started
     # Decisions pass through the action coding, so that an agent can repeat them to the last bit.
-    decisions = np.array([env.decode(env.encode(decision)) for decision in plan.decisions])
+    decisions = np.array([env.decode(env.encode(decision)) for decision in plan["decisions"]])
     outcomes = market.replay(days, decisions)
     step_gains = monies(outcome.gain for outcome in outcomes)
     gain = money(step_gains.sum())
-    bound = None if plan.bound is None else money(plan.bound)
+    bound = None if plan["bound"] is None else money(plan["bound"])
     if bound is not None and 0 < gain - bound <= 0.01 + 1e-6 * abs(gain):
         bound = gain  # they differ by the solver's tolerance alone
     return Solution(
         env=env.id,
         method=name,
         dates=[str(market.dataset.dates[day]) for day in days],
-        kind=plan.kind,
         gain=gain,
         bound=bound,
         profit=money(sum(outcome.profit for outcome in outcomes)),
@@ -104,7 +118,7 @@ def _run(
         currency=market.currency,
         decisions=decisions,
         step_gains=step_gains,
-        seconds=seconds,
-        details=plan.details,
         version=__version__,
+        knows=known,
+        **{key: plan[key] for key in ("kind", "seconds", "details", "queries", "fit_queries")},
     )

@@ -15,14 +15,27 @@ from typing import TypeVar
 
 import psutil
 
+from .errors import InputError
+
 J = TypeVar("J")
 R = TypeVar("R")
+
+MOST_WORKERS = 1024
 
 
 def cores() -> int:
     """How many cores this process may use."""
     affinity = getattr(psutil.Process(), "cpu_affinity", None)
     return len(affinity()) if affinity else os.cpu_count() or 1
+
+
+def worker_count(workers: int | None) -> int:
+    """The number of processes that a user asked for, by default one a core."""
+    if workers is None:
+        return cores()
+    if not isinstance(workers, int) or not 1 <= workers <= MOST_WORKERS:
+        raise InputError(f"workers must be at least 1 and at most {MOST_WORKERS}, not {workers!r}")
+    return workers
 
 
 def run_locally(

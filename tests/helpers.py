@@ -4,7 +4,8 @@ import numpy as np
 
 import es_gym
 
-IDS = [env_id.removeprefix("es_gym/") for env_id in es_gym.ids()]
+IDS = [env_id.removeprefix("es_gym/") for env_id in es_gym.ids() if env_id.endswith("-v0")]
+"""A later version differs only in its defaults, and has tests of its own."""
 
 
 def replay(env, decisions, **start):

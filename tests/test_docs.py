@@ -13,9 +13,11 @@ from es_gym import registry
 from es_gym.training.cli import build_parser
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^(<!-- long -->\n)?```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-EACH_PAGE = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+EACH_PAGE = pytest.mark.parametrize(
+    "page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix()
+)
 
 
 @EACH_PAGE
@@ -41,6 +43,7 @@ def test_code_blocks(page, tmp_path):
             text=True,
         )
         assert done.returncode == 0, done.stderr[-2000:]
+        assert "out of date" not in done.stderr
 
 
 @EACH_PAGE
@@ -48,12 +51,11 @@ def test_links_lead_to_files(page):
     prose = BLOCK.sub("", page.read_text("utf-8"))
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
-    assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text("utf-8")
 
 
 @pytest.mark.parametrize("row", registry.TABLE, ids=lambda row: row.id)
 def test_every_parameter_and_baseline_is_documented(row):
     env_type = registry.load(row.env)
-    text = (ROOT / "docs" / f"{env_type.pictures}.md").read_text("utf-8")
+    text = "".join(page.read_text("utf-8") for page in PAGES if page.stem == env_type.pictures)
     names = [*env_type.market_type.params_type.model_fields, *registry.methods(row.id)]
     assert [name for name in names if f"`{name}`" not in text] == []

@@ -1,4 +1,4 @@
-"""One module a market, each with `draw(figure, market, episode, history, best)`.
+"""One module a market, each with `draw(figure, market, episode, history, best, label)`.
 
 These import Matplotlib, so an environment loads its module only when asked to draw.
 """

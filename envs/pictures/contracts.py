@@ -23,6 +23,7 @@ def draw(
     episode: Episode,
     history: Sequence[Outcome],
     best: Solution | None,
+    label: str,
 ) -> None:
     """Draw the last period played and the episode so far, with the optimum if it is given."""
     axes = figure.subplots(2, 3)

@@ -26,6 +26,7 @@ def draw(
     episode: Episode,
     history: Sequence[Outcome],
     best: Solution | None,
+    label: str,
 ) -> None:
     """Draw the last step. Before the first, draw what the operator knows."""
     step = max(len(history) - 1, 0)

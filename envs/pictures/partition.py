@@ -25,6 +25,7 @@ def draw(
     episode: Episode,
     history: Sequence[Outcome],
     best: Solution | None,
+    label: str,
 ) -> None:
     """Draw the hours so far, and the optimum's if it is given."""
     day = episode[0]

@@ -29,12 +29,13 @@ def draw(
     episode: Episode,
     history: Sequence[Outcome],
     best: Solution | None,
+    label: str,
 ) -> None:
     """Draw the last day stepped, or before any step the first, with the optimum if it is given."""
     step = max(len(history) - 1, 0)
     day = episode[step]
     edges = np.append(market.hours, market.hours[-1] + 1)
-    runs = [("agent", "C3", history[step])] if history else []
+    runs = [(label, "C3", history[step])] if history else []
     if best is not None:
         runs.insert(0, ("optimal", "0.25", market.step((day,), [], best.decisions[step])))
     axes = figure.subplots(2, 3, sharex=True)

@@ -25,12 +25,13 @@ def draw(
     episode: Episode,
     history: Sequence[Outcome],
     best: Solution | None,
+    label: str,
 ) -> None:
     """Draw the hours so far, and the optimum's if it is given."""
     axes = figure.subplots(2, 3, sharex=True)
     prices, bands, store = axes[:, :2].flat, axes[0, 2], axes[1, 2]
     params = market.params
-    runs = [("agent", "C0", history)]
+    runs = [(label, "C0", history)]
     if best is not None:
         runs.insert(0, ("optimal", "0.55", market.replay(episode, best.decisions)))
     for label, colour, outcomes in runs:

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import DataError
-from .dataset import SPLITS, Dataset
+from .dataset import Dataset
 from .days import CLOCK
+from .splits import SPLITS
 
 NOON_HOURS = (10.5, 14.0)  # where PV's centre lies in standard time, Spain and Maine included
 

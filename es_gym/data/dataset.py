@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import datetime as dt
 import hashlib
 import math
@@ -21,9 +22,9 @@ from .build import Capacity, Frame, build
 from .days import cut_days
 from .doubts import DoubtError, warn
 from .intervals import check_span
+from .splits import SPLITS, Splitting
 from .store import write
 
-SPLITS = ("train", "validation", "test", "all")
 PER_EUR = {"EUR": 1.0, "USD": 1.1, "CNY": 7.8}
 _KIND_NAMES = {"wind": "wind", "pv": "PV"}
 
@@ -45,7 +46,10 @@ class Dataset:
         dates: the days that are kept.
         dropped: each day that is left out, with the reason.
         filled: how many values of the kept days are interpolated.
+        splitting: the rule behind `split`.
     """
+
+    splitting = Splitting()
 
     def __init__(
         self,
@@ -213,20 +217,34 @@ class Dataset:
             taken[kind] += 1
         return assigned
 
+    def with_splits(self, fold: int = 0, splits: Mapping[str, str] | None = None) -> Dataset:
+        """The same days, split as an environment's arguments `fold` and `splits` say."""
+        splitting = Splitting.of(fold, splits)
+        if splitting == self.splitting:
+            return self
+        other = copy.copy(self)
+        vars(other)["splitting"] = splitting
+        return other
+
     def split(self, split: str) -> tuple[int, ...]:
-        """The indices of a split's days. Splits go by week, or by day under 35 days."""
+        """The indices of a split's days."""
         if split not in SPLITS:
             raise unknown("split", split, SPLITS)
-        length = 7 if self._days.span >= 35 else 1
-        names = ("train", "train", "validation", "train", "test")
         days = tuple(
             day
             for day, date in enumerate(self.dates)
-            if split in ("all", names[(date - self._days.first).days // length % 5])
+            if split in ("all", self.splitting.name_of(date, self.week(day)))
         )
         if not days:
-            raise DataError(f"data set {self.name!r} has no {split} day; use split='all'")
+            advice = (
+                f"give splits a {split} span in it" if self.splitting.spans else "use split='all'"
+            )
+            raise DataError(f"data set {self.name!r} has no {split} day; {advice}")
         return days
+
+    def week(self, day: int) -> int:
+        """The number of a day's week, from 0. Under 35 days, each day counts as a week."""
+        return (self.dates[day] - self._days.first).days // (7 if self._days.span >= 35 else 1)
 
     def day(self, date: str | dt.date) -> int:
         """The index of a date."""

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import datetime as dt
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from abc import ABCMeta, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, wraps
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, finite_array, hourly
 from ..data import Dataset
 from ..errors import InputError, unknown
+from ..readonly import frozen, refusal
 from .params import Generator, Params
 
 ENGINES = ("fast", "cvxpy")
@@ -53,11 +55,32 @@ class Outcome:
     """What the market's next step, pictures and reports need. It must pickle."""
 
 
-class Market(ABC, Generic[P]):
+class _Sealing(ABCMeta):
+    """Makes a market read-only once it is built, and its lazy arrays once they are computed."""
+
+    def __init__(cls, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        for name, member in vars(cls).items():
+            if isinstance(member, cached_property) and not name.startswith("_"):
+                member.func = _freezing(member.func)
+
+    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
+        market = super().__call__(*args, **kwargs)
+        frozen(tuple(value for name, value in vars(market).items() if not name.startswith("_")))
+        market._sealed = True
+        return market
+
+
+def _freezing(compute: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return wraps(compute)(lambda market: frozen(compute(market)))
+
+
+class Market(Generic[P], metaclass=_Sealing):
     """A market's rules on one data set.
 
     A market keeps no episode state: an outcome is a function of the episode, the outcomes so far
     and the decision. What it caches must never change an answer, and is dropped on pickling.
+    Once it is built, its public attributes and their arrays are read-only.
     """
 
     name: ClassVar[str]
@@ -65,6 +88,9 @@ class Market(ABC, Generic[P]):
     params_type: ClassVar[type[Params]]
     coupled: ClassVar[bool]
     """Whether a decision changes what later steps can earn."""
+    table_steps: float = 0
+    """What `prepare` costs for one day, as a number of steps that are taken without a table."""
+    _sealed = False
 
     def __init__(self, dataset: Dataset, params: P, engine: str = "fast") -> None:
         if engine not in ENGINES:
@@ -79,6 +105,11 @@ class Market(ABC, Generic[P]):
     def for_split(cls, dataset: Dataset, params: dict[str, Any], engine: str, split: str) -> Self:
         """The market from unchecked parameters. Some markets take defaults from the split."""
         return cls(dataset, cast(P, cls.params_type.build(**params)), engine)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if self._sealed and not name.startswith("_"):
+            raise refusal(self, name)
+        super().__setattr__(name, value)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.dataset, self.params, self.engine)
@@ -120,6 +151,13 @@ class Market(ABC, Generic[P]):
     @abstractmethod
     def step(self, episode: Episode, past: Sequence[Outcome], decision: Floats) -> Outcome:
         """The outcome of a legal decision at step `len(past)`."""
+
+    def unprepared(self, days: Iterable[int]) -> list[int]:
+        """Those of `days` whose response table is not in the disk cache. Most markets need none."""
+        return []
+
+    def prepare(self, day: int) -> None:
+        """Put a day's response table in the disk cache, so that its steps need no solver."""
 
     def check(self, decision: ArrayLike) -> Floats:
         """A decision as an array, or an error that says why it is not legal."""

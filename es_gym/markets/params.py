@@ -12,7 +12,10 @@ Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
-Count = Annotated[int, Field(ge=1)]
+Count = Annotated[int, Field(ge=1, le=1_000_000)]
+DayCount = Annotated[int, Field(ge=1, le=3660)]
+Participants = Field(min_length=1, max_length=1000)
+"""Annotates a tuple of farms, stations, users or the like."""
 
 
 class Record(BaseModel):

@@ -38,8 +38,8 @@ def run(env, actions):
 def test_checkers_pass_without_a_warning(env_id):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(gym.make(f"es_gym/{env_id}").unwrapped)
-        sb3_check_env(gym.make(f"es_gym/{env_id}"))
+        check_env(es_gym.make(env_id).unwrapped)
+        sb3_check_env(es_gym.make(env_id))
 
 
 def test_a_seed_repeats_whatever_came_before(env_id):
@@ -104,7 +104,7 @@ def test_make_vec_runs_through_an_episode_end(env_id):
 @pytest.mark.parametrize("name", es_gym.data.BUNDLED)
 def test_extreme_actions_on_extreme_days(env_id, name):
     data = es_gym.load_dataset(name)
-    if env_id == "Services-v0" and not data.has_load:
+    if env_id.startswith("Services") and not data.has_load:
         with pytest.raises(es_gym.DataError, match=r"no load.*rts-gmlc"):
             short(env_id, dataset=name)
         return

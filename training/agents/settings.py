@@ -1,4 +1,4 @@
-"""Training settings: the tuned ones in `settings.toml`, and a user's changes to them."""
+"""Training settings: the tuned ones in the folder `tuned`, and a user's changes to them."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ ALGORITHMS = ("ppo", "sac")
 
 
 class Settings(Record):
-    """How one agent is trained. `settings.toml` explains each field."""
+    """How one agent is trained. `tuned/defaults.toml` explains each field."""
 
     steps: Count
     envs: Count
@@ -57,9 +57,14 @@ def scoring_split(env_id: str, wanted: str) -> str:
 
 
 def _section(env_id: str) -> dict[str, Any]:
-    return dict(_file().get(registry.entry(env_id).id, {}))
+    own = _file().get(registry.entry(env_id).id, {})
+    return (_section(own["like"]) if "like" in own else {}) | dict(own)
 
 
 @cache
 def _file() -> dict[str, Any]:
-    return tomllib.loads(resources.files(__package__).joinpath("settings.toml").read_text("utf-8"))
+    files = resources.files(__package__).joinpath("tuned").iterdir()
+    tables = [
+        tomllib.loads(file.read_text("utf-8")) for file in files if file.name.endswith(".toml")
+    ]
+    return {name: table for own in tables for name, table in own.items()}

@@ -11,7 +11,7 @@ from typing import Any
 from es_gym import __version__
 from es_gym.errors import EsGymError, SolverError
 
-from . import agents, baselines, data, play
+from . import agents, baselines, benchmark, data, play
 from .common import FAILURE, INTERRUPTED, MISTAKE, Parser
 
 
@@ -20,7 +20,7 @@ def build_parser() -> Parser:
     parser = Parser(prog="es-gym", description="Environments for shared energy storage.")
     parser.add_argument("--version", action="version", version=f"es-gym {__version__}")
     commands = parser.add_subparsers(required=True, metavar="command")
-    for module in (baselines, agents, play, data):
+    for module in (baselines, agents, benchmark, play, data):
         module.add_commands(commands)
     return parser
 

@@ -1,9 +1,8 @@
-"""`es-gym train`, `evaluate`, `benchmark` and `speed`. torch is imported only when needed."""
+"""`es-gym train` and `evaluate`. torch is imported only when needed."""
 
 from __future__ import annotations
 
 import argparse
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +11,9 @@ from es_gym import registry
 from es_gym.errors import InputError, unknown
 
 from ..agents.policies import is_run, load_policy
-from ..agents.runs import Run, versions
+from ..agents.runs import Run
 from ..agents.settings import ALGORITHMS, scoring_split
 from .common import (
-    FAILURE,
-    MISTAKE,
     Commands,
     Parser,
     add_assignments,
@@ -25,19 +22,18 @@ from .common import (
     command,
     environment_arguments,
     show,
-    table,
 )
 
 
 def add_commands(commands: Commands) -> None:
-    """Add `train`, `evaluate`, `benchmark` and `speed`."""
+    """Add `train` and `evaluate`."""
     parser = command(commands, "train", _train)
     parser.add_argument("env", metavar="ID", nargs="?")
     parser.add_argument("--algo", "--algorithm", type=str.lower, choices=ALGORITHMS)
     parser.add_argument("--seed", type=int)
     parser.add_argument("--out", type=Path, help="the run folder (default: a new one in runs/)")
     parser.add_argument("--resume", type=Path, metavar="RUN", help="continue this run folder")
-    _add_training_arguments(parser)
+    add_training_arguments(parser)
 
     parser = command(commands, "evaluate", _evaluate)
     parser.add_argument("target", metavar="RUN|ID", help="a run folder, or an id with --policy")
@@ -45,30 +41,16 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--split", help="default: test")
     add_environment_arguments(parser)
 
-    parser = command(commands, "benchmark", _benchmark)
-    parser.add_argument("envs", metavar="ID", nargs="*", help="default: all")
-    about = "baselines, ppo, sac, run folders, module:function (default: the usual ones)"
-    parser.add_argument("--methods", nargs="+", metavar="METHOD", help=about)
-    parser.add_argument("--seeds", type=int, default=3, help="how many, from 0 (default: 3)")
-    parser.add_argument("--split", help="the split to score on (default: test)")
-    parser.add_argument("--train-dataset", help="train agents on this, and score on --dataset")
-    parser.add_argument("--out", type=Path, default=Path("results/benchmark"), help="a folder")
-    parser.add_argument("--workers", type=int, help="processes (default: one a core)")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    _add_training_arguments(parser)
 
-    parser = command(commands, "speed", _speed)
-    parser.add_argument("envs", metavar="ID", nargs="*", help="default: all")
-    parser.add_argument("--seconds", type=float, default=5, help="for each figure (default: 5)")
-
-
-def _add_training_arguments(parser: Parser) -> None:
+def add_training_arguments(parser: Parser) -> None:
+    """Add `--steps`, `--option` and the environment's arguments."""
     parser.add_argument("--steps", type=int, help="training steps (default: the tuned number)")
     add_assignments(parser, "--option", "a training setting, such as learning_rate=3e-4")
     add_environment_arguments(parser)
 
 
-def _settings(args: argparse.Namespace) -> dict[str, Any]:
+def training_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """What `--steps` and `--option` ask for."""
     reserved = ("env_id", "algorithm", "seed", "folder", "arguments", "progress")
     steps = {} if args.steps is None else {"steps": args.steps}
     return assignments(args.option, reserved) | steps
@@ -76,7 +58,7 @@ def _settings(args: argparse.Namespace) -> dict[str, Any]:
 
 def _train(args: argparse.Namespace) -> None:
     """Train PPO or SAC into a run folder, or resume a run."""
-    arguments, settings = environment_arguments(args), _settings(args)
+    arguments, settings = environment_arguments(args), training_settings(args)
     if args.resume:
         if args.env or args.algo or args.out or args.seed is not None or arguments or settings:
             raise InputError("--resume takes everything from the run folder, so give nothing else")
@@ -127,45 +109,3 @@ def _evaluate(args: argparse.Namespace) -> None:
     if report.optimal_gain > 0:
         text += f"\nshare of optimum {report.share:.1%}"
     show(args, {"policy": name} | report.to_dict(), text)
-
-
-def _benchmark(args: argparse.Namespace) -> int:
-    """Run environments by methods by seeds, and write a report. A rerun continues."""
-    from ..benchmark import benchmark, report
-
-    results = benchmark(
-        args.envs,
-        args.methods,
-        seeds=args.seeds,
-        folder=args.out,
-        arguments=environment_arguments(args),
-        train_dataset=args.train_dataset,
-        settings=_settings(args),
-        workers=args.workers,
-        scheduler=args.scheduler,
-        progress=True,
-    )
-    parts = [
-        f"{env}: {report.caption(rows)}\n{table(report.table(rows))}"
-        for env, rows in report.by_environment(results.summary).items()
-    ]
-    wrote = f"Wrote {args.out / 'report.html'}, with its pictures, JSON and CSV beside it."
-    show(args, results.to_dict(), "\n\n".join([*parts, wrote]))
-    for env, method, error in dict.fromkeys(
-        (failure["env"], failure["method"], failure["error"]) for failure in results.failures
-    ):
-        print(f"es-gym: error: {method} failed in {env}: {error}", file=sys.stderr)
-    if not results.failures:
-        return 0
-    return MISTAKE if all(failure["mistake"] for failure in results.failures) else FAILURE
-
-
-def _speed(args: argparse.Namespace) -> None:
-    """Measure steps a second on both engines, cold and warm, beside Pendulum-v1."""
-    from ..benchmark.results import machine
-    from ..benchmark.speed import speed
-
-    tables = speed(args.envs, seconds=args.seconds, progress=True)
-    results = {"format": 1, "versions": versions(), "machine": machine()}
-    records = {name: frame.to_dict("records") for name, frame in tables.items()}
-    show(args, results | records, "\n\n".join([machine(), *map(table, tables.values())]))

@@ -1,0 +1,80 @@
+"""`es-gym benchmark` and `speed`. torch is imported only when needed."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+
+from ..agents.runs import versions
+from .agents import add_training_arguments, training_settings
+from .common import (
+    FAILURE,
+    MISTAKE,
+    Commands,
+    command,
+    environment_arguments,
+    show,
+    table,
+)
+
+
+def add_commands(commands: Commands) -> None:
+    """Add `benchmark` and `speed`."""
+    parser = command(commands, "benchmark", _benchmark)
+    parser.add_argument("envs", metavar="ID", nargs="*", help="default: all")
+    about = "baselines, ppo, sac, run folders, module:function (default: the usual ones)"
+    parser.add_argument("--methods", nargs="+", metavar="METHOD", help=about)
+    parser.add_argument("--seeds", type=int, default=3, help="how many, from 0 (default: 3)")
+    parser.add_argument("--split", help="the split to score on (default: test)")
+    parser.add_argument("--train-dataset", help="train agents on this, and score on --dataset")
+    parser.add_argument("--out", type=Path, default=Path("results/benchmark"), help="a folder")
+    parser.add_argument("--workers", type=int, help="processes (default: one a core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add_training_arguments(parser)
+
+    parser = command(commands, "speed", _speed)
+    parser.add_argument("envs", metavar="ID", nargs="*", help="default: all")
+    parser.add_argument("--seconds", type=float, default=5, help="for each figure (default: 5)")
+
+
+def _benchmark(args: argparse.Namespace) -> int:
+    """Run environments by methods by seeds, and write a report. A rerun continues."""
+    from ..benchmark import benchmark, report
+
+    results = benchmark(
+        args.envs,
+        args.methods,
+        seeds=args.seeds,
+        folder=args.out,
+        arguments=environment_arguments(args),
+        train_dataset=args.train_dataset,
+        settings=training_settings(args),
+        workers=args.workers,
+        scheduler=args.scheduler,
+        progress=True,
+    )
+    parts = [
+        f"{env}: {report.caption(rows)}\n{table(report.table(rows))}"
+        for env, rows in report.by_environment(results.summary).items()
+    ]
+    wrote = f"Wrote {args.out / 'report.html'}, with its pictures, JSON and CSV beside it."
+    show(args, results.to_dict(), "\n\n".join([*parts, wrote]))
+    for env, method, error in dict.fromkeys(
+        (failure["env"], failure["method"], failure["error"]) for failure in results.failures
+    ):
+        print(f"es-gym: error: {method} failed in {env}: {error}", file=sys.stderr)
+    if not results.failures:
+        return 0
+    return MISTAKE if all(failure["mistake"] for failure in results.failures) else FAILURE
+
+
+def _speed(args: argparse.Namespace) -> None:
+    """Measure steps a second on both engines, cold and warm, beside Pendulum-v1."""
+    from ..benchmark.results import machine
+    from ..benchmark.speed import speed
+
+    tables = speed(args.envs, seconds=args.seconds, progress=True)
+    results = {"format": 1, "versions": versions(), "machine": machine()}
+    records = {name: frame.to_dict("records") for name, frame in tables.items()}
+    show(args, results | records, "\n\n".join([machine(), *map(table, tables.values())]))
