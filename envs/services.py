@@ -1,4 +1,4 @@
-"""`Services-v0`."""
+"""`Services-v0` and `Services-v1`."""
 
 from __future__ import annotations
 
@@ -9,16 +9,13 @@ import numpy as np
 
 from es_gym.arrays import Floats, ratio
 from es_gym.markets.base import Episode, Outcome
-from es_gym.markets.services import SERVICES, Services, break_even_markups, dumping_markup
+from es_gym.markets.services import SERVICES, Services
+from es_gym.markets.services.places import Places
 
-from .base import MarketEnv, squash
+from .base import MarketEnv, from_box, squash, to_box
 
-_KNOTS = np.array([-1.0, -0.85, -0.4, -0.25, 0.0, 0.6, 0.8, 1.0])
-"""The places at which the coding bends."""
 _GLUT = 0.03
 """A `deficit` below this leaves the stores too little to discharge into."""
-_TILT = 1e-4
-"""This much of a straight line is mixed in, so that the coding rises whatever the parameters."""
 
 
 class ServicesEnv(MarketEnv[Services]):
@@ -42,6 +39,8 @@ class ServicesEnv(MarketEnv[Services]):
     | regulation | 0 | 358.8 | 446.3 | 447.7 | 448.4 | 448.5 | 471.0 | 500 |
     | reserve | 0 | 361.2 | 449.3 | 450.7 | 451.4 | 451.5 | 474.2 | 500 |
 
+    With `hints=False`, `<service>_<hour>` is that block's mark-up, linear from 0 to `max_markup`.
+
     ## Observation
 
     With `gap` the net load less the thermal units' total minimum output, and power in units of a
@@ -55,6 +54,9 @@ class ServicesEnv(MarketEnv[Services]):
     | `shiftable` | twice the lesser of those two |
     | `glut` | near 1 on a day with next to no deficit, near -1 otherwise |
     | `need` | the day's mean need, on the blocks' scale |
+
+    With `hints=False` it is two series for every hour, whatever `blocks` is: `load_<hour>` over
+    `peak_load_mw`, and the forecast `green_<hour>` over the plants' total rating.
 
     ## Reward
 
@@ -83,6 +85,8 @@ class ServicesEnv(MarketEnv[Services]):
     pictures = "services"
 
     def _observation_names(self) -> list[str]:
+        if not self.hints:
+            return [f"{name}_{hour:02}" for name in ("load", "green") for hour in self.market.hours]
         blocks = [
             f"{name}_{hour:02}" for name in ("gap", "need") for hour in self.market.block_starts
         ]
@@ -95,6 +99,14 @@ class ServicesEnv(MarketEnv[Services]):
     @cached_property
     def _table(self) -> Floats:
         """Every day's observation."""
+        return self._hinted_table() if self.hints else self._raw_table()
+
+    def _raw_table(self) -> Floats:
+        market, params = self.market, self.market.params
+        rating_mw = sum(plant.rating_mw for plant in params.plants)
+        return np.hstack([market.load_mw / params.peak_load_mw, market.green_mw / rating_mw])
+
+    def _hinted_table(self) -> Floats:
         market, params = self.market, self.market.params
         scale, width = params.peak_load_mw / 6, params.hours // params.blocks
         gap = market.net_load_mw - sum(unit.min_mw for unit in params.units)
@@ -113,31 +125,27 @@ class ServicesEnv(MarketEnv[Services]):
         )
 
     @cached_property
-    def _levels(self) -> Floats:
-        """Each service's mark-up at each of `_KNOTS`."""
-        params = self.market.params
-        cap, even = params.max_markup, break_even_markups(params)
-        levels = np.outer(even, [0, 0.8, 0.995, 0.998, 0.9995, 0.9998, 1.05, 1])
-        levels[0, 1:3] = np.array([0.9, 0.99]) * min(dumping_markup(params), even[0] / 2)
-        levels[0, 3:7] = np.array([0.99, 0.998, 0.9995, 1.25]) * even[0]
-        levels[:, -1] = cap
-        levels = np.minimum(levels, cap)
-        tilted: Floats = levels + _TILT * (cap * (_KNOTS + 1) / 2 - levels)
-        return tilted
+    def _places(self) -> Places:
+        return Places(self.market.params)
 
     def _decode(self, action: Floats) -> Floats:
-        level, shift = np.hsplit(action.reshape(self.market.decision_shape), [1])
-        places = np.hstack([level, level + shift**3 * (1 - np.sign(shift) * level)])
-        rows = zip(places, self._levels, strict=True)
-        return np.array([np.interp(row, _KNOTS, levels) for row, levels in rows])
+        rows = action.reshape(self.market.decision_shape)
+        if not self.hints:
+            return from_box(rows, 0, self.market.params.max_markup)
+        level, shift = np.hsplit(rows, [1])
+        later = level + shift**3 * (1 - np.sign(shift) * level)
+        return self._places.markups(np.hstack([level, later]))
 
     def _encode(self, decision: Floats) -> Floats:
-        rows = zip(decision, self._levels, strict=True)
-        level, later = np.hsplit(np.array([np.interp(*row, _KNOTS) for row in rows]), [1])
+        if not self.hints:
+            return to_box(decision, 0, self.market.params.max_markup).ravel()
+        level, later = np.hsplit(self._places.of(decision), [1])
         shift = np.cbrt(ratio(later - level, 1 - np.sign(later - level) * level))
         return np.hstack([level, shift]).ravel()
 
     def _action_names(self) -> list[str]:
+        if not self.hints:
+            return super()._action_names()
         later = [f"shift_{hour:02}" for hour in self.market.block_starts[1:]]
         return [f"{service}_{part}" for service in SERVICES for part in ("level", *later)]
 
