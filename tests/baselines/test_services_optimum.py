@@ -1,0 +1,105 @@
+"""The services market's `optimal`, `kkt` and `constant`."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import es_gym
+from es_gym.baselines.services.padm import Search
+from tests.helpers import replay, total
+
+DATE = "2020-03-10"
+EVENING = {"hours": 4, "first_hour": 15}
+
+
+def make(**arguments):
+    return es_gym.make("Services-v0", **{"days": 1, "split": "all"} | arguments)
+
+
+def test_optimal_reaches_the_best_known_gain_and_replays():
+    env = make()
+    best = es_gym.solve(env, date=DATE)
+    assert best.kind == "best-known"
+    assert best.gain >= 0.98 * 22_080
+    assert best.bound == pytest.approx(24_094.39, abs=0.05)
+    assert total(replay(env, best.decisions, date=DATE), "gain") == best.gain
+    plain = replay(make(engine="cvxpy"), best.decisions, date=DATE)
+    assert total(plain, "gain") == pytest.approx(best.gain, rel=1e-4)
+    env.reset(options={"date": DATE})
+    assert 0.75 * best.gain < env.step(np.zeros(72))[4]["gain"] < best.gain
+
+
+def test_the_cap_tightens_the_bound(ten_days):
+    best = es_gym.solve(make(dataset=ten_days, max_markup=100), date=DATE, restarts=0)
+    assert 0 < best.gain <= best.details["capped_bound"] < 0.6 * best.bound
+
+
+def test_episodes_of_any_length_share_a_days_search(ten_days, fresh_cache, monkeypatch):
+    both = es_gym.solve(make(dataset=ten_days, days=2, **EVENING), date="2020-03-09")
+    monkeypatch.delattr(Search, "best")
+    one = es_gym.solve(make(dataset=ten_days, **EVENING), date=DATE)
+    assert one.gain == both.step_gains[1]
+    assert one.bound == both.details["day_bounds"][1]
+
+
+@pytest.mark.parametrize(
+    "window",
+    [
+        {"hours": 1, "first_hour": 12},
+        {"hours": 2, "first_hour": 8},
+        {"hours": 2, "first_hour": 16, "blocks": 1},
+        {"hours": 3, "first_hour": 16},
+    ],
+    ids=str,
+)
+def test_optimal_nears_and_never_passes_the_proven_optimum(window):
+    pytest.importorskip("pyscipopt")
+    env = make(**window)
+    exact, best = (es_gym.solve(env, method, date=DATE) for method in ("kkt", "optimal"))
+    assert exact.kind == "exact"
+    assert exact.gain == pytest.approx(exact.bound, rel=1e-4)
+    assert 0.98 * exact.bound <= best.gain <= exact.bound <= best.details["capped_bound"]
+
+
+def test_no_point_of_a_grid_beats_kkt():
+    pytest.importorskip("pyscipopt")
+    env = make(hours=2, first_hour=16, blocks=1)
+    market = env.unwrapped.market
+    day, grid = market.dataset.day(DATE), itertools.product(np.linspace(5, 495, 11), repeat=3)
+    most = max(market.answer(day, np.array(point)[:, None]).paid.sum() for point in grid)
+    assert 0.9 < most / es_gym.solve(env, "kkt", date=DATE).bound <= 1
+
+
+def test_kkt_says_when_it_runs_out_of_time():
+    pytest.importorskip("pyscipopt")
+    env = make()
+    cut, best = es_gym.solve(env, "kkt", date=DATE, seconds=0.01), es_gym.solve(env, date=DATE)
+    assert (cut.kind, cut.details["hit_time_limit"]) == ("best-known", True)
+    assert best.gain <= cut.gain < cut.bound <= best.bound
+
+
+def test_baselines_under_commitment(ten_days):
+    pytest.importorskip("pyscipopt")
+    env = make(dataset=ten_days, commitment=True, **EVENING)
+    best, other = (es_gym.solve(env, method, date=DATE) for method in ("optimal", "constant"))
+    assert 0 < other.gain <= best.gain <= best.details["capped_bound"] <= best.bound
+    with pytest.raises(es_gym.InputError, match="commitment=False"):
+        es_gym.solve(env, "kkt")
+
+
+def test_constant_beats_flat_markups_and_sees_only_training_days(ten_days):
+    env = make(dataset=ten_days, split="train", **EVENING)
+    market, fit = env.unwrapped.market, es_gym.solve(env, "constant").decisions[0]
+
+    def gain(markups):
+        return sum(market.answer(day, markups).paid.sum() for day in ten_days.split("train"))
+
+    flats = itertools.product((100, 180, 300), (200, 380, 445, 490))
+    assert all(gain(fit) > gain(np.tile([[a], [b], [b]], 4)) for a, b in flats)
+    frame = ten_days.frame.copy()
+    frame.iloc[4 * 96 : 5 * 96, frame.columns.get_loc("load")] *= 0.5
+    fields = ("name", "currency", "utc_offset_hours", "sites")
+    changed = es_gym.Dataset(frame, **{name: getattr(ten_days, name) for name in fields})
+    assert 4 in changed.split("test")
+    assert (es_gym.solve(make(dataset=changed, **EVENING), "constant").decisions[0] == fit).all()
