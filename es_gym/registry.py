@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import importlib
+import sys
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
-from .errors import ArgumentError, unknown
+from .errors import ArgumentError, InputError, unknown
 
 if TYPE_CHECKING:
     from .solution import Method
@@ -18,13 +20,24 @@ NAMESPACE = "es_gym"
 
 @dataclass(frozen=True)
 class Entry:
-    """One environment: its id, and "module:name" entries below the package."""
+    """One environment: its id, its class and its baselines.
+
+    `load` gives the objects that `env` and `methods` stand for. The package's own rows name them
+    as "module:name" below the package, and a user's rows hold the objects themselves.
+    """
 
     id: str
-    env: str
-    methods: str
+    env: Any
+    methods: Any
     reproduce: str | None
     summary: str
+    module: str | None = None
+    """The module whose import adds a user's row. A script or a notebook has none."""
+
+    @property
+    def reference(self) -> str:
+        """The id to store, or to send to another process, so that `entry` finds the row there."""
+        return self.id if self.module is None else f"{self.module}:{self.id}"
 
 
 TABLE = (
@@ -86,22 +99,63 @@ TABLE = (
     ),
 )
 
+_added: dict[str, Entry] = {}
+
+
+def entries() -> list[Entry]:
+    """The package's own rows, and then those that the user has added."""
+    return [*TABLE, *_added.values()]
+
 
 def ids() -> list[str]:
     """Every environment's full id."""
-    return [f"{NAMESPACE}/{row.id}" for row in TABLE]
+    return [f"{NAMESPACE}/{row.id}" for row in entries()]
 
 
 def entry(env_id: str) -> Entry:
-    """The row of an id, given with or without `es_gym/`."""
-    for row in TABLE:
-        if env_id in (row.id, f"{NAMESPACE}/{row.id}"):
+    """The row of an id, given with or without `es_gym/`.
+
+    `module:ID` first imports the module that adds the id, looking in the working directory first.
+    """
+    module, colon, name = str(env_id).rpartition(":")
+    if colon:
+        _import(module, env_id)
+    for row in entries():
+        if name in (row.id, f"{NAMESPACE}/{row.id}"):
             return row
-    raise unknown("environment", env_id, [row.id for row in TABLE])
+    error = unknown("environment", env_id, [row.id for row in entries()])
+    if colon:
+        raise InputError(f"importing {module} does not add the market: {error}")
+    raise InputError(f"{error}, or name a market of your own as module:ID")
 
 
-def load(reference: str) -> Any:
-    """The object that a "module:name" entry stands for."""
+def _import(module: str, env_id: str) -> None:
+    if not all(part.isidentifier() for part in module.split(".")) or module.endswith(".py"):
+        raise InputError(
+            f"{env_id!r} must start with a module's name, as my_market:MyLease-v0 does for the "
+            "file my_market.py in the working directory"
+        )
+    if module in sys.modules:
+        return
+    here = str(Path.cwd())
+    sys.path.insert(0, here)
+    importlib.invalidate_caches()
+    try:
+        importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        if not f"{module}.".startswith(f"{error.name}."):
+            raise  # the module is there, and lacks something that it imports
+        raise InputError(
+            f"cannot find the module {module!r} of {env_id!r}, in {here} or on Python's path"
+        ) from None
+    finally:
+        sys.path.remove(here)
+
+
+def load(reference: Any) -> Any:
+    """The object that an entry's `env` or `methods` stands for."""
+    if not isinstance(reference, str):
+        return reference
     module, name = reference.split(":")
     return getattr(importlib.import_module(f"{NAMESPACE}.{module}"), name)
 
@@ -112,20 +166,43 @@ def methods(env_id: str) -> dict[str, Method]:
 
 
 def make(env_id: str, **arguments: Any) -> gym.Env[Any, Any]:
-    """`gymnasium.make` for an id with or without `es_gym/`.
+    """`gymnasium.make` for any id that `entry` takes.
 
     An id that has a later version stays supported, so this does not warn that it is out of date.
     """
+    name = f"{NAMESPACE}/{entry(env_id).id}"
     try:
-        return gym.make(gym.registry[f"{NAMESPACE}/{entry(env_id).id}"], **arguments)
+        return gym.make(gym.registry[name], **arguments)
     except ArgumentError as error:  # Gymnasium raises it again with every argument appended
         raise (error.__cause__ or error) from None
 
 
+def add(row: Entry) -> None:
+    """Add a user's row. It replaces an earlier one, as when a notebook's cell is run again."""
+    if row.id in [own.id for own in TABLE]:
+        raise InputError(f"{row.id} is one of es_gym's own ids: choose another")
+    earlier = _added.get(row.id)
+    if earlier and row.module and earlier.module not in (None, row.module):
+        raise InputError(f"{earlier.module} and {row.module} both add {row.id}: rename one")
+    remove(row.id)
+    _register(row.id, row.env)
+    _added[row.id] = row
+
+
+def remove(env_id: str) -> None:
+    """Forget a user's row, if there is one."""
+    if _added.pop(env_id, None):
+        del gym.registry[f"{NAMESPACE}/{env_id}"]
+
+
 def register() -> None:
-    """Add every row to Gymnasium's registry."""
-    for env_id, row in zip(ids(), TABLE, strict=True):
-        if env_id not in gym.registry:
-            # The tests run Gymnasium's full checker. Its passive one cannot recover from a
-            # refused first action.
-            gym.register(env_id, f"{NAMESPACE}.{row.env}", disable_env_checker=True)
+    """Add the package's own rows to Gymnasium's registry."""
+    for row in TABLE:
+        if f"{NAMESPACE}/{row.id}" not in gym.registry:
+            _register(row.id, f"{NAMESPACE}.{row.env}")
+
+
+def _register(env_id: str, entry_point: Any) -> None:
+    # The tests run Gymnasium's full checker. Its passive one cannot recover from a refused first
+    # action.
+    gym.register(f"{NAMESPACE}/{env_id}", entry_point, disable_env_checker=True)
