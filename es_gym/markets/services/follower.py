@@ -51,6 +51,15 @@ def users_model(params: ServicesParams, *, relaxed: bool = False) -> cp.Problem:
     return cp.Problem(cp.Minimize(model.cost + paid), model.constraints)
 
 
+def cost_values(params: ServicesParams) -> dict[str, Floats]:
+    """The costs that are parameters of the models, so that they can change without compiling."""
+    return {
+        "curtailment_cost": np.array(params.curtailment_cost),
+        "missed_service_cost": np.array(params.missed_service_cost),
+        "energy_cost": column(params.units, "energy_cost"),
+    }
+
+
 def model_without_storage(params: ServicesParams) -> cp.Problem:
     """The users' problem when nothing is shared."""
     cost, constraints = _system(params, [])
@@ -96,10 +105,10 @@ def _last_resorts(params: ServicesParams, green_mw: cp.Parameter) -> Group:
     variables = [cp.Variable(params.hours, name=name) for name in names]
     curtailed, shed, spilled, missed_regulation, missed_reserve = variables
     cost = cp.sum(
-        params.curtailment_cost * curtailed  # (1)
+        cp.Parameter(name="curtailment_cost") * curtailed  # (1)
         + params.shedding_cost * shed
         + params.spilling_cost * spilled
-        + params.missed_service_cost * (missed_regulation + missed_reserve)
+        + cp.Parameter(name="missed_service_cost") * (missed_regulation + missed_reserve)
     )
     limits = [curtailed <= green_mw, *(variable >= 0 for variable in variables)]
     return Group(shed - spilled - curtailed, missed_regulation, missed_reserve, cost, limits)
@@ -125,7 +134,7 @@ def _thermal(params: ServicesParams) -> Group:
             high[:, :-1] - low[:, 1:] <= ramp,
         ]  # (11)-(12)
     cost = cp.sum(  # (2)
-        cp.multiply(column(units, "energy_cost"), output)
+        cp.multiply(cp.Parameter((len(units), 1), name="energy_cost"), output)
         + cp.multiply(column(units, "quadratic_cost"), cp.square(output))
         + cp.multiply(column(units, "regulation_cost"), regulation)
         + cp.multiply(column(units, "reserve_cost"), reserve)

@@ -22,7 +22,7 @@ from ...solvers import (
     require_scip,
 )
 from ..base import ROUNDING, Episode, Market, Outcome, money, monies
-from .follower import MODES, column, model_without_storage, users_model
+from .follower import MODES, column, cost_values, model_without_storage, users_model
 from .params import SERVICES, ServicesParams
 
 
@@ -115,7 +115,7 @@ class Services(Market[ServicesParams]):
     def needs(self, day: int) -> dict[str, Floats]:
         """A day's values for the parameters of the models in `follower`."""
         names = "net_load_mw", "green_mw", "regulation_need_mw", "total_need_mw"
-        return {name: getattr(self, name)[day] for name in names}
+        return {name: getattr(self, name)[day] for name in names} | cost_values(self.params)
 
     def cost_without_storage(self, day: int) -> float:
         """What a day costs the users when nothing is shared."""

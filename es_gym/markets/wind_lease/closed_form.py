@@ -18,8 +18,9 @@ Farm = tuple[float, float, float, float, float]
 Prices = tuple[float, float, float, float]
 Band = tuple[float, float, float]
 
-# Compiled code takes the parameters as one array, in this order.
-POWER, CAPACITY, START, WEAR, END, FINE, SHORTFALL, CURTAILMENT, RENT, LOW, HIGH, FINED = range(12)
+# Compiled code takes the parameters as one array, in this order. From `COSTS` on, it holds each
+# farm's shortfall cost and curtailment cost in turn.
+POWER, CAPACITY, START, WEAR, END, FINE, RENT, LOW, HIGH, FINED, COSTS = range(11)
 ANSWER = ("a", "b", "c", "charge", "discharge", "paid", "profit")
 """The columns of `answers`, which has a row for each farm."""
 
@@ -27,9 +28,16 @@ ANSWER = ("a", "b", "c", "charge", "discharge", "paid", "profit")
 def terms_of(p: WindLeaseParams) -> Floats:
     """The parameters as compiled code takes them."""
     store = p.power_mw, p.capacity_mwh, p.start_mwh
-    costs = p.wear_cost, p.end_cost, p.fine, p.shortfall_cost, p.curtailment_cost
+    costs = p.wear_cost, p.end_cost, p.fine
     ranges = p.max_rent, p.lowest_discharge_price, p.max_discharge_price
-    return np.array([*store, *costs, *ranges, p.limits == "fined"])
+    penalties = [p.shortfall_cost, p.curtailment_cost] * len(p.farms)
+    return np.array([*store, *costs, *ranges, p.limits == "fined", *penalties])
+
+
+@jit
+def penalties_of(terms: Floats, i: int) -> tuple[float, float]:
+    """What a MWh of shortfall and a MWh of curtailment cost farm `i`."""
+    return terms[COSTS + 2 * i], terms[COSTS + 2 * i + 1]
 
 
 @jit
@@ -90,7 +98,12 @@ def _quantile(farm: Farm, above: float) -> float:
 
 @jit
 def best_band(
-    terms: Floats, farm: Farm, price: float, decision: Prices, max_ch: float, max_dis: float
+    penalties: tuple[float, float],
+    farm: Farm,
+    price: float,
+    decision: Prices,
+    max_ch: float,
+    max_dis: float,
 ) -> Band:
     """The band that maximises a farm's profit (5)-(23), (36)-(37).
 
@@ -99,7 +112,7 @@ def best_band(
     """
     r_ch, r_dis, p_ch, p_dis = decision
     rating = farm[0]
-    saved_short, saved_spill = terms[SHORTFALL] - p_dis, terms[CURTAILMENT] + p_ch
+    saved_short, saved_spill = penalties[0] - p_dis, penalties[1] + p_ch
     free_a = _quantile(farm, 1 - r_dis / saved_short)
     free_c = _quantile(farm, r_ch / saved_spill)
     kink = rating - max_ch  # from here on c stays at the rating, where P has a mass
@@ -152,7 +165,7 @@ def respond(
     """Write each farm's best band into `answers`."""
     for i in range(len(farms)):
         max_ch, max_dis = lease_limits(terms, farms[i, 4], energy)
-        band = best_band(terms, _row(farms, i), price, decision, max_ch, max_dis)
+        band = best_band(penalties_of(terms, i), _row(farms, i), price, decision, max_ch, max_dis)
         answers[i, 0], answers[i, 1], answers[i, 2] = band
 
 
@@ -177,7 +190,8 @@ def settle(
         discharge = (b - up_to_b) - (a - up_to_a)  # L(b) - L(a)
         charge = up_to_c - up_to_b  # U(b) - U(c)
         paid = r_ch * (c - b) + r_dis * (b - a) + p_dis * discharge - p_ch * charge
-        penalty = terms[SHORTFALL] * (a - up_to_a) + terms[CURTAILMENT] * (mean - up_to_c)
+        shortfall, curtailment = penalties_of(terms, i)
+        penalty = shortfall * (a - up_to_a) + curtailment * (mean - up_to_c)
         answers[i, 3], answers[i, 4], answers[i, 5] = charge, discharge, paid
         answers[i, 6] = price * b - paid - penalty
         gain += paid - terms[WEAR] * (charge + discharge)  # (24)

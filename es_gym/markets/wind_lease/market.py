@@ -13,7 +13,7 @@ from ...arrays import Floats, hourly
 from ...data import Dataset
 from ...solvers import CvxpyProgram
 from ..base import ROUNDING, Episode, Market, Outcome, generator_names, money
-from .closed_form import ANSWER, lease_limits, play_hour, settle, terms_of
+from .closed_form import ANSWER, lease_limits, penalties_of, play_hour, settle, terms_of
 from .follower import FarmProblem, band_by_cvxpy, band_model
 from .params import PRICE_GAP, WindLeaseParams
 
@@ -111,10 +111,12 @@ class WindLease(Market[WindLeaseParams]):
     ) -> list[FarmProblem]:
         """Each farm's problem in an hour that starts with `energy` stored."""
         price = self.hourly_price[day, hour]
-        costs = self.params.shortfall_cost, self.params.curtailment_cost
+        terms = self.terms
         return [
-            FarmProblem.of(farm, price, decision, costs, lease_limits(self.terms, farm[4], energy))
-            for farm in self.farms[day, hour]
+            FarmProblem.of(
+                farm, price, decision, penalties_of(terms, i), lease_limits(terms, farm[4], energy)
+            )
+            for i, farm in enumerate(self.farms[day, hour])
         ]
 
     def _bands_by_cvxpy(self, day: int, hour: int, energy: float, decision: Floats) -> list[Floats]:
