@@ -74,6 +74,8 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
         episodes: the split's episodes, each a tuple of day indices.
         episode: the one under way, or None before the first reset.
         history: the outcomes of its steps so far.
+        previous: the history that the last reset ended, which a vector environment would lose.
+        resets: how many episodes have started.
         reward_scale: the gain that makes a reward of 1.
         observation_names: a name for each number of an observation.
         action_names: a name for each number of an action.
@@ -123,6 +125,9 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
         self.episodes: list[Episode] = FrozenList(self.market.episodes(split))
         self.episode: Episode | None = None
         self.history: list[Outcome] = []
+        self.previous: list[Outcome] = []
+        self.resets = 0
+        self._rules = self.market
         self._steps = self.market.steps
         self.action_names = self._action_names()
         self.observation_names = self._observation_names()
@@ -145,7 +150,9 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
         chosen = self.pick_episode(options.get("date"), options.get("episode"))
         super().reset(seed=seed)
         self.episode = chosen or self.episodes[self.np_random.integers(len(self.episodes))]
-        self.history = []
+        self.previous, self.history = self.history, []
+        self.resets += 1
+        self._rules = self.rules_for(chosen) if chosen else self._drawn_rules()
         date = self.market.dataset.dates[self.episode[0]]
         return self._observation(self.episode), {"date": date.isoformat()}
 
@@ -154,7 +161,7 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
         episode = self._started()
         if len(self.history) == self._steps:
             raise EpisodeError("the episode has ended: call reset() before step()")
-        outcome = self.market.step(episode, self.history, self.decode(action))
+        outcome = self._rules.step(episode, self.history, self.decode(action))
         self.history.append(outcome)
         gain = money(outcome.gain)
         info = {
@@ -189,6 +196,17 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
                 f"whose episodes are 0 to {len(self.episodes) - 1}"
             )
         return self.episodes[episode]
+
+    def rules_for(self, episode: Episode | None) -> M:
+        """The market that answers in a named episode, or with None in the one under way.
+
+        It is `market` itself, unless the followers have private costs.
+        """
+        return self.market
+
+    def _drawn_rules(self) -> M:
+        """The market that answers in a random episode."""
+        return self.market
 
     def render(self) -> Any:
         """The episode so far: text for "ansi", or pixels for "rgb_array"."""

@@ -8,7 +8,15 @@ from __future__ import annotations
 from pathlib import Path
 
 from .data import Dataset, load_dataset, read_series
-from .errors import DataError, DataWarning, EsGymError, InputError, MissingExtraError, SolverError
+from .errors import (
+    DataError,
+    DataWarning,
+    EsGymError,
+    InputError,
+    MissingExtraError,
+    ScoreWarning,
+    SolverError,
+)
 from .evaluation import Report, evaluate
 from .moved import forward
 from .preparing import prepare
@@ -26,6 +34,7 @@ __all__ = [
     "InputError",
     "MissingExtraError",
     "Report",
+    "ScoreWarning",
     "Solution",
     "SolverError",
     "WithRegret",

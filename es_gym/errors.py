@@ -46,6 +46,10 @@ class DataWarning(UserWarning):
     """A data set is usable, but something in it was left out or looks wrong."""
 
 
+class ScoreWarning(UserWarning):
+    """A score was computed, but the set-up suggests that it is not the one that was meant."""
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one as a hint."""
     return InputError(f"unknown {what} {name!r}: {_advice(name, known)}")

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 from tqdm.auto import tqdm
 
+from .actors import warn_if_unscaled
 from .errors import InputError
 from .interface import unwrap
-from .markets.base import money
+from .markets.base import Market, Outcome, money
+from .playing import play
 from .solving import solve
 from .version import __version__
-
-Act = Callable[[Any], Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +31,12 @@ class Report:
     episodes: pd.DataFrame
     """A row an episode: date, gain, profit, optimal_gain, bound, regret, seconds."""
     version: str = __version__
+    steps: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """A row a step: its episode's date, its number, the decision, the gain, the profit, and
+    `<follower>_profit` for each follower."""
+    fold: int = 0
+    may_decline: bool = False
+    """Whether the market's paper counts an episode that loses money as no deal."""
 
     @property
     def gain(self) -> float:
@@ -54,6 +59,13 @@ class Report:
         return self.gain / self.optimal_gain if self.optimal_gain > 0 else float("nan")
 
     @property
+    def share_no_deal(self) -> float | None:
+        """The share with every losing episode as no deal, worth zero; None if there is no such."""
+        if not self.may_decline or self.optimal_gain <= 0:
+            return None
+        return money(self.episodes["gain"].clip(lower=0).sum()) / self.optimal_gain
+
+    @property
     def bound(self) -> float | None:
         """A proven upper bound on the total gain, or None."""
         bounds = self.episodes["bound"]
@@ -61,11 +73,12 @@ class Report:
 
     def to_dict(self) -> dict[str, Any]:
         """The report as plain JSON values, with None for NaN."""
-        names = ("version", "env", "dataset", "split", "currency", "gain", "optimal_gain")
+        names = ("version", "env", "dataset", "split", "fold", "currency", "gain")
+        against = ("optimal_gain", "regret", "bound", "optimal_kind", "share_no_deal")
         rows = self.episodes.astype(object).where(self.episodes.notna(), None)
         return {
             "format": 1,
-            **{name: getattr(self, name) for name in (*names, "regret", "bound", "optimal_kind")},
+            **{name: getattr(self, name) for name in (*names, *against)},
             "share": self.share if self.optimal_gain > 0 else None,
             "episodes": rows.to_dict("records"),
         }
@@ -82,26 +95,34 @@ def evaluate(policy: Any, env: Any, *, progress: bool = False, **options: Any) -
     """Run a policy on every episode of the environment's split, and compare it with the optimum.
 
     Args:
-        policy: a Stable-Baselines3 model, a function of the observation, or a baseline's name.
-        env: an es_gym environment. A policy acts through its wrappers.
+        policy: a Stable-Baselines3 model, a torch module, a function of the observation, or a
+            baseline's name. If it has a method `reset`, that is called before each episode.
+        env: an es_gym environment, or a vector of one. A policy acts through its wrappers.
         progress: whether to show a progress bar.
         **options: a baseline's own options.
     """
     inner = unwrap(env)
     if options and not isinstance(policy, str):
         raise InputError(f"only a baseline takes options, but got {', '.join(options)}")
-    rows, kinds = [], set()
+    rows, kinds, seen = [], set(), []
+    steps: list[dict[str, Any]] = []
     label = policy if isinstance(policy, str) else "policy"
     for episode in tqdm(range(len(inner.episodes)), label, disable=not progress, leave=False):
         if isinstance(policy, str):
-            own = solve(env, policy, episode=episode, **options)
+            own = solve(inner, policy, episode=episode, **options)
             gain, profit, seconds = own.gain, own.profit, own.seconds
+            days = inner.episodes[episode]
+            outcomes = inner.rules_for(days).replay(days, own.decisions)
         else:
-            gain, profit, seconds = rollout(policy, env, episode)
-        best = solve(env, episode=episode)
+            game = play(policy, env, episode)
+            gain, profit, seconds, outcomes = game.gain, game.profit, game.seconds, game.outcomes
+            seen += game.observations
+        best = solve(inner, episode=episode)
+        steps += _step_rows(inner.market, best.dates[0], outcomes)
         kinds.add(best.kind)
         regret = money(best.gain - gain)
         rows.append((best.dates[0], gain, profit, best.gain, best.bound, regret, seconds))
+    warn_if_unscaled(policy, env, seen)
     columns = ["date", "gain", "profit", "optimal_gain", "bound", "regret", "seconds"]
     return Report(
         env=inner.id,
@@ -110,36 +131,30 @@ def evaluate(policy: Any, env: Any, *, progress: bool = False, **options: Any) -
         currency=inner.market.currency,
         optimal_kind="/".join(sorted(kinds)),
         episodes=pd.DataFrame(rows, columns=columns).astype({"bound": float}),
+        steps=pd.DataFrame(steps),
+        fold=inner.fold,
+        may_decline=inner.market.may_decline,
     )
 
 
 def rollout(policy: Any, env: Any, episode: int) -> tuple[float, float, float]:
     """A policy's gain and profit in one episode of the split, and its seconds spent deciding."""
-    act = _actor(policy)
-    observation, _ = env.reset(options={"episode": episode})
-    gain = profit = seconds = 0.0
-    ended = False
-    while not ended:
-        started = time.perf_counter()
-        action = act(observation)
-        seconds += time.perf_counter() - started
-        observation, _, terminated, truncated, info = env.step(action)
-        gain += info["gain"]
-        profit += info["profit"]
-        ended = terminated or truncated
-    return money(gain), money(profit), seconds
+    game = play(policy, env, episode)
+    return game.gain, game.profit, game.seconds
 
 
-def _actor(policy: Any) -> Act:
-    if hasattr(policy, "predict"):
-        # A model that was trained behind VecNormalize needs its observations scaled the same way.
-        normaliser = getattr(policy, "get_vec_normalize_env", lambda: None)()
-        scale = normaliser.normalize_obs if normaliser else lambda observation: observation
-        return lambda observation: policy.predict(scale(observation), deterministic=True)[0]
-    if callable(policy):
-        act: Act = policy
-        return act
-    raise InputError(
-        "a policy is a Stable-Baselines3 model, a function of the observation or a baseline's "
-        f"name, not {policy!r}"
-    )
+def _step_rows(
+    market: Market[Any], date: str, outcomes: Sequence[Outcome]
+) -> Iterator[dict[str, Any]]:
+    profits = [f"{name}_profit" for name in market.follower_names]
+    taken = {"date", "step", "gain", "profit", *profits}
+    decided = [f"decision_{name}" if name in taken else name for name in market.decision_names]
+    for step, outcome in enumerate(outcomes):
+        yield {
+            "date": date,
+            "step": step,
+            **dict(zip(decided, outcome.decision.ravel().tolist(), strict=True)),
+            "gain": money(outcome.gain),
+            "profit": money(outcome.profit),
+            **dict(zip(profits, map(money, outcome.follower_profit), strict=True)),
+        }

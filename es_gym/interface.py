@@ -21,10 +21,13 @@ class StorageEnv(Protocol):
     id: str
     market: Market[Any]
     split: str
+    fold: int
     hints: bool
     episodes: list[Episode]
     episode: Episode | None
     history: list[Outcome]
+    previous: list[Outcome]
+    resets: int
     reward_scale: float
     observation_names: list[str]
     action_names: list[str]
@@ -35,19 +38,35 @@ class StorageEnv(Protocol):
 
     def pick_episode(self, date: str | dt.date | None, episode: int | None) -> Episode | None: ...
 
+    def rules_for(self, episode: Episode | None) -> Market[Any]: ...
+
     def describe(self) -> str: ...
 
     def figure(self, optimum: bool = False, label: str = "agent") -> Any: ...
 
 
 def unwrap(env: Any) -> StorageEnv:
-    """The es_gym environment inside any Gymnasium wrappers."""
+    """The es_gym environment inside any wrappers, or inside a vector environment of one.
+
+    If that runs in another process, this is a copy of it as it stands.
+    """
     inner = getattr(env, "unwrapped", env)
+    if is_vector(inner):
+        if inner.num_envs != 1:
+            raise InputError(
+                f"a vector environment must hold one environment, not {inner.num_envs}"
+            )
+        (inner,) = inner.get_attr("unwrapped")
     if not isinstance(inner, StorageEnv):
         raise InputError(
             f"expected one es_gym environment, as from gymnasium.make('es_gym/...'), not {env!r}"
         )
     return inner
+
+
+def is_vector(env: Any) -> bool:
+    """Whether this is a vector environment, of Gymnasium or of Stable-Baselines3."""
+    return hasattr(getattr(env, "unwrapped", env), "num_envs")
 
 
 def played(env: Any, decisions: Iterable[ArrayLike], **start: Any) -> StorageEnv:

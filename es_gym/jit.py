@@ -56,15 +56,15 @@ def _fingerprint(function: Any) -> str:
     seen: set[Any] = set()
 
     def described(value: Any, scope: dict[str, Any]) -> Any:
-        value = getattr(value, "py_func", value)
         if isinstance(value, CodeType):
             used = [scope[name] for name in value.co_names if name in scope]
             modules = [vars(module) for module in used if isinstance(module, ModuleType)]
             used += [own[name] for own in modules for name in value.co_names if name in own]
             return value.co_code, value.co_names, described((*value.co_consts, *used), scope)
-        if hasattr(value, "__code__") and value not in seen:
+        if (value is function or hasattr(value, "py_func")) and value not in seen:
             seen.add(value)
-            return described((value.__code__, value.__defaults__), value.__globals__)
+            source = getattr(value, "py_func", value)
+            return described((source.__code__, source.__defaults__), source.__globals__)
         if isinstance(value, tuple):
             return [described(part, scope) for part in value]
         if isinstance(value, np.ndarray | np.generic):

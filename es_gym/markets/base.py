@@ -88,6 +88,8 @@ class Market(Generic[P], metaclass=_Sealing):
     params_type: ClassVar[type[Params]]
     coupled: ClassVar[bool]
     """Whether a decision changes what later steps can earn."""
+    may_decline: ClassVar[bool] = False
+    """Whether an episode that loses money is no deal, which its paper counts as a gain of zero."""
     table_steps: float = 0
     """What `prepare` costs for one day, as a number of steps that are taken without a table."""
     _sealed = False
