@@ -91,6 +91,7 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
     pictures: ClassVar[str]
     """The market's module in `pictures`."""
     default_dataset: ClassVar[str] = "rts-gmlc"
+    default_hints: ClassVar[bool] = True
     defaults: ClassVar[dict[str, Any]] = {}
     """The parameters whose defaults differ under this id from the market's own."""
 
@@ -103,7 +104,7 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
         *,
         fold: int = 0,
         splits: Mapping[str, str] | None = None,
-        hints: bool = True,
+        hints: bool | None = None,
         **params: Any,
     ) -> None:
         if render_mode not in (None, *self.metadata["render_modes"]):
@@ -111,6 +112,7 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
         known = [*_SHARED_ARGUMENTS, *self.market_type.params_type.model_fields]
         for name in params.keys() - known:
             raise unexpected(self.id, name, known)
+        hints = self.default_hints if hints is None else hints
         if not isinstance(hints, bool | np.bool_):
             raise InputError(f"hints must be True or False, not {hints!r}")
         self.render_mode = render_mode
@@ -241,8 +243,7 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
         if self.history:
             last = self.history[-1]
             lines += self._describe_outcome(last)
-            profits = zip(market.follower_names, last.follower_profit, strict=True)
-            lines.append("Followers earn: " + ", ".join(f"{n} {p:,.0f}" for n, p in profits))
+            lines += self._describe_followers(last)
             total = sum(outcome.gain for outcome in self.history)
             lines.append(
                 f"Operator: gain {last.gain:,.0f}, profit {last.profit:,.0f}, "
@@ -252,6 +253,10 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
             lines += [""] * bool(lines) + [f"Step {len(self.history) + 1} of {self._steps}"]
             lines += self._describe_next(episode)
         return "\n".join(lines)
+
+    def _describe_followers(self, outcome: Outcome) -> list[str]:
+        profits = zip(self.market.follower_names, outcome.follower_profit, strict=True)
+        return ["Followers earn: " + ", ".join(f"{n} {p:,.0f}" for n, p in profits)]
 
     def _started(self) -> Episode:
         if self.episode is None:

@@ -78,8 +78,8 @@ def _check_spaces(policy: Any, env: Any) -> None:
         if isinstance(trained, gym.Space) and not _same(trained, given):
             raise InputError(
                 f"the policy was trained on {part}s of shape {trained.shape} in {trained}, but "
-                f"this environment's have shape {given.shape} in {given}: give it the arguments and "
-                "wrappers that it was trained with"
+                f"this environment's have shape {given.shape} in {given}: give it the "
+                "arguments and wrappers that it was trained with"
             )
     # Spaces of one size can still mean different things, which shows if the model kept its own.
     if is_vector(home := getattr(policy, "env", None)):

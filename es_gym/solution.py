@@ -33,6 +33,9 @@ class Task(Generic[M]):
     decode: Callable[[ArrayLike], Floats]
     """The environment's map from the action box to legal decisions."""
     action_size: int
+    sell: Callable[[ArrayLike], Floats] | None = None
+    """Where followers have private costs: takes the episode's next decision, for good, and returns
+    the quantities sold. `market` then holds the draw only for a method with hindsight."""
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,9 @@ from . import registry
 from .cache import bypassed, cached
 from .errors import InputError, unknown
 from .interface import StorageEnv, unwrap
-from .markets.base import Episode, money, monies
+from .markets.base import Episode, Market, money, monies
 from .markets.params import Record
+from .markets.private import Counter, PrivateMarket
 from .queries import tally
 from .solution import Knows, Method, Solution, Task, knowledge
 from .version import __version__
@@ -46,19 +47,23 @@ def solve(
         **options: the method's own options.
     """
     inner = unwrap(env)
-    days = inner.pick_episode(date, episode) or inner.episode or inner.episodes[0]
+    named = inner.pick_episode(date, episode)
+    days = named or inner.episode or inner.episodes[0]
+    market = inner.rules_for(days if named or not inner.episode else None)
     function = baseline(inner.id, method)
     options = checked_options(method, function, options)
-    market = inner.market
-    task = Task(market, days, inner.decode, len(inner.action_names))
-    problem = [market.key(), days, method, options]
+    known = knowledge(function)
+    sell = Counter(market, days, []) if isinstance(market, PrivateMarket) else None
+    seen = market if known == "hindsight" else inner.market
+    task = Task(seen, days, inner.decode, len(inner.action_names), sell)
+    problem = [market.key(), days, method, options, getattr(registry.entry(inner.id), "source", "")]
     setting = [inner.id, inner.hints, dataclasses.astuple(market.dataset.splitting)]
 
     def compute() -> dict[str, Any]:
         run = partial(_planned, function, task, options)
         # An optimum depends on neither the action coding nor the training days.
         plan = cached(["plan", problem], run) if method == "optimal" else run()
-        return _replayed(inner, days, method, knowledge(function), plan).to_dict()
+        return _replayed(inner, market, days, method, known, plan).to_dict()
 
     with nullcontext() if cache else bypassed():
         return Solution.from_dict(cached([problem, setting], compute))
@@ -96,9 +101,13 @@ def _planned(function: Method, task: Task[Any], options: dict[str, Any]) -> dict
 
 
 def _replayed(
-    env: StorageEnv, days: Episode, name: str, known: Knows, plan: dict[str, Any]
+    env: StorageEnv,
+    market: Market[Any],
+    days: Episode,
+    name: str,
+    known: Knows,
+    plan: dict[str, Any],
 ) -> Solution:
-    market = env.market
     # Decisions pass through the action coding, so that an agent can repeat them to the last bit.
     decisions = np.array([env.decode(env.encode(decision)) for decision in plan["decisions"]])
     outcomes = market.replay(days, decisions)

@@ -92,6 +92,8 @@ class Market(Generic[P], metaclass=_Sealing):
     """Whether an episode that loses money is no deal, which its paper counts as a gain of zero."""
     table_steps: float = 0
     """What `prepare` costs for one day, as a number of steps that are taken without a table."""
+    source: ClassVar[str] = ""
+    """A hash of the source of a market that is written outside the package."""
     _sealed = False
 
     def __init__(self, dataset: Dataset, params: P, engine: str = "fast") -> None:
@@ -202,7 +204,13 @@ class Market(Generic[P], metaclass=_Sealing):
 
     def key(self) -> list[Any]:
         """Everything that the market's answers depend on, for the disk cache."""
-        return [self.name, self.params, self.dataset.hash, self.engine]
+        return [
+            self.name,
+            self.params,
+            self.dataset.hash,
+            self.engine,
+            *filter(None, [self.source]),
+        ]
 
 
 def generator_names(generators: Sequence[Generator]) -> list[str]:

@@ -1,0 +1,164 @@
+"""`optimal`, `nominal`, `estimate` and `constant`, for any market with private costs."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from es_gym.arrays import Floats
+from es_gym.cache import bypassed
+from es_gym.markets.base import Episode, Outcome
+from es_gym.markets.private import Counter, PrivateMarket
+from es_gym.queries import count
+from es_gym.solution import Method, Plan, Task, knows
+
+from ..common import Seed, best_in_box, fitted, generator, random
+from .belief import Belief
+from .planner import Planner, Sale
+
+Private = Task[PrivateMarket[Any]]
+Particles = Annotated[int, Field(ge=8, le=100_000)]
+Moves = Annotated[int, Field(ge=0, le=1000)]
+
+_SHADES = (1.0, 0.95, 0.9, 0.85, 0.8, 0.7, 0.6)
+_NUDGES = (0.8, 1.2, 0.94, 1.06)
+_MOST_NUDGED = 4
+_PLANNED_FOR = 8
+"""How many of the likeliest particles a decision is tried on."""
+_FIT_DAYS, _FIT_DRAWS = 24, 8
+
+
+def methods_for(
+    optimum: Method, planner: Callable[[Private], Planner], *, particles: int, moves: int
+) -> dict[str, Method]:
+    """A private market's baselines.
+
+    Args:
+        optimum: the base market's `optimal`.
+        planner: makes an episode's model.
+        particles: `estimate`'s default number of particles.
+        moves: its default number of rounds in which it renews them after each sale.
+    """
+
+    @knows("hindsight")
+    @wraps(optimum)
+    def optimal(task: Private, **options: Any) -> Plan:
+        return optimum(task, **options)
+
+    @knows("model")
+    def nominal(task: Private) -> Plan:
+        """The plan for the middle of each range, shaded by one factor fitted on training days."""
+        shade = float(fitted(task.market, "shade", lambda: _best_shade(task, planner)))
+        sales = _shaded_sales(planner(task), task.sell, shade, task.market.steps)
+        return Plan([sale.decision for sale in sales], details={"shade": shade})
+
+    @knows("model")
+    def estimate(
+        task: Private, *, particles: Particles = particles, moves: Moves = moves, seed: Seed = 0
+    ) -> Plan:
+        """Keeps a belief over the costs, updates it from each sale, and plans for it.
+
+        `details["costs"]` has the costs that explain the whole episode best.
+        """
+        assert task.sell is not None
+        model = planner(task)
+        belief = Belief(model, particles, moves, generator(task, seed))
+        sales: list[Sale] = []
+        with bypassed():  # plans for supposed costs are never asked for again
+            for _ in range(task.market.steps):
+                decision = _best_for(model, belief.likeliest(_PLANNED_FOR), sales)
+                sales.append(Sale(decision, task.sell(decision)))
+                belief.update(sales)
+        costs = task.market.told(belief.likeliest(1)[0]).costs
+        return Plan([sale.decision for sale in sales], details={"costs": costs})
+
+    return {
+        "optimal": optimal,
+        "nominal": nominal,
+        "estimate": estimate,
+        "constant": constant,
+        "random": random,
+    }
+
+
+@knows("observation")
+def constant(task: Private) -> Plan:
+    """The one decision that gains most over training days, each with a draw of its own."""
+    market = task.market
+
+    def fit() -> Floats:
+        rng, steps = np.random.default_rng(0), _fit_steps(market)
+        cases = [(market.draw(rng), days) for days in _fit_episodes(market, 4 * _FIT_DAYS)]
+
+        def gain(unit: Floats) -> float:
+            count(steps * len(cases))
+            decisions = [task.decode(2 * unit - 1)] * steps
+            return sum(o.gain for told, days in cases for o in told.replay(days, decisions))
+
+        best = best_in_box(gain, task.action_size, samples=16, evaluations=20 * task.action_size)
+        return task.decode(2 * best - 1)
+
+    coding = task.decode(np.zeros(task.action_size))
+    return Plan([fitted(market, ["constant", coding], fit)] * market.steps)
+
+
+def _best_for(planner: Planner, points: Floats, sales: list[Sale]) -> Floats:
+    """The plan for the median point, shaded and then nudged to do best over all the points."""
+
+    def best(
+        decisions: list[Floats], to_beat: tuple[float, Floats] | None = None
+    ) -> tuple[float, Floats]:
+        tried = [(planner.worth(points, sales, decision), decision) for decision in decisions]
+        return max([to_beat, *tried] if to_beat else tried, key=lambda pair: pair[0])
+
+    plan = planner.best(np.median(points, axis=0), sales)
+    earlier = [sale.decision for sale in sales[-1:]]
+    found = best([*(planner.shaded(plan, shade) for shade in (1, 0.95, 0.85, 0.7)), *earlier])
+    if plan.size <= _MOST_NUDGED:
+        for one in np.eye(plan.size).reshape(-1, *plan.shape):
+            found = best([planner.shaded(found[1], nudge**one) for nudge in _NUDGES], found)
+    return found[1]
+
+
+def _shaded_sales(
+    planner: Planner, sell: Callable[[Floats], Floats] | None, shade: float, steps: int
+) -> list[Sale]:
+    assert sell is not None
+    middle = np.full(len(planner.task.market.ranges), 0.5)
+    sales: list[Sale] = []
+    for _ in range(steps):
+        decision = planner.shaded(planner.best(middle, sales), shade)
+        sales.append(Sale(decision, sell(decision)))
+    return sales
+
+
+def _best_shade(task: Private, planner: Callable[[Private], Planner]) -> float:
+    market, rng = task.market, np.random.default_rng(0)
+    gains, steps = np.zeros(len(_SHADES)), _fit_steps(market)
+    for days in _fit_episodes(market, _FIT_DAYS):
+        model = planner(dataclasses.replace(task, episode=days, sell=None))
+        for told in [market.draw(rng) for _ in range(_FIT_DRAWS)]:
+            for i, shade in enumerate(_SHADES):
+                past: list[Outcome] = []
+                _shaded_sales(model, Counter(told, days, past), shade, steps)
+                gains[i] += sum(outcome.gain for outcome in past)
+                count(steps)
+    return _SHADES[int(gains.argmax())]
+
+
+def _fit_steps(market: PrivateMarket[Any]) -> int:
+    """Independent steps are fitted on one at a time, which gives more draws for the same work."""
+    return market.steps if market.coupled else 1
+
+
+def _fit_episodes(market: PrivateMarket[Any], most: int) -> list[Episode]:
+    """Training episodes of `_fit_steps` steps, evenly spread."""
+    days = market.dataset.split("train")
+    episodes = market.episodes("train") if market.coupled else [(day,) for day in days]
+    places = np.unique(np.linspace(0, len(episodes) - 1, most).round().astype(int))
+    return [episodes[place] for place in places]

@@ -1,0 +1,89 @@
+"""The wind lease, with each farm's shortfall cost and curtailment cost private."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ...arrays import Floats
+from ...jit import jit
+from ...readonly import frozen
+from ..base import Outcome
+from ..private import Ends, PrivateMarket, Range
+from .closed_form import COSTS
+from .market import WindLease
+from .params import WindLeaseParams
+
+_SOLD = ("leased_ch_mw", "leased_dis_mw", "charge_mwh", "discharge_mwh")
+
+
+def _half_to_twice(name: str) -> Any:
+    return Field(default_factory=lambda given: (given[name] / 2, given[name] * 2))
+
+
+class WindLeasePrivateParams(WindLeaseParams):
+    """Each range is by default from half to twice the cost that it is named after."""
+
+    shortfall_cost_range: Ends = _half_to_twice("shortfall_cost")
+    curtailment_cost_range: Ends = _half_to_twice("curtailment_cost")
+
+    @model_validator(mode="after")
+    def _always_concave(self) -> Self:
+        if self.shortfall_cost_range[0] <= self.max_discharge_price:
+            raise ValueError("all of shortfall_cost_range must exceed max_discharge_price")
+        return self
+
+
+@jit
+def sales(answers: Floats) -> Floats:
+    """What the farms buy, by `_SOLD` for each in turn. Their bids go to the market, unseen."""
+    sold = np.empty(4 * len(answers))
+    for i in range(len(answers)):
+        sold[4 * i] = answers[i, 2] - answers[i, 1]
+        sold[4 * i + 1] = answers[i, 1] - answers[i, 0]
+        sold[4 * i + 2], sold[4 * i + 3] = answers[i, 3], answers[i, 4]
+    return sold
+
+
+class WindLeasePrivate(PrivateMarket[WindLeaseParams], WindLease):
+    """Wind farms lease from a store that does not know what their errors cost them."""
+
+    name = "private wind lease"
+    params_type = WindLeasePrivateParams
+    params: WindLeasePrivateParams
+
+    @property
+    def shared(self) -> Sequence[str]:
+        return ["_program"] * (self.engine == "cvxpy")
+
+    @property
+    def ranges(self) -> Mapping[str, Range]:
+        return {
+            f"{farm}_{cost}": Range(*getattr(self.params, f"{cost}_range"), log=True)
+            for farm in self.follower_names
+            for cost in ("shortfall_cost", "curtailment_cost")
+        }
+
+    @property
+    def sold_names(self) -> Sequence[str]:
+        return [f"{farm}_{name}" for farm in self.follower_names for name in _SOLD]
+
+    @property
+    def sold_scale(self) -> Floats:
+        shares = self.farms[0, 0, :, 4]
+        return np.outer(self.params.power_mw * shares, [1, 1, 0.25, 0.25]).ravel()
+
+    @property
+    def decision_scale(self) -> Floats:
+        return np.repeat([self.params.max_rent, self.params.max_discharge_price], 2)
+
+    def sold(self, outcome: Outcome) -> Floats:
+        return sales(outcome.detail.answers)
+
+    def _attributes_for(self, costs: dict[str, float]) -> dict[str, Any]:
+        terms = self.terms.copy()
+        terms[COSTS:] = list(costs.values())
+        return {"terms": frozen(terms)}
