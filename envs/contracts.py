@@ -1,25 +1,23 @@
-"""`Contracts-v0`."""
+"""`Contracts-v0` and `Contracts-v1`."""
 
 from __future__ import annotations
 
-from contextlib import suppress
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 from cachetools import LRUCache
-from numpy.typing import NDArray
 
-from es_gym.arrays import Floats
+from es_gym.arrays import Floats, hourly
 from es_gym.data.loading import Source
-from es_gym.errors import DataError
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.contracts import Contracts
+from es_gym.markets.contracts.market import LOOKBACK_DAYS
 from es_gym.markets.contracts.stores import Days
 
 from .base import MarketEnv, squash
 
-_LOOKBACK_DAYS = 28
+_RAW_DAYS = 7
 _DAILY_REWARD_SCALE = 1e4
 _PEAK_QUARTERS = 8
 _TYPICAL = np.array([200.0, 300.0, 350.0])
@@ -51,6 +49,9 @@ class ContractsEnv(MarketEnv[Contracts]):
     | `past_price` | the absolute market price |
     | `past_spread` | a day's dearest two hours less its cheapest two |
     | `past_rent` | the rent that all fluctuating demand would pay, per MWh of the store |
+
+    With `hints=False`, `history` counts up to 7 days, and their raw hourly series replace the three
+    means: `price_<d>d_<hour>h` and `<user>_demand_<d>d_<hour>h`, where day 1 is the latest.
 
     ## Reward
 
@@ -87,21 +88,11 @@ class ContractsEnv(MarketEnv[Contracts]):
     ) -> None:
         super().__init__(dataset, split, engine, render_mode, **params)
         self.reward_scale = _DAILY_REWARD_SCALE * self.market.params.period_days
-        self._observed: LRUCache[Days, Floats] = LRUCache(1024)
+        self._observed: LRUCache[Days, Floats] = LRUCache(2**23, getsizeof=len)
 
     def seen_before(self, period: Days) -> list[int]:
         """The days that the observation for a period sums up."""
-        earlier = self._visible[self._visible < period[0]]
-        return list(np.setdiff1d(earlier, period)[-_LOOKBACK_DAYS:].tolist())
-
-    @cached_property
-    def _visible(self) -> NDArray[np.intp]:
-        dataset = self.market.dataset
-        days = np.arange(len(dataset))
-        if self.split in ("train", "validation"):
-            with suppress(DataError):  # a very short data set has no test day to hide
-                days = np.delete(days, dataset.split("test"))
-        return days
+        return self.market.days_before(period, hide_test=self.split in ("train", "validation"))
 
     @cached_property
     def _daily(self) -> Floats:
@@ -117,22 +108,43 @@ class ContractsEnv(MarketEnv[Contracts]):
         return self.market.period(episode, min(len(self.history), self._steps - 1))
 
     def _observation_names(self) -> list[str]:
-        return ["season_cos", "season_sin", "history", "past_price", "past_spread", "past_rent"]
+        names = ["season_cos", "season_sin", "history"]
+        if self.hints:
+            return [*names, "past_price", "past_spread", "past_rent"]
+        series = ["price", *(f"{user}_demand" for user in self.market.follower_names)]
+        ages = range(1, _RAW_DAYS + 1)
+        return names + [f"{s}_{age}d_{hour}h" for age in ages for s in series for hour in range(24)]
 
     def _observe(self, episode: Episode) -> Floats:
         period = self._coming(episode)
-        if period not in self._observed:
+        try:
+            return self._observed[period]
+        except KeyError:
             dates, seen = self.market.dataset.dates, self.seen_before(period)
             angles = [2 * np.pi * dates[day].timetuple().tm_yday / 365.25 for day in period]
-            means = self._daily[seen].mean(axis=0) if seen else _TYPICAL
-            past = 2 * (squash(means / _TYPICAL, 0.25) - np.arcsinh(4))
             season = np.cos(angles).mean(), np.sin(angles).mean()
-            self._observed[period] = np.array([*season, len(seen) / _LOOKBACK_DAYS - 1, *past])
-        return self._observed[period]
+            past = self._summary(seen) if self.hints else self._raw(seen[::-1][:_RAW_DAYS])
+            observed = self._observed[period] = np.append(season, past)
+            return observed
+
+    def _summary(self, seen: list[int]) -> Floats:
+        means = self._daily[seen].mean(axis=0) if seen else _TYPICAL
+        past = 2 * (squash(means / _TYPICAL, 0.25) - np.arcsinh(4))
+        return np.append(len(seen) / LOOKBACK_DAYS - 1, past)
+
+    def _raw(self, seen: list[int]) -> Floats:
+        """The hourly price, and each user's demand over its rating. Absent days are zeros."""
+        market = self.market
+        ratings = np.array([[user.rating_mw] for user in market.params.users])
+        series = np.zeros((_RAW_DAYS, 1 + len(ratings), 24))
+        for row, day in zip(series, seen, strict=False):
+            row[0] = squash(market.hourly_price[day], _TYPICAL[0])
+            row[1:] = hourly(market.demand_mw[day]) / ratings
+        return np.append(len(seen) / _RAW_DAYS - 1, series)
 
     def _decode(self, action: Floats) -> Floats:
         sizes: Floats = self.market.max_mwh * (action + 1) / 2
-        total, cap = float(sizes.sum()), self.market.params.max_total_mwh
+        total, cap = sum(sizes.tolist()), self.market.params.max_total_mwh
         return sizes * (cap / total) if total > cap else sizes
 
     def _encode(self, decision: Floats) -> Floats:

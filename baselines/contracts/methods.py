@@ -10,13 +10,18 @@ from pydantic import Field
 from es_gym.arrays import Floats
 from es_gym.markets.base import money
 from es_gym.markets.contracts import Contracts, best_contracts
-from es_gym.solution import Method, Plan, Task
+from es_gym.markets.contracts.market import LOOKBACK_DAYS
+from es_gym.markets.contracts.stores import Days
+from es_gym.queries import count
+from es_gym.solution import Method, Plan, Task, knows
 
 from ..common import Seed, fitted, random
 
 Samples = Annotated[int, Field(ge=1, le=100_000)]
+Lookback = Annotated[int, Field(ge=1, le=LOOKBACK_DAYS)]
 
 
+@knows("hindsight")
 def optimal(task: Task[Contracts]) -> Plan:
     """Each period's best contracts, chosen with hindsight of its demand and prices."""
     market = task.market
@@ -25,6 +30,7 @@ def optimal(task: Task[Contracts]) -> Plan:
     return Plan([each.decision for each in best], "exact", sum(each.bound for each in best))
 
 
+@knows("model")
 def saa(task: Task[Contracts], *, samples: Samples = 100, seed: Seed = 0) -> Plan:
     """The paper's two-stage programme (40)-(42) on `samples` days drawn from the training split.
 
@@ -33,16 +39,49 @@ def saa(task: Task[Contracts], *, samples: Samples = 100, seed: Seed = 0) -> Pla
     information.
     """
     market = task.market
-    drawn = np.random.default_rng(seed).choice(market.dataset.split("train"), samples).tolist()
-    best = best_contracts(market, [tuple(sorted(drawn))])
+    drawn = tuple(sorted(draw_days(market, samples, seed)))
+
+    def fit() -> Floats:
+        best = best_contracts(market, [drawn])
+        return np.append(best.decision, best.bound)
+
+    *decision, bound = fitted(market, ["saa", samples, seed], fit)
     details = {
         "samples": samples,
         "distinct_days": len(set(drawn)),
-        "expected_gain": money(best.bound / samples * market.episode_days),
+        "expected_gain": money(bound / samples * market.episode_days),
     }
-    return Plan([best.decision] * market.steps, details=details)
+    return Plan([decision] * market.steps, details=details)
 
 
+def draw_days(market: Contracts, samples: int, seed: int) -> Days:
+    """Days drawn from the training split, with replacement."""
+    return tuple(
+        np.random.default_rng(seed).choice(market.dataset.split("train"), samples).tolist()
+    )
+
+
+@knows("model")
+def scenario(task: Task[Contracts], *, days: Lookback = 28) -> Plan:
+    """The paper's two-stage programme (40)-(42), solved anew on the days before each period.
+
+    Its scenarios are the latest `days` of those that the observation sums up, so only a period of
+    the test split draws on test days. With no earlier day, it takes the zero action.
+    """
+    market = task.market
+    decisions, used = [], []
+    for step in range(market.steps):
+        period = market.period(task.episode, step)
+        seen = market.days_before(period, hide_test=period[0] not in market.test_days)[-days:]
+        used.append(len(seen))
+        if seen:
+            decisions.append(best_contracts(market, [tuple(seen)]).decision)
+        else:
+            decisions.append(task.decode(np.zeros(task.action_size)))
+    return Plan(decisions, details={"scenario_days": used})
+
+
+@knows("observation")
 def constant(task: Task[Contracts]) -> Plan:
     """The contracts that gain most over the training split when held in every period."""
     market = task.market
@@ -50,7 +89,9 @@ def constant(task: Task[Contracts]) -> Plan:
     def fit() -> Floats:
         days, length = market.dataset.split("train"), market.params.period_days
         periods = [days[start : start + length] for start in range(0, len(days), length)]
-        return best_contracts(market, periods).decision
+        best = best_contracts(market, periods)
+        count(best.trials * len(periods))
+        return best.decision
 
     return Plan([fitted(market, "constant", fit)] * market.steps)
 
@@ -58,6 +99,7 @@ def constant(task: Task[Contracts]) -> Plan:
 METHODS: dict[str, Method] = {
     "optimal": optimal,
     "saa": saa,
+    "scenario": scenario,
     "constant": constant,
     "random": random,
 }

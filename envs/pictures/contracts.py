@@ -31,7 +31,7 @@ def draw(
         axis.set(title="Demand", xlabel="hour", ylabel="MW to store", xticks=range(0, 25, 6))
     axes[0, 1].set(title="One contract varied", xlabel="MWh set aside", ylabel="gain, 1000 CNY")
     axes[1, 1].set(title="All contracts scaled", xlabel="MWh in all", ylabel="gain, 1000 CNY")
-    _draw_periods(axes[0, 2], axes[1, 2], market, history, best)
+    _draw_periods(axes[0, 2], axes[1, 2], market, history, best, label)
     dates = market.dataset.dates
     title = f"Contracts from {dates[episode[0]]}"
     if history:
@@ -42,7 +42,7 @@ def draw(
             _draw_demand(axis, market, last.detail.days[0], user)
         axes[0, 0].legend(fontsize="small")
         optimum = None if best is None else best.decisions[len(history) - 1]
-        _draw_gains(axes[0, 1], axes[1, 1], market, last, optimum)
+        _draw_gains(axes[0, 1], axes[1, 1], market, last, optimum, label)
         title += f": demand and gain curves of period {len(history)}"
     figure.suptitle(title)
 
@@ -56,7 +56,7 @@ def _draw_demand(axis: Axes, market: Contracts, day: int, user: int) -> None:
 
 
 def _draw_gains(
-    single: Axes, scaled: Axes, market: Contracts, last: Outcome, optimum: Floats | None
+    single: Axes, scaled: Axes, market: Contracts, last: Outcome, optimum: Floats | None, label: str
 ) -> None:
     if not market.stores:
         return
@@ -77,20 +77,25 @@ def _draw_gains(
         single.plot(own, last.gain / 1000, "o", color=f"C{user + 1}")
     single.legend(fontsize="small")
 
-    for label, colour, decision in (("optimal", "0.55", optimum), ("agent", "C0", last.decision)):
+    for name, colour, decision in (("optimal", "0.55", optimum), (label, "C0", last.decision)):
         if decision is None:
             continue
         mix = decision if decision.any() else market.max_mwh
         mix = mix / mix.sum()
         top = min(cap, market.params.max_contract_mwh / mix.max())
         totals = np.union1d(shares * top, decision.sum())
-        scaled.plot(totals, [gain(total * mix) for total in totals], color=colour, label=label)
+        scaled.plot(totals, [gain(total * mix) for total in totals], color=colour, label=name)
         scaled.plot(decision.sum(), gain(decision), "o", color=colour)
     scaled.legend(fontsize="small")
 
 
 def _draw_periods(
-    sizes: Axes, gains: Axes, market: Contracts, history: Sequence[Outcome], best: Solution | None
+    sizes: Axes,
+    gains: Axes,
+    market: Contracts,
+    history: Sequence[Outcome],
+    best: Solution | None,
+    label: str,
 ) -> None:
     played, periods = np.arange(len(history)) + 1, np.arange(market.steps) + 1
     bottom = np.zeros(len(history))
@@ -98,11 +103,11 @@ def _draw_periods(
         sizes.bar(played, column, bottom=bottom, color=f"C{user + 1}")
         bottom = bottom + column
     earned = [outcome.gain / 1000 for outcome in history]
-    gains.bar(played, earned, color="C0", label=f"agent: {sum(earned):,.0f}")
+    gains.bar(played, earned, color="C0", label=f"{label}: {sum(earned):,.0f}")
     if best is not None:
         sizes.plot(periods, best.decisions.sum(axis=1), "D", color="0.4")
-        label = f"optimal: {best.gain / 1000:,.0f}"
-        gains.plot(periods, best.step_gains / 1000, "D", color="0.4", label=label)
+        total = f"optimal: {best.gain / 1000:,.0f}"
+        gains.plot(periods, best.step_gains / 1000, "D", color="0.4", label=total)
     sizes.set(title="Set aside", ylabel="MWh", ylim=(0, market.params.capacity_mwh))
     gains.set(title="Gain", ylabel="1000 CNY")
     gains.margins(y=0.3)

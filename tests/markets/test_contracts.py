@@ -8,7 +8,7 @@ import pytest
 import es_gym
 from es_gym.baselines.contracts.report import build
 from es_gym.markets.contracts import ContractsParams, accounts, best_contracts, forget_curves
-from es_gym.markets.contracts.accounts import cycles_of, wear_factor
+from es_gym.markets.contracts.accounts import cycles_of
 from es_gym.solvers import FastLP
 from tests.helpers import random_actions, replay, total
 
@@ -212,7 +212,7 @@ def test_rainflow_counts_a_repeating_day():
     assert counts.sum() == 2
     assert counts @ depths == pytest.approx(0.1 + 0.8)
     assert cycles_of(np.zeros(96))[1].sum() == 0
-    factors = wear_factor(ContractsParams(), np.array([0.95, 0.475]))
+    factors = ContractsParams().wear_factor(np.array([0.95, 0.475]))
     assert factors == pytest.approx([1, 0.5**0.19 * np.exp(-1.69 / 2)])
 
 
@@ -283,7 +283,7 @@ def test_a_year_wraps_round_a_short_split(ten_days):
 def test_a_failed_solve_names_the_market_and_day(ten_days):
     market = make(ten_days).market
     with pytest.raises(es_gym.SolverError, match=r"contracts on 2020-03-08.*nfeasible"):
-        market.pool.value((0,), -1.0)
+        market.value(0, (0,), -1.0)
 
 
 def test_the_quick_report(ten_days, tmp_path):

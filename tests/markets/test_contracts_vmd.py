@@ -48,9 +48,10 @@ def test_zero_and_flat_days_survive_and_rows_do_not_interact():
     assert base[2] == pytest.approx(lowest_mode(real, *SETTINGS)[0], abs=1e-10)
 
 
-def test_results_are_kept_by_content_and_settings():
+def test_results_are_kept_on_disk_by_content_and_settings(fresh_cache, monkeypatch):
     signals = demand("rts-gmlc", "pv_101", [70])
-    kept = lowest_mode(signals, *SETTINGS)
-    assert lowest_mode(signals.copy(), *SETTINGS) is kept
-    assert not kept.flags.writeable
-    assert (lowest_mode(signals, 4, 100.0, 1e-7, 500) != kept).any()
+    first = lowest_mode(signals, *SETTINGS)
+    assert (lowest_mode(signals, 4, 100.0, 1e-7, 500) != first).any()
+    assert lowest_mode(2 * signals, *SETTINGS) == pytest.approx(2 * first, abs=0.01)
+    monkeypatch.delattr("es_gym.markets.contracts.vmd.decompose")
+    assert (lowest_mode(signals.copy(), *SETTINGS) == first).all()

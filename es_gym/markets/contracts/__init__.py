@@ -2,9 +2,9 @@
 
 from .accounts import Accounts, accounts
 from .allocation import Allocation, best_contracts
-from .curves import forget_curves
 from .market import Contracts, Period
 from .params import ContractsParams
+from .tables import forget_curves
 
 __all__ = [
     "Accounts",

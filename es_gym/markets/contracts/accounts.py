@@ -41,12 +41,19 @@ class Accounts:
     depth_sum: float = 0.0
     contract_mwh_days: float = 0.0
     contract_throughput_mwh: float = 0.0
+    depth_correction: float = 0.0
+    """What the dispatch's depth segments charge for wear, less `linear_wear`. Without them, 0."""
+
+    @property
+    def priced_wear(self) -> float:
+        """Wear at the market's own prices: by depth segment if it has any, and else linear."""
+        return self.linear_wear + self.depth_correction
 
     @property
     def profit(self) -> float:
-        """The operator's money after `linear_wear`."""
+        """The operator's money after `priced_wear`."""
         income = self.fees.sum() + self.rent.sum() + self.energy_bills.sum()
-        return float(income - self.grid_cost - self.fixed_cost - self.linear_wear)
+        return float(income - self.grid_cost - self.fixed_cost - self.priced_wear)
 
     @property
     def mean_depth(self) -> float:
@@ -70,7 +77,7 @@ def accounts(
     params, users = market.params, len(market.params.users)
     books = Accounts(np.zeros(users), np.zeros(users), np.zeros(users))
     solvers = {} if solvers is None else solvers
-    for part in market.pool, *market.stores:
+    for part in market.parts:
         if part.key not in solvers:
             solvers[part.key] = linear_program(part.day_model(), market.engine)
     for days, decision in periods:
@@ -83,21 +90,19 @@ def accounts(
         books.fixed_cost += len(days) * params.capacity_mwh * params.daily_cost_per_mwh
         for store, size in zip(market.stores, sizes, strict=True):
             results = store.dispatch(days, size, solvers[store.key])
-            ch, dis, energy = _stack(results, "ch_mw", "dis_mw", "energy_mwh")
+            ch, dis = _stack(results, "ch_mw", "dis_mw")
             books.grid_cost += (
                 STEP_HOURS * (sell * ch - buy * dis).sum() - store.grid_value[rows].sum()
             )
             books.contract_mwh_days += len(days) * size
             books.contract_throughput_mwh += STEP_HOURS * (ch + dis).sum()
-            _add_wear(books, params, size, energy, STEP_HOURS * dis.sum())
+            _add_wear(books, params, size, results, STEP_HOURS * dis.sum())
         results = market.pool.dispatch(days, pool_mwh, solvers[market.pool.key])
-        put, take, bought, sold, energy = _stack(
-            results, "put_mw", "take_mw", "bought_mw", "sold_mw", "energy_mwh"
-        )
+        put, take, bought, sold = _stack(results, "put_mw", "take_mw", "bought_mw", "sold_mw")
         rented = (put + take).reshape(len(days), -1, QUARTERS)
         books.rent += STEP_HOURS * np.einsum("dt,dut->u", market.rent[rows], rented)
         books.grid_cost += STEP_HOURS * (buy * bought - sell * sold).sum()
-        _add_wear(books, params, pool_mwh, energy, STEP_HOURS * (sold.sum() + take.sum()))
+        _add_wear(books, params, pool_mwh, results, STEP_HOURS * (sold.sum() + take.sum()))
     return books
 
 
@@ -109,22 +114,23 @@ def cycles_of(level: Floats) -> tuple[Floats, Floats]:
     return depths, counts
 
 
-def wear_factor(params: ContractsParams, depth: Floats) -> Floats:
-    """How much a MWh wears at a depth of discharge, against one at the rated depth (2)-(3)."""
-    relative = depth / params.rated_depth
-    factor: Floats = relative**params.wear_u0 * np.exp(params.wear_u1 * (relative - 1))
-    return factor
-
-
 def _add_wear(
-    books: Accounts, params: ContractsParams, size_mwh: float, energy_mwh: Floats, out_mwh: float
+    books: Accounts,
+    params: ContractsParams,
+    size_mwh: float,
+    results: Sequence[Result],
+    out_mwh: float,
 ) -> None:
     books.linear_wear += params.wear_per_mwh * out_mwh
+    if len(prices := params.segment_wear_per_mwh):
+        drawn_mw = _stack(results, "drawn_mw")[0].reshape(-1, len(prices), QUARTERS)
+        by_segment = STEP_HOURS * float(prices @ drawn_mw.sum(axis=(0, 2)))
+        books.depth_correction += by_segment - params.wear_per_mwh * out_mwh
     if size_mwh < _RIPPLE:
         return
-    for day in energy_mwh:
+    for day in _stack(results, "energy_mwh")[0]:
         depths, counts = cycles_of(day / size_mwh)
-        effective_mwh = size_mwh * float(counts * depths @ wear_factor(params, depths))  # (3)
+        effective_mwh = size_mwh * float(counts * depths @ params.wear_factor(depths))  # (3)
         books.rainflow_wear += params.wear_per_mwh * effective_mwh  # (5)
         books.cycles += counts.sum()
         books.depth_sum += float(counts @ depths)

@@ -1,4 +1,4 @@
-"""Concave value curves of one variable, learnt exactly and only where they are asked for.
+"""Concave value curves of one variable, traced whole or learnt only where they are asked for.
 
 An LP's value is concave and piecewise linear in a store's size. Between two solved sizes it lies
 above their chord and below their tangents, so where those meet no solve is needed.
@@ -18,6 +18,9 @@ from cachetools import LRUCache
 Point = tuple[float, float, float]
 """At one size: the value, the slope of a tangent, and the MWh of throughput of an optimum."""
 
+Piece = tuple[float, float, float, float]
+"""A straight stretch: its first size, intercept, slope, and most throughput per MWh of size."""
+
 TOLERANCE = 1e-8
 """The money by which bounds may differ and count as equal: the solver's rounding noise."""
 
@@ -26,8 +29,37 @@ MAX_CURVES = 16_384
 _FEW_POINTS = 12
 
 
+def trace(solve: Callable[[float], Point], low: float, high: float) -> list[Piece]:
+    """Every piece of a curve from `low` to `high`, in about two solves a piece.
+
+    A stretch is straight if the tangent at one end passes through the other end. Otherwise it is
+    split where the two tangents cross, which is a kink or lies on a piece that is not yet known.
+    """
+    pieces: list[Piece] = []
+    start, left = low, solve(low)
+    ahead = [(high, solve(high))]
+    while ahead:
+        end, right = ahead[-1]
+        width, rise = end - start, right[0] - left[0]
+        left_gap, right_gap = left[1] * width - rise, rise - right[1] * width
+        if min(left_gap, right_gap) > TOLERANCE + 1e-14 * abs(right[0]):
+            crossing = start + width * right_gap / (left_gap + right_gap)
+            if start < crossing < end:
+                ahead.append((crossing, solve(crossing)))
+                continue
+        at, (value, slope, _) = (start, left) if abs(left_gap) < abs(right_gap) else (end, right)
+        # A blend of the two ends' dispatches is optimal between them.
+        turnover = max(left[2] / start if start else 0.0, right[2] / end)
+        if pieces and abs(pieces[-1][2] - slope) * high <= TOLERANCE:
+            pieces[-1] = (*pieces[-1][:3], max(pieces[-1][3], turnover))
+        else:
+            pieces.append((start, value - slope * at, slope, turnover))
+        start, left = ahead.pop()
+    return pieces
+
+
 class Curve:
-    """What is known of one concave function."""
+    """What is known so far of one concave function."""
 
     __slots__ = ("loads", "sizes", "slopes", "values")
 
@@ -115,7 +147,7 @@ def kept_curve(key: Hashable) -> Curve:
         return curve
 
 
-def forget_curves() -> None:
-    """Drop every kept curve. This frees memory and makes steps cold; it changes no result."""
+def forget_learnt() -> None:
+    """Drop every kept curve."""
     with LOCK:
         _KEPT.clear()

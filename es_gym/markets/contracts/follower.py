@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 
 from ...arrays import Floats
 from ...data.days import QUARTERS
@@ -38,13 +39,39 @@ def store_limits(
 ) -> list[cp.Constraint]:
     """A store that ends each day at the level at which it chose to start it."""
     energy_mwh = cp.Variable(ch_mw.shape, name="energy_mwh")
-    before_mwh = energy_mwh[:, np.roll(np.arange(QUARTERS), 1)]
     stored_mw = params.efficiency * ch_mw - dis_mw / params.efficiency
     return [
-        energy_mwh == before_mwh + STEP_HOURS * stored_mw,  # (27)
+        energy_mwh == _before(energy_mwh) + STEP_HOURS * stored_mw,  # (27)
         energy_mwh >= 0,
         energy_mwh <= params.usable_share * size_mwh,  # (28)
         ch_mw + dis_mw <= size_mwh / params.duration_hours,  # (17)-(18), (29)-(30), (32)
+    ]
+
+
+def wear(
+    params: ContractsParams, size_mwh: cp.Expression, ch_mw: cp.Expression, dis_mw: cp.Expression
+) -> tuple[cp.Expression, list[cp.Constraint]]:
+    """The cost of wear (5) for each hour of a store's flows, and the constraints that define it.
+
+    With depth segments, the usable energy is cut into equal slices, each with a level of its own
+    and dearer to discharge than the last. The cheapest way to share the flows among them takes a
+    shallow cycle from the first slice alone and a deep one from many, so cost grows as in (3).
+    """
+    prices = params.segment_wear_per_mwh
+    if not len(prices):
+        return (params.wear_per_mwh if params.wear_in_objective else 0.0) * dis_mw, []
+    segments, days = len(prices), ch_mw.shape[0]
+    level_mwh, filled_mw, drawn_mw = (
+        cp.Variable((days * segments, QUARTERS), name=name)
+        for name in ("level_mwh", "filled_mw", "drawn_mw")
+    )
+    total = _by_day(days, np.ones(segments))
+    return _by_day(days, prices) @ drawn_mw, [
+        *(variable >= 0 for variable in (level_mwh, filled_mw, drawn_mw)),
+        level_mwh <= params.usable_share * size_mwh / segments,
+        level_mwh == _before(level_mwh) + STEP_HOURS * (filled_mw - drawn_mw),
+        total @ filled_mw == params.efficiency * ch_mw,
+        total @ drawn_mw == dis_mw / params.efficiency,
     ]
 
 
@@ -52,15 +79,17 @@ def contract_stage(params: ContractsParams, size_mwh: cp.Expression, series: Ser
     """What a contract's store saves, against meeting all base demand from the grid."""
     shape = series["buy"].shape
     ch_mw, dis_mw = cp.Variable(shape, name="ch_mw"), cp.Variable(shape, name="dis_mw")
+    worn, segments = wear(params, size_mwh, ch_mw, dis_mw)
     constraints = [
         ch_mw >= 0,  # (19)
         dis_mw >= 0,
         ch_mw <= series["surplus_mw"],  # (16): the grid takes or gives the rest
         dis_mw <= series["deficit_mw"],
         *store_limits(params, size_mwh, ch_mw, dis_mw),
+        *segments,
     ]
     saved = cp.multiply(series["buy"], dis_mw) - cp.multiply(series["sell"], ch_mw)
-    value = _daily(saved - _wear(params) * dis_mw)  # (42)
+    value = _daily(saved - worn)  # (42)
     return Stage(value, _daily(ch_mw + dis_mw), constraints)
 
 
@@ -88,18 +117,20 @@ def pool_stage(params: ContractsParams, size_mwh: cp.Expression, series: Series)
     days, users = series["buy"].shape[0], len(params.users)
     put_mw, take_mw = (cp.Variable((days * users, QUARTERS), name=n) for n in ("put_mw", "take_mw"))
     bought_mw, sold_mw = (cp.Variable((days, QUARTERS), name=n) for n in ("bought_mw", "sold_mw"))
-    all_put_mw, all_take_mw = (sum(x[n::users] for n in range(users)) for x in (put_mw, take_mw))
+    all_put_mw, all_take_mw = (_by_day(days, np.ones(users)) @ x for x in (put_mw, take_mw))
     ch_mw, dis_mw = bought_mw + all_put_mw, sold_mw + all_take_mw
+    worn, segments = wear(params, size_mwh, ch_mw, dis_mw)
     constraints = [
         *(flow >= 0 for flow in (put_mw, take_mw, bought_mw, sold_mw)),  # (31)
         put_mw <= series["surplus_mw"],  # (33)
         take_mw <= series["deficit_mw"],
         _daily(take_mw) == params.efficiency**2 * _daily(put_mw),
         *store_limits(params, size_mwh, ch_mw, dis_mw),
+        *segments,
     ]
     rent = cp.multiply(series["rent"], all_put_mw + all_take_mw)
     trade = cp.multiply(series["sell"], sold_mw) - cp.multiply(series["buy"], bought_mw)
-    value = _daily(rent + trade - _wear(params) * dis_mw)  # (42)
+    value = _daily(rent + trade - worn)  # (42)
     return Stage(value, _daily(ch_mw + dis_mw), constraints)
 
 
@@ -128,5 +159,11 @@ def _daily(rate: cp.Expression) -> cp.Expression:
     return STEP_HOURS * cp.sum(rate, axis=1)
 
 
-def _wear(params: ContractsParams) -> float:
-    return params.wear_per_mwh if params.wear_in_objective else 0.0
+def _before(level: cp.Expression) -> cp.Expression:
+    """A level one interval earlier, on a day that repeats."""
+    return level[:, np.roll(np.arange(QUARTERS), 1)]
+
+
+def _by_day(days: int, weights: Floats) -> cp.Expression:
+    """The matrix that takes a weighted sum of each day's rows, which lie side by side."""
+    return cp.Constant(sp.kron(sp.eye_array(days), weights[None], format="csc"))

@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ...arrays import Floats
+from ...data import Dataset
+from ...errors import DataError
 from ..base import ROUNDING, Episode, Outcome, generator_names, money
+from .curves import Point
 from .demand import Demand
 from .params import ContractsParams
-from .stores import ContractStore, Days, Pool
+from .stores import ContractStore, Days, Pool, Store
+from .tables import Tables
+
+POOL = 0
+"""The pool's place in `Contracts.parts`."""
+LOOKBACK_DAYS = 28
+"""How many earlier days the operator looks at when it decides."""
+_TABLE_DAYS = 80  # a day's table takes as long as this many days of steps that have none
 
 
 @dataclass(slots=True)
@@ -34,6 +45,11 @@ class Contracts(Demand):
     currency = "CNY"
     params_type = ContractsParams
     coupled = False
+
+    def __init__(self, dataset: Dataset, params: ContractsParams, engine: str = "fast") -> None:
+        super().__init__(dataset, params, engine)
+        self.table_steps = _TABLE_DAYS / params.period_days
+        self._unshared = lru_cache(4096)(self._without_contracts)
 
     @property
     def steps(self) -> int:
@@ -64,24 +80,53 @@ class Contracts(Demand):
         return bool(min(decision.min(), *spare) >= -ROUNDING)  # (13)-(15)
 
     @cached_property
-    def stores(self) -> list[ContractStore]:
+    def stores(self) -> tuple[ContractStore, ...]:
         """A store for each contract, or if they are pooled, for each type of contract."""
         contracts = self.params.contracts
         groups: dict[object, list[int]] = {}
         for user, contract in enumerate(contracts):
             if contract != "none":
                 groups.setdefault(contract if self.params.pooled else user, []).append(user)
-        return [ContractStore(self, contracts[users[0]], users) for users in groups.values()]
+        return tuple(ContractStore(self, contracts[users[0]], users) for users in groups.values())
 
     @cached_property
     def pool(self) -> Pool:
         """The real-time pool."""
         return Pool(self)
 
+    @cached_property
+    def parts(self) -> tuple[Store, ...]:
+        """The pool, and then `stores`."""
+        return self.pool, *self.stores
+
+    @cached_property
+    def largest_mwh(self) -> Floats:
+        """The largest size that a legal decision can give each of `parts`."""
+        most = [self.max_mwh[list(store.users)].sum() for store in self.stores]
+        return np.append(self.params.capacity_mwh, np.minimum(most, self.params.max_total_mwh))
+
+    @cached_property
+    def smallest_mwh(self) -> Floats:
+        """The smallest such size."""
+        set_aside = min(self.max_mwh.sum(), self.params.max_total_mwh)
+        return np.append(self.params.capacity_mwh - set_aside, np.zeros(len(self.stores)))
+
     def period(self, episode: Episode, step: int) -> Days:
         """The days of one of an episode's periods."""
         length = self.params.period_days
         return episode[step * length : (step + 1) * length]
+
+    def days_before(self, period: Days, *, hide_test: bool) -> list[int]:
+        """The latest `LOOKBACK_DAYS` days that precede a period's first day and are not in it."""
+        hidden = {*period, *(self.test_days if hide_test else ())}
+        return [day for day in range(period[0]) if day not in hidden][-LOOKBACK_DAYS:]
+
+    @cached_property
+    def test_days(self) -> frozenset[int]:
+        """The test split, which a very short data set or one with dated splits may lack."""
+        with suppress(DataError):
+            return frozenset(self.dataset.split("test"))
+        return frozenset()
 
     def sizes_mwh(self, decision: Floats) -> tuple[list[float], float]:
         """The size of each of `stores`, and that of the pool (25)."""
@@ -94,28 +139,53 @@ class Contracts(Demand):
 
     def outcome(self, days: Days, decision: Floats) -> Outcome:
         """The outcome of a legal decision that is held over any days."""
-        params, rows = self.params, np.array(days)
+        days = tuple(days)
         sizes, pool_mwh = self.sizes_mwh(decision)
+        whole_pool, unshared_profit, bills = self._unshared(days)
         user_fees = len(days) * self.daily_fee * decision  # (12), (20), (24)
-        fees = float(user_fees.sum())
-        saving = sum(s.value(days, size) for s, size in zip(self.stores, sizes, strict=True))
-        whole_pool = self.pool.value(days, params.capacity_mwh)
-        pool_change = self.pool.value(days, pool_mwh) - whole_pool
+        fees = sum(user_fees.tolist())
+        saving = sum(self.value(part, days, size) for part, size in enumerate(sizes, POOL + 1))
+        pool_change = 0.0
+        if pool_mwh != self.params.capacity_mwh:
+            pool_change = self.value(POOL, days, pool_mwh) - whole_pool
         gain = fees + saving + pool_change
-
-        bills = self.energy_bill[rows].sum(axis=0)
-        unshared = whole_pool + self._grid_value[rows].sum() + bills.sum()
-        fixed_cost = len(days) * params.capacity_mwh * params.daily_cost_per_mwh  # (6)
         info = {
             "fees": money(fees),
             "contract_saving": money(saving),
             "pool_change": money(pool_change),
             "pool_mwh": pool_mwh,
         }
-        profit = float(gain + unshared - fixed_cost)
         detail = Period(days, fees, saving, pool_change)
-        return Outcome(decision, gain, profit, 0.0 - (user_fees + bills), info, detail)
+        follower_profit = 0.0 - (user_fees + bills)
+        return Outcome(decision, gain, gain + unshared_profit, follower_profit, info, detail)
+
+    def value(self, part: int, days: Days, size_mwh: float) -> float:
+        """What one of `parts` earns over a period at a given size, on the market's engine."""
+        if size_mwh == 0:
+            return 0.0
+        if self.engine == "fast":
+            return self._tables.tangent(part, days, size_mwh)[0]
+        return self.parts[part].reference_value(days, size_mwh)
+
+    def tangent(self, part: int, days: Days, size_mwh: float) -> Point:
+        """`value` on the fast engine, with its slope in the size and a bound on throughput."""
+        return self._tables.tangent(part, days, size_mwh)
+
+    def unprepared(self, days: Iterable[int]) -> list[int]:
+        return self._tables.unprepared(days) if self.engine == "fast" else []
+
+    def prepare(self, day: int) -> None:
+        self._tables.prepare(day)
 
     @cached_property
-    def _grid_value(self) -> Floats:
-        return sum((store.grid_value for store in self.stores), np.zeros(len(self.dataset)))
+    def _tables(self) -> Tables:
+        return Tables(self.parts, self.smallest_mwh, self.largest_mwh)
+
+    def _without_contracts(self, days: Days) -> tuple[float, float, Floats]:
+        """With nothing set aside: what the pool earns, the profit, and the users' energy bills."""
+        params, rows = self.params, list(days)
+        whole_pool = self.value(POOL, days, params.capacity_mwh)
+        on_grid = sum(store.grid_value[rows].sum() for store in self.stores)
+        bills = self.energy_bill[rows].sum(axis=0)
+        fixed_cost = len(days) * params.capacity_mwh * params.daily_cost_per_mwh  # (6)
+        return whole_pool, float(whole_pool + on_grid + bills.sum() - fixed_cost), bills

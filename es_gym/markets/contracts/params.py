@@ -4,18 +4,22 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal, Self, get_args
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from ...arrays import Floats
 from ...errors import unknown
-from ..params import Count, Efficiency, Fraction, Generator, NonNegative, Params, Positive
+from ..params import DayCount, Efficiency, Fraction, Generator, NonNegative, Params, Positive
 
 Contract = Literal["capacity", "daily_energy", "period_energy", "none"]
+
+MOST_EPISODE_DAYS = 36_600
 
 
 class ContractsParams(Params):
     """Money is in CNY."""
 
-    users: Annotated[tuple[Generator, ...], Field(min_length=1)] = (
+    users: Annotated[tuple[Generator, ...], Field(min_length=1, max_length=200)] = (
         Generator(kind="wind", rating_mw=60),
         Generator(kind="wind", rating_mw=50),
         Generator(kind="pv", rating_mw=40),
@@ -24,7 +28,7 @@ class ContractsParams(Params):
     contract: Contract | tuple[Contract, ...] = "capacity"
     """One type for all users, or one for each. "none" sends all demand to real time."""
     pooled: bool = False
-    periods: Count = 4
+    periods: DayCount = 4
     period_days: Annotated[int, Field(ge=1, le=366)] = 7
 
     capacity_mwh: Positive = 100.0
@@ -48,11 +52,13 @@ class ContractsParams(Params):
     wear_u0: NonNegative = 0.19
     wear_u1: NonNegative = 1.69
     wear_in_objective: bool = True
+    wear_segments: Annotated[int, Field(ge=0, le=32)] = 0
+    """Slices of depth, each dearer to discharge than the last. With 0, all MWh cost the same."""
 
-    vmd_modes: Count = 4
+    vmd_modes: Annotated[int, Field(ge=1, le=48)] = 4
     vmd_alpha: Positive = 2000.0
     vmd_tolerance: Positive = 1e-7
-    vmd_rounds: Count = 500
+    vmd_rounds: Annotated[int, Field(ge=1, le=10_000)] = 500
 
     @property
     def contracts(self) -> tuple[Contract, ...]:
@@ -70,6 +76,22 @@ class ContractsParams(Params):
     def wear_per_mwh(self) -> float:
         """The cost (1), (5) of discharging one MWh at the rated depth."""
         return self.investment_per_mwh / (self.rated_cycles * self.rated_depth)
+
+    def wear_factor(self, depth: Floats) -> Floats:
+        """How much a MWh wears at a depth of discharge, against one at the rated depth (2)-(3)."""
+        relative = depth / self.rated_depth
+        factor: Floats = relative**self.wear_u0 * np.exp(self.wear_u1 * (relative - 1))
+        return factor
+
+    @property
+    def segment_wear_per_mwh(self) -> Floats:
+        """What a MWh drawn from each depth segment costs. Empty if the dispatch has no segments.
+
+        A cycle that empties the first few segments costs just what (3) and (5) say of its depth.
+        """
+        segments = self.wear_segments if self.wear_in_objective else 0
+        depths = np.linspace(0, self.usable_share, segments + 1)
+        return self.wear_per_mwh * np.diff(depths * self.wear_factor(depths)) / np.diff(depths)
 
     def daily_fee_per_mwh(self, contract: Contract) -> float:
         """What a contract earns (9)-(10) a day for each MWh that is set aside."""
@@ -93,4 +115,6 @@ class ContractsParams(Params):
             )
         if self.max_total_mwh > self.capacity_mwh:
             raise ValueError("max_total_mwh must not exceed capacity_mwh")
+        if self.periods * self.period_days > MOST_EPISODE_DAYS:
+            raise ValueError(f"periods times period_days must not exceed {MOST_EPISODE_DAYS:,}")
         return self

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...cache import digest
+from ...readonly import frozen, refusal
 from ...solvers import CvxpyProgram, FastLP, Program, Result
 from ...solvers.program import failure
 from .curves import LOCK, TOLERANCE, Point, kept_curve
@@ -49,6 +50,11 @@ class Store(ABC):
         self.key = digest([market.dataset.hash, physics, identity])
         """Equal for two stores only if their day's problems are."""
 
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in vars(self) or hasattr(type(self), name):
+            raise refusal(self, name)
+        super().__setattr__(name, value)
+
     @abstractmethod
     def series(self, days: Sequence[int]) -> dict[str, Floats]:
         """The prices and demand that its model takes."""
@@ -57,12 +63,8 @@ class Store(ABC):
     def day_model(self) -> cp.Problem:
         """Its problem on one day."""
 
-    def value(self, days: Days, size_mwh: float) -> float:
-        """What it earns over a period, on the market's engine."""
-        if size_mwh == 0:
-            return 0.0
-        if self.market.engine == "fast":
-            return self.tangent(days, size_mwh)[0]
+    def reference_value(self, days: Days, size_mwh: float) -> float:
+        """What it earns over a period, with every solve going through CVXPY."""
         return sum(result.value for result in self.dispatch(days, size_mwh, self._reference))
 
     def dispatch(self, days: Days, size_mwh: float, program: Program) -> list[Result]:
@@ -71,18 +73,27 @@ class Store(ABC):
         return [results[day] for day in days]
 
     def tangent(self, days: Days, size_mwh: float) -> Point:
-        """The period's value, slope and throughput, from each day's kept curve."""
+        """The period's value, slope and throughput, found without the response tables."""
+        return self.day_by_day(days, size_mwh)
+
+    def overdrawn(self, days: Days, size_mwh: float, load_mwh: float) -> bool:
+        """Whether days that are dispatched one by one break the period's limit (22)."""
+        return False
+
+    def day_by_day(self, days: Days, size_mwh: float) -> Point:
+        """The sum of the days' own points, from the curves that this process has learnt."""
         value = slope = load = 0.0
         with LOCK:
             for day in days:
                 curve = kept_curve((self.key, day))
-                point = curve.known(size_mwh) or curve.learn(size_mwh, partial(self._solve, day))
+                point = curve.known(size_mwh) or curve.learn(size_mwh, partial(self.point, day))
                 value += point[0]
                 slope += point[1]
                 load += point[2]
         return value, slope, load
 
-    def _solve(self, day: int, size_mwh: float) -> Point:
+    def point(self, day: int, size_mwh: float) -> Point:
+        """A day's point, from the solver."""
         result = self._optimum(self._fast, day, size_mwh)
         return result.value, float(self._fast.slope("size_mwh")), self._load(result)
 
@@ -127,7 +138,7 @@ class ContractStore(Store):
 
     def __init__(self, market: Demand, contract: Contract, users: Sequence[int]) -> None:
         self.contract = contract
-        self.users = list(users)
+        self.users = tuple(users)
         self._day_rule: Contract = "daily_energy" if contract == "daily_energy" else "capacity"
         super().__init__(market, [self._day_rule, self.users])
 
@@ -135,14 +146,14 @@ class ContractStore(Store):
     def base_mw(self) -> Floats:
         """Its users' net base demand, of shape (days, 96)."""
         net: Floats = self.market.base_mw[:, self.users].sum(axis=1)
-        return net
+        return frozen(net)
 
     @cached_property
     def grid_value(self) -> Floats:
         """Each day's money from meeting all base demand on the grid, before the users' bills."""
         price = np.where(self.base_mw > 0, self.market.sell, self.market.price)
         value: Floats = STEP_HOURS * (price * self.base_mw).sum(axis=1)
-        return value
+        return frozen(value)
 
     def series(self, days: Sequence[int]) -> dict[str, Floats]:
         market, rows = self.market, list(days)
@@ -153,7 +164,7 @@ class ContractStore(Store):
 
     def dispatch(self, days: Days, size_mwh: float, program: Program) -> list[Result]:
         results = super().dispatch(days, size_mwh, program)
-        if not self._overdrawn(days, size_mwh, sum(map(self._load, results))):
+        if not self.overdrawn(days, size_mwh, sum(map(self._load, results))):
             return results
         whole = self._reference_period
         if len(days) != self.market.params.period_days:
@@ -161,8 +172,8 @@ class ContractStore(Store):
         return [whole.solve(self._values(days, size_mwh), self.market.where(days[0]))]
 
     def tangent(self, days: Days, size_mwh: float) -> Point:
-        free = super().tangent(days, size_mwh)
-        if not self._overdrawn(days, size_mwh, free[2]):
+        free = self.day_by_day(days, size_mwh)
+        if not self.overdrawn(days, size_mwh, free[2]):
             return free
         short = len(days) == self.market.params.period_days <= _LONGEST_WHOLE
         solve = partial(self._whole_period if short else self._rationed, days)
@@ -170,10 +181,10 @@ class ContractStore(Store):
             curve = kept_curve((self.key, days))
             return curve.known(size_mwh) or curve.learn(size_mwh, solve)
 
-    def _overdrawn(self, days: Days, size_mwh: float, load_mwh: float) -> bool:
-        """Whether days that are dispatched one by one break the period's limit (22)."""
-        allowed_mwh = self.market.params.throughput_ratio * len(days) * size_mwh
-        return self.contract == "period_energy" and load_mwh > allowed_mwh + 1e-12
+    def overdrawn(self, days: Days, size_mwh: float, load_mwh: float) -> bool:
+        if self.contract != "period_energy":
+            return False
+        return load_mwh > self.market.params.throughput_ratio * len(days) * size_mwh + 1e-12
 
     def _whole_period(self, days: Days, size_mwh: float) -> Point:
         """The period's point under (22), from one LP."""
@@ -187,8 +198,8 @@ class ContractStore(Store):
         A toll on throughput stands for the limit. A blend of one plan above the limit and one
         below is feasible, and any toll gives an upper bound; new tolls are tried until they meet.
         """
-        free = super().tangent(days, size_mwh)
-        if not self._overdrawn(days, size_mwh, free[2]):
+        free = self.day_by_day(days, size_mwh)
+        if not self.overdrawn(days, size_mwh, free[2]):
             return free
         ratio = self.market.params.throughput_ratio * len(days)
         allowed = ratio * size_mwh

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import hashlib
-from threading import Lock
 
 import numpy as np
-from cachetools import LRUCache, cached
 from scipy.fft import dct, idct
 
 from ...arrays import Floats
+from ...cache import read_table, write_table
 
 
 def decompose(
@@ -57,15 +56,11 @@ def decompose(
     return idct(all_spectra[order, row], axis=-1), all_centres[order, row]
 
 
-def _key(signals: Floats, *settings: float) -> tuple[object, ...]:
-    return hashlib.sha256(signals.tobytes()).digest(), signals.shape, settings
-
-
-@cached(LRUCache(64 * 2**20, getsizeof=lambda array: array.nbytes), key=_key, lock=Lock())
-def lowest_mode(
-    signals: Floats, modes: int, alpha: float, tolerance: float, rounds: int, /
-) -> Floats:
-    """Each row's mode with the lowest centre (36). The array is shared, and so read-only."""
-    lowest = decompose(signals, modes, alpha, tolerance, rounds)[0][:, 0].copy()
-    lowest.flags.writeable = False
-    return lowest
+def lowest_mode(signals: Floats, modes: int, alpha: float, tolerance: float, rounds: int) -> Floats:
+    """Each row's mode with the lowest centre (36), kept in the disk cache."""
+    settings = modes, alpha, tolerance, rounds
+    key = ["lowest mode", hashlib.sha256(signals.tobytes()).hexdigest(), signals.shape, settings]
+    if (table := read_table(key)) is None:
+        table = {"mode": decompose(signals, *settings)[0][:, 0]}
+        write_table(key, table)
+    return table["mode"]
