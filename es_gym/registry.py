@@ -33,6 +33,8 @@ class Entry:
     summary: str
     module: str | None = None
     """The module whose import adds a user's row. A script or a notebook has none."""
+    source: str = ""
+    """A hash of the code behind a user's row, for the disk cache."""
 
     @property
     def reference(self) -> str:

@@ -2,40 +2,62 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ..arrays import Floats
+from .audit import audit, mismatch, refuse_unread
+from .matrices import Matrices
 from .program import Layout, Values, failure
+
+
+class NotCompilableError(ValueError):
+    """A problem is not of the kind that `Compiled` takes."""
 
 
 class Compiled:
     """CVXPY's own standard form of an LP or QP, as affine maps of the parameters.
 
-        minimise    x' hessian x / 2 + cost' x + offset
-        subject to  matrix x >= floor,  with equality in the rows that `equality` marks
-                    lower <= x <= upper
-
-    Parameters may enter the linear cost and the right-hand sides. Constraints on one variable
-    become bounds, which the simplex method handles at no cost.
+    Its attributes are those of `Matrices`, at the values of the last `update`. Parameters may enter
+    the objective and the right-hand sides. Constraints on one variable become bounds, which the
+    simplex method handles at no cost.
     """
 
     def __init__(self, problem: cp.Problem) -> None:
         if not problem.is_dcp(dpp=True) or problem.is_mixed_integer():
-            raise ValueError("only a continuous problem that follows the DPP rules compiles")
+            raise NotCompilableError(
+                "only a continuous problem that follows the DPP rules compiles"
+            )
+        # At random values, a coefficient that is misread cannot pass the audit by chance.
+        rng = np.random.default_rng(0)
         for parameter in problem.parameters():
-            parameter.value = np.zeros(parameter.shape)
-        data, _, _ = problem.get_problem_data(cp.CLARABEL)
-        form, cones = data[cp.settings.PARAM_PROB], data["dims"]
+            parameter.project_and_assign(rng.uniform(1, 2, parameter.shape))
+        data, _, inverses = problem.get_problem_data(cp.CLARABEL)
+        cones = data["dims"]
+        if cones.zero + cones.nonneg != len(data["b"]):
+            raise NotCompilableError("only linear constraints compile")
+        refuse_unread(data)
+        try:
+            self._read(problem, data[cp.settings.PARAM_PROB], cones.zero)
+            self.update({leaf.name(): leaf.value for leaf in problem.parameters()}, "", "CVXPY")
+            offset = float(inverses[-1][cp.settings.OFFSET])
+        except NotCompilableError:
+            raise
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            raise mismatch(repr(error)) from error
+        audit(self.matrices(), data, offset)
+
+    def _read(self, problem: cp.Problem, form: Any, equalities: int) -> None:
         self.size: int = form.x.size
         height = form.constr_size
-        if cones.zero + cones.nonneg != height:
-            raise ValueError("only linear constraints compile")
         self.sign = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
-        self.variables = _layout(problem.variables(), form.var_id_to_col)
-        self.parameters = _layout(problem.parameters(), form.param_id_to_col)
+        self.variables = _layout(problem.variables(), form.variables, form.var_id_to_col)
+        self.parameters = _layout(problem.parameters(), form.parameters, form.param_id_to_col)
 
         # CVXPY's tensors map (parameters, 1) to the flattened [cost, offset] and [A, b],
         # where the constraints read A x + b >= 0.
@@ -44,7 +66,7 @@ class Compiled:
         in_matrix = tensor.row < height * self.size
         constant = tensor.shape[1] - 1
         if np.any(tensor.data[in_matrix & (tensor.col != constant)]):
-            raise ValueError("a parameter multiplies a variable in a constraint")
+            raise NotCompilableError("a parameter multiplies a variable in a constraint")
         column, row = np.divmod(tensor.row, height)
         matrix = sp.csr_array(
             (tensor.data[in_matrix], (row[in_matrix], column[in_matrix])), (height, self.size)
@@ -54,11 +76,14 @@ class Compiled:
             (-tensor.data[~in_matrix], (row[~in_matrix], tensor.col[~in_matrix])),
             (height, constant + 1),
         )
-        self.hessian = sp.csc_array(data.get("P", (self.size, self.size)))
-        if form.P is not None and sp.csc_array(form.P)[:, :constant].count_nonzero():
-            raise ValueError("a parameter multiplies a quadratic term")
+        squares = sp.coo_array((self.size**2, constant + 1) if form.P is None else form.P)
+        places, entries = np.unique(squares.row, return_inverse=True)
+        self._hessian_places = np.divmod(places, self.size)[::-1]
+        self._hessian_map = sp.csr_array(
+            (squares.data, (entries, squares.col)), (len(places), constant + 1)
+        )
 
-        equality = np.arange(height) < cones.zero
+        equality = np.arange(height) < equalities
         single = np.diff(matrix.indptr) == 1
         self._rows = np.flatnonzero(~single)
         self.matrix = sp.csr_array(matrix[self._rows])
@@ -73,6 +98,8 @@ class Compiled:
         self._theta[-1] = 1.0
         self._in_cost = _columns_used(self._cost_map)
         self._in_floor = _columns_used(self._floor_map)
+        self._in_hessian = _columns_used(self._hessian_map)
+        self.hessian = sp.csc_array((self.size, self.size))
         self.cost = self.floor = self.lower = self.upper = np.empty(0)
         self.offset = 0.0
 
@@ -91,6 +118,9 @@ class Compiled:
         if first or changed[self._in_cost].any():
             cost = self._cost_map @ theta
             self.cost, self.offset = cost[:-1], float(cost[-1])
+        if first or changed[self._in_hessian].any():
+            entries = self._hessian_map @ theta, self._hessian_places
+            self.hessian = sp.csc_array(entries, self.hessian.shape)
         if first or changed[self._in_floor].any():
             floor = self._floor_map @ theta
             self.floor = floor[self._rows]
@@ -99,6 +129,32 @@ class Compiled:
             np.maximum.at(self.lower, columns, floor[rows] / factors)
             rows, columns, factors = self._upper
             np.minimum.at(self.upper, columns, floor[rows] / factors)
+
+    def matrices(self) -> Matrices:
+        """The problem at the values of the last `update`. Later updates leave it alone."""
+        return Matrices(
+            self.hessian,
+            self.cost,
+            self.offset,
+            self.matrix,
+            self.equality,
+            self.floor,
+            self.lower,
+            self.upper,
+        )
+
+    def priced(self, name: str) -> sp.csr_array:
+        """The matrix that gives, from x, what each entry of a parameter multiplies in the cost.
+
+        Its rows are in row-major order. The parameter may stand nowhere else.
+        """
+        place, shape = self.parameters[name]
+        columns = np.arange(place.start, place.stop).reshape(shape, order="F").ravel()
+        factors = sp.csr_array(self._cost_map[:, columns].T)
+        elsewhere = np.isin(columns, np.union1d(self._in_floor, self._in_hessian))
+        if elsewhere.any() or factors[:, self.size :].count_nonzero():
+            raise ValueError(f"{name} must only multiply variables in the linear cost")
+        return factors[:, : self.size]
 
     def slope(self, name: str, x: Floats, row_dual: Floats, column_dual: Floats) -> Floats:
         """The problem's optimal value's slope in a parameter, from an optimum and its duals."""
@@ -114,17 +170,26 @@ class Compiled:
             dual[rows[one_each]] += column_dual[columns[one_each]] / factors[one_each]
         place, shape = self.parameters[name]
         total = dual @ self._floor_map + np.append(x, 1.0) @ self._cost_map
+        if self._hessian_map.nnz:
+            first, second = self._hessian_places
+            total += x[first] * x[second] / 2 @ self._hessian_map
         slope: Floats = self.sign * total[place].reshape(shape, order="F")
         return slope
 
 
-def _layout(leaves: list[cp.Variable] | list[cp.Parameter], starts: dict[int, int]) -> Layout:
-    if lost := [leaf.name() for leaf in leaves if leaf.id not in starts]:
-        raise ValueError(f"CVXPY replaced {lost}: state their attributes as constraints")
-    return {
-        leaf.name(): (slice(starts[leaf.id], starts[leaf.id] + leaf.size), leaf.shape)
-        for leaf in leaves
-    }
+def _layout(leaves: Sequence[Any], compiled: Sequence[Any], starts: dict[int, int]) -> Layout:
+    """Where each variable or parameter lies.
+
+    CVXPY replaces a variable that has an attribute, such as `nonneg`, by a plain one of its name.
+    """
+    by_id, by_name = {leaf.id: leaf for leaf in compiled}, {leaf.name(): leaf for leaf in compiled}
+    layout = {}
+    for leaf in leaves:
+        twin = by_id.get(leaf.id, by_name.get(leaf.name()))
+        if twin is None or twin.shape != leaf.shape:
+            raise NotCompilableError(f"state the structure of {leaf.name()} as constraints")
+        layout[leaf.name()] = slice(starts[twin.id], starts[twin.id] + leaf.size), leaf.shape
+    return layout
 
 
 def _columns_used(matrix: sp.csr_array) -> NDArray[np.intp]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -12,23 +12,84 @@ import scipy.sparse as sp
 
 from ..arrays import Floats
 from .compiled import Compiled
+from .matrices import Matrices
 from .program import Result, Values, failure
 
 
-class FastQP:
-    """Solves a parametrised convex QP without going back through CVXPY.
+class Optimum(NamedTuple):
+    """The least value and its point, with the value's slopes in the floors and in the bounds."""
+
+    value: float
+    x: Floats
+    row_dual: Floats
+    column_dual: Floats
+
+
+class LiveQP:
+    """Solves QPs that are given as matrices. It is quickest if only their vectors differ.
 
     An interior-point solve has no warm start, so a result never depends on earlier solves, to the
     last bit. Among tied optima it returns one near their centre.
 
     Args:
-        problem: a DPP problem whose parameters enter only linear costs and right-hand sides.
+        **settings: PIQP's own, such as its tolerances.
     """
 
-    def __init__(self, problem: cp.Problem) -> None:
-        self.form = Compiled(problem)
+    def __init__(self, **settings: float) -> None:
+        self._settings = settings
         self._live: Any = None
-        self._optimum: Any = None
+        self._held: tuple[object, object] = None, None
+
+    def solve(self, form: Matrices | Compiled, where: str) -> Optimum:
+        """The optimum. `where` names the market and day in errors."""
+        if self._held[0] is not form.matrix or self._held[1] is not form.hessian:
+            self._live, self._held = self._set_up(form, careful=False), (form.matrix, form.hessian)
+        solver = self._live
+        solver.update(**_vectors(form))
+        if solver.solve() != piqp.PIQP_SOLVED:
+            self._held, solver = (None, None), self._set_up(form, careful=True)
+            if (status := solver.solve()) != piqp.PIQP_SOLVED:
+                raise failure(where, cp.PIQP, status.name.removeprefix("PIQP_").lower())
+        result, row_dual = solver.result, np.empty(len(form.equality))
+        row_dual[form.equality], row_dual[~form.equality] = -result.y, result.z_l
+        value = result.info.primal_obj + form.offset
+        return Optimum(value, np.array(result.x), row_dual, result.z_bl - result.z_bu)
+
+    def _set_up(self, form: Matrices | Compiled, careful: bool) -> Any:
+        """A new solver. A careful one is slower, and serves for one badly scaled problem."""
+        solver = piqp.SparseSolver()
+        if careful:
+            solver.settings.iterative_refinement_always_enabled = True
+            solver.settings.preconditioner_scale_cost = True
+        else:
+            # Each update would undo and redo the scaling, and let rounding errors carry over.
+            solver.settings.preconditioner_iter = 0
+            for name, value in self._settings.items():
+                setattr(solver.settings, name, value)
+        solver.setup(
+            P=sp.csc_matrix(form.hessian),
+            A=sp.csc_matrix(form.matrix[form.equality]),
+            G=sp.csc_matrix(form.matrix[~form.equality]),
+            **_vectors(form),
+        )
+        return solver
+
+
+class FastQP:
+    """Solves a parametrised convex QP without going back through CVXPY.
+
+    A result never depends on earlier solves. Among tied optima it is one near their centre.
+
+    Args:
+        problem: a DPP problem whose parameters enter only the objective and right-hand sides, or
+            its compiled form.
+        **settings: those of `LiveQP`.
+    """
+
+    def __init__(self, problem: cp.Problem | Compiled, **settings: float) -> None:
+        self.form = problem if isinstance(problem, Compiled) else Compiled(problem)
+        self._solver = LiveQP(**settings)
+        self._optimum: Optimum
 
     def solve(
         self, values: Values, where: str, *, key: Hashable = None, point: Sequence[float] = ()
@@ -36,48 +97,20 @@ class FastQP:
         """See `Program.solve`."""
         form = self.form
         form.update(values, where, cp.PIQP)
-        if self._live is None:
-            self._live = self._set_up(careful=False)
-        solver = self._live
-        solver.update(**self._vectors())
-        if solver.solve() != piqp.PIQP_SOLVED:
-            self._live, solver = None, self._set_up(careful=True)
-            if (status := solver.solve()) != piqp.PIQP_SOLVED:
-                raise failure(where, cp.PIQP, status.name.removeprefix("PIQP_").lower())
-        self._optimum = solver.result
-        value = form.sign * (solver.result.info.primal_obj + form.offset)
-        return Result(value, np.array(solver.result.x), form.variables)
+        self._optimum = optimum = self._solver.solve(form, where)
+        return Result(form.sign * optimum.value, optimum.x, form.variables)
 
     def slope(self, name: str) -> Floats:
         """The slope of the last solve's value in a parameter. At a kink, any valid one."""
-        optimum, equality = self._optimum, self.form.equality
-        row_dual = np.empty(len(equality))
-        row_dual[equality], row_dual[~equality] = -optimum.y, optimum.z_l
-        return self.form.slope(name, optimum.x, row_dual, optimum.z_bl - optimum.z_bu)
+        optimum = self._optimum
+        return self.form.slope(name, optimum.x, optimum.row_dual, optimum.column_dual)
 
-    def _set_up(self, careful: bool) -> Any:
-        """A new solver. A careful one is slower, and serves for one badly scaled problem."""
-        form, solver = self.form, piqp.SparseSolver()
-        if careful:
-            solver.settings.iterative_refinement_always_enabled = True
-            solver.settings.preconditioner_scale_cost = True
-        else:
-            # Each update would undo and redo the scaling, and let rounding errors carry over.
-            solver.settings.preconditioner_iter = 0
-        solver.setup(
-            P=sp.csc_matrix(form.hessian),
-            A=sp.csc_matrix(form.matrix[form.equality]),
-            G=sp.csc_matrix(form.matrix[~form.equality]),
-            **self._vectors(),
-        )
-        return solver
 
-    def _vectors(self) -> dict[str, Floats]:
-        form = self.form
-        return {
-            "c": form.cost,
-            "b": form.floor[form.equality],
-            "h_l": form.floor[~form.equality],
-            "x_l": form.lower,
-            "x_u": form.upper,
-        }
+def _vectors(form: Matrices | Compiled) -> dict[str, Floats]:
+    return {
+        "c": form.cost,
+        "b": form.floor[form.equality],
+        "h_l": form.floor[~form.equality],
+        "x_l": form.lower,
+        "x_u": form.upper,
+    }

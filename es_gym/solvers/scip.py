@@ -49,8 +49,7 @@ class ScipQP:
     ) -> None:
         self._scip = require_scip("a mixed-integer quadratic problem")
         self.form = form = Compiled(problem)
-        self._curvature = form.hessian.diagonal()
-        if form.hessian.count_nonzero() != np.count_nonzero(self._curvature):
+        if form.hessian.count_nonzero() != np.count_nonzero(form.hessian.diagonal()):
             raise ValueError("the objective multiplies different variables")
         self._binary = binary
         self._complementary = complementary
@@ -70,8 +69,9 @@ class ScipQP:
         *,
         seconds: float | None = None,
         beyond: float | None = None,
+        gap: float = 0.0,
     ) -> MilpResult:
-        """Solve until the gap closes, or for at most `seconds`.
+        """Solve until the relative `gap` is reached, or for at most `seconds`.
 
         `beyond` is a value that the optimum is known to beat, which prunes the search. If nothing
         does beat it, the solve fails as infeasible.
@@ -79,6 +79,7 @@ class ScipQP:
         form = self.form
         form.update(values, where, cp.SCIP)
         model, x = self._model()
+        model.setParam("limits/gap", gap)
         if seconds is not None:
             model.setParam("limits/time", seconds)
         if beyond is not None:
@@ -90,16 +91,16 @@ class ScipQP:
         status = model.getStatus()
         if status == "userinterrupt":
             raise KeyboardInterrupt
-        if status not in ("optimal", "timelimit"):
+        if status not in ("optimal", "gaplimit", "timelimit"):
             raise failure(where, cp.SCIP, status)
         best = None
         if model.getNSols():
             point = np.array([model.getVal(variable) for variable in x])
-            value = (self._curvature * point / 2 + form.cost) @ point + form.offset
+            value = (form.hessian @ point / 2 + form.cost) @ point + form.offset
             best = Result(form.sign * float(value), point, form.variables)
         floor = model.getDualbound()
         bound = None if model.isInfinity(abs(floor)) else form.sign * (floor + form.offset)
-        return MilpResult(best, bound, proven=status == "optimal")
+        return MilpResult(best, bound, proven=status != "timelimit")
 
     def _model(self) -> tuple[Any, list[Any]]:
         form, model = self.form, self._scip.Model()
@@ -120,8 +121,9 @@ class ScipQP:
         ):
             total = self._scip.quicksum(a * x[j] for j, a in zip(columns, factors, strict=True))
             model.addCons(total == floor if equal else total >= floor)
-        for j in np.flatnonzero(self._curvature):  # SCIP's objective must be linear
-            model.addCons(x[j] * x[j] <= model.addVar(obj=self._curvature[j] / 2))
+        curvature = form.hessian.diagonal()
+        for j in np.flatnonzero(curvature):  # SCIP's objective must be linear
+            model.addCons(x[j] * x[j] <= model.addVar(obj=curvature[j] / 2))
         for names in self._complementary:
             for pair in zip(*(x[form.variables[name][0]] for name in names), strict=True):
                 model.addConsSOS1(list(pair))
