@@ -8,21 +8,33 @@ import numpy as np
 
 from es_gym.arrays import Floats
 from es_gym.markets.base import Episode, Outcome
-from es_gym.markets.partition import Partition, apportion
+from es_gym.markets.partition import Partition
+from es_gym.markets.partition.market import granted
 from es_gym.markets.partition.params import HOURS
+from es_gym.markets.partition.worth import RANKS, shown_ranks, unit_worth
 
-from .base import MarketEnv, squash
-from .partition_worth import unit_worth
+from .base import MarketEnv, squash, to_box
 
 _CURVE = 4
 """Most good leases are small, so most of the action's range goes to few units."""
-_RANKS = {"first": 0.0, "few": 0.15, "some": 0.3, "many": 0.55}
-"""The units whose worth is shown, as shares of all units: the 1st, 3rd, 6th and 11th of 20."""
 _WORTH_SCALE = 20.0  # per MWh of a unit's capacity
 _PRICE_SCALE = 200.0
 _DEVIATION_SCALE = 0.15  # of the station's power
 _HORIZONS = ("now", "next", "later")
 _LATER_HOURS = 4
+_HOURS = np.arange(HOURS)
+_CLOCK = np.column_stack([2 * _HOURS / (HOURS - 1) - 1, 1 / (HOURS - _HOURS)])
+_LOOK_AHEAD = (
+    np.eye(HOURS),
+    np.eye(HOURS, k=1),
+    sum(np.eye(HOURS, k=2 + i) for i in range(_LATER_HOURS)) / _LATER_HOURS,
+)
+"""For each horizon, the matrix that takes a day's series to it. Nothing follows midnight."""
+
+
+def _curved_actions(held: list[float], units: int) -> list[float]:
+    """The hinted coding's action for each of some numbers of units."""
+    return [2 * (own / units) ** (1 / _CURVE) - 1 for own in held]
 
 
 class PartitionEnv(MarketEnv[Partition]):
@@ -34,6 +46,7 @@ class PartitionEnv(MarketEnv[Partition]):
 
     One number a plant. With `u = (action + 1) / 2`, the plant gets `round(units u^4)` units, so 0
     means one unit of twenty. If that makes too many in all, the units are shared in proportion.
+    With `hints=False` the plant gets `round(units u)`.
 
     ## Observation
 
@@ -45,6 +58,14 @@ class PartitionEnv(MarketEnv[Partition]):
     | `<plant>_worth_<rank>` | what leasing its 1st, 3rd, 6th or 11th unit now is worth, squashed |
     | `<plant>_held` | its units in the last hour, coded as an action |
     | `<plant>_held_so_far` | its mean units over the hours so far, likewise |
+
+    With `hints=False` it is `hour` and then these, for each hour `<hh>` of the day:
+
+    | Name | Meaning |
+    |---|---|
+    | `price_<hh>` | asinh(market price / 200) |
+    | `<plant>_output_<hh>`, `<plant>_plan_<hh>` | as shares of the plant's rating |
+    | `<plant>_units_<hh>` | as a share of all units, and 0 in the hours not yet decided |
 
     ## Reward
 
@@ -73,49 +94,66 @@ class PartitionEnv(MarketEnv[Partition]):
     reward_scale = 1e4
     pictures = "partition"
 
+    _day: int | None = None
+    _rows: Floats
+    """Each hour's observation on `_day`, but for the part that depends on the decisions."""
+
     def _observation_names(self) -> list[str]:
         plants = self.market.follower_names
+        if not self.hints:
+            own = [f"{plant}_{name}" for name in ("output", "plan", "units") for plant in plants]
+            return ["hour", *(f"{name}_{hour:02}" for name in ("price", *own) for hour in _HOURS)]
         series = ["price", *(f"{plant}_deviation" for plant in plants)]
         return [
             "hour",
             "near_end",
             *(f"{name}_{when}" for when in _HORIZONS for name in series),
-            *(f"{plant}_worth_{rank}" for plant in plants for rank in _RANKS),
+            *(f"{plant}_worth_{rank}" for plant in plants for rank in RANKS),
             *(f"{plant}_{name}" for name in ("held", "held_so_far") for plant in plants),
         ]
 
     def _observe(self, episode: Episode) -> Floats:
-        hour = len(self.history)
-        held = np.zeros(2 * self.market.spot)
-        if hour:
-            units = self.history[-1].detail.units[:-1]
-            held = np.concatenate([units[:, hour - 1], units.sum(axis=1) / hour])
-        return np.concatenate([self._table[episode[0], min(hour, HOURS - 1)], self._encode(held)])
+        day, hour, market = episode[0], len(self.history), self.market
+        if day != self._day:
+            self._day, self._rows = day, self._hinted_day(day) if self.hints else self._raw_day(day)
+        row, total = self._rows[min(hour, HOURS - 1)], market.params.units
+        units = self.history[-1].detail.units[:-1] if hour else np.zeros((market.spot, HOURS))
+        if not self.hints:
+            return np.concatenate([row, units.ravel() / total])
+        plants = units.tolist()  # a few numbers go faster in lists than through NumPy
+        held = [own[hour - 1] for own in plants] + [sum(own) / (hour or 1) for own in plants]
+        return np.concatenate([row, _curved_actions(held, total)])
+
+    def _hinted_day(self, day: int) -> Floats:
+        market, params = self.market, self.market.params
+        scale_mw = _DEVIATION_SCALE * params.units * params.unit_power_mw
+        deviation = np.tanh((market.actual_mw[day] - market.plan_mw[day]) / scale_mw)
+        series = np.vstack([squash(market.hourly_price[day], _PRICE_SCALE), deviation]).T
+        worth = unit_worth(market, day, self._ranks).reshape(HOURS, -1)
+        worth = squash(worth, _WORTH_SCALE * params.unit_capacity_mwh) / 2
+        return np.hstack([_CLOCK, *(ahead @ series for ahead in _LOOK_AHEAD), worth])
+
+    def _raw_day(self, day: int) -> Floats:
+        market = self.market
+        ratings = np.array([[plant.rating_mw] for plant in market.params.plants])
+        price = squash(market.hourly_price[day], _PRICE_SCALE)
+        series = np.vstack([price, market.actual_mw[day] / ratings, market.plan_mw[day] / ratings])
+        return np.hstack([_CLOCK[:, :1], np.tile(series.ravel(), (HOURS, 1))])
 
     @cached_property
-    def _table(self) -> Floats:
-        """Every day's and hour's observation, but for the schedule."""
-        market, params = self.market, self.market.params
-        days, hours = len(market.dataset), np.arange(HOURS)
-        clock = np.column_stack([2 * hours / (HOURS - 1) - 1, 1 / (HOURS - hours)])
-        scale_mw = _DEVIATION_SCALE * params.units * params.unit_power_mw
-        deviation = np.tanh((market.actual_mw - market.plan_mw) / scale_mw).swapaxes(1, 2)
-        series = np.dstack([squash(market.hourly_price, _PRICE_SCALE), deviation])
-        padded = np.pad(series, ((0, 0), (0, 1 + _LATER_HOURS), (0, 0)))  # nothing after midnight
-        now, following, *later = (padded[:, i : i + HOURS] for i in range(2 + _LATER_HOURS))
-        ranks = np.maximum(np.rint(params.units * np.array(list(_RANKS.values()))), 1)
-        worth = squash(unit_worth(market, ranks), _WORTH_SCALE * params.unit_capacity_mwh) / 2
-        parts = now, following, np.mean(later, axis=0), worth.reshape(days, HOURS, -1)
-        return np.dstack([np.broadcast_to(clock, (days, HOURS, 2)), *parts])
+    def _ranks(self) -> Floats:
+        return shown_ranks(self.market.params.units)
 
     def _decode(self, action: Floats) -> Floats:
         units = self.market.params.units
-        wanted: Floats = np.rint(units * ((action + 1) / 2) ** _CURVE)
-        return apportion(wanted, units) if wanted.sum() > units else wanted
+        curve = _CURVE if self.hints else 1
+        return granted([round(units * ((a + 1) / 2) ** curve) for a in action.tolist()], units)
 
     def _encode(self, decision: Floats) -> Floats:
-        action: Floats = 2 * (decision / self.market.params.units) ** (1 / _CURVE) - 1
-        return action
+        units = self.market.params.units
+        if self.hints:
+            return np.array(_curved_actions(decision.tolist(), units))
+        return to_box(decision, 0, units)
 
     def _describe_next(self, episode: Episode) -> list[str]:
         market, day, hour = self.market, episode[0], len(self.history)

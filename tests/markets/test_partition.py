@@ -7,9 +7,9 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
 import es_gym
-from es_gym.envs.partition_worth import unit_worth
-from es_gym.markets.partition import apportion, bargaining, nash_bargain
+from es_gym.markets.partition import Partition, apportion, bargaining, nash_bargain
 from es_gym.markets.partition.accounts import deliveries
+from es_gym.markets.partition.worth import unit_worth
 from tests.helpers import random_actions, replay, total
 
 OTHER = {
@@ -131,16 +131,15 @@ def test_tied_dispatches_repeat_whatever_was_solved_before():
             assert data_equivalence(play(used, seed), play(make(), seed), exact=True)
 
 
-def test_a_step_solves_only_the_zones_that_changed():
+def test_a_step_solves_only_the_zones_that_changed(monkeypatch):
     env = make()
     env.reset(options={"date": "2020-03-10"})
-    programs = env.unwrapped.market._programs
-    solved = []
-    for decision in ([0, 0, 0], [0, 0, 0], [2, 0, 0], [2, 1, 0], [0, 1, 0]):
-        before = [program.solves for program in programs]
+    env.step(env.unwrapped.encode([0, 0, 0]))
+    run, solved = Partition._run, []
+    monkeypatch.setattr(Partition, "_run", lambda *given: solved.append(given[2]) or run(*given))
+    for decision in ([0, 0, 0], [2, 0, 0], [2, 1, 0], [0, 1, 0]):
         env.step(env.unwrapped.encode(decision))
-        solved.append([program.solves - n for program, n in zip(programs, before, strict=True)])
-    assert solved[1:] == [[0, 0, 0, 0], [0, 0, 0, 1], [1, 0, 0, 1], [0, 1, 0, 1]]
+    assert solved == [[3], [0, 3], [1, 3]]
 
 
 def test_the_coding_reaches_every_legal_split():
@@ -204,7 +203,7 @@ def test_a_units_worth_matches_a_search_over_its_paths(ten_days):
             states = reached
         return max(money for (_, end), money in states.items() if end == 0)
 
-    worth = unit_worth(market, np.array([rank]))[day, :, plant, 0]
+    worth = unit_worth(market, day, np.array([rank]))[:, plant, 0]
     for hour in (0, 5, 12, 23):
         assert worth[hour] == pytest.approx(best(hour, True) - best(hour, False), abs=1e-6)
 

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from cachetools import LRUCache
 from numpy.typing import ArrayLike
 
 from ...arrays import Floats, finite_array, hourly, ratio
 from ...data import Dataset
-from ...solvers import Program, Result, linear_program
+from ...errors import InputError
+from ...solvers import Program, linear_program
 from ..base import Episode, Market, Outcome, generator_names, money, monies
 from .accounts import Deliveries, deliveries
 from .bargaining import nash_bargain
+from .fast import Runs, run_zones, terms_of
 from .follower import TIE_WEIGHTS, plant_model, spot_model
 from .params import HOURS, PartitionParams
 
@@ -52,6 +54,7 @@ class Partition(Market[PartitionParams]):
     currency = "CNY"
     params_type = PartitionParams
     coupled = True
+    may_decline = True  # (35) admits no deal with a negative surplus
 
     def __init__(self, dataset: Dataset, params: PartitionParams, engine: str = "fast") -> None:
         super().__init__(dataset, params, engine)
@@ -60,7 +63,7 @@ class Partition(Market[PartitionParams]):
         self.tariffs = np.array([plant.tariff for plant in params.plants])
         self.spot = len(params.plants)
         """The spot zone's index, which follows the plants'."""
-        self._breakdowns: LRUCache[int, Floats] = LRUCache(4096)
+        self._terms = terms_of(params)
 
     @property
     def steps(self) -> int:
@@ -95,12 +98,13 @@ class Partition(Market[PartitionParams]):
         day, hour = episode[0], len(past)
         before = self.schedule(day, past)
         units, value = before.units.copy(), before.value.copy()
-        units[:-1, hour] = decision
-        units[-1, hour] -= decision.sum()
-        for zone in self._changed_zones(units, hour):
-            value[zone] = self.zone_value(day, zone, units[zone])
+        leased = decision.tolist()
+        units[:, hour] = *leased, self.params.units - sum(leased)
+        if zones := self._changed_zones(units, hour):
+            for zone, amount in zip(zones, self._values(day, zones, units), strict=True):
+                value[zone] = amount
         schedule, change = Schedule(units, value), value - before.value
-        gain = float(change.sum())
+        gain = sum(change.tolist())
         info = {"settlement": self.settlement(day, schedule)} if hour == HOURS - 1 else {}
         return Outcome(decision, gain, gain / len(value), change[:-1], info, schedule)
 
@@ -114,36 +118,30 @@ class Partition(Market[PartitionParams]):
     def schedule_of(self, day: int, decisions: ArrayLike) -> Schedule:
         """The schedule of a whole day's decisions, at the cost of one solve a zone."""
         rows = finite_array(decisions, (HOURS, self.spot), "a partition")
-        leased = np.transpose([self.check(row) for row in rows])
-        units = np.vstack([leased, self.params.units - leased.sum(axis=0)])
+        units = self._unshared_units()
+        units[:-1] = np.transpose([self.check(row) for row in rows])
+        units[-1] -= units[:-1].sum(axis=0)
         return Schedule(units, self._zone_values(day, units))
 
     def breakdown(self, day: int) -> Floats:
         """Each party's breakdown point: its zone's value with every unit in the spot zone."""
-        value = self._breakdowns.get(day)
-        if value is None:
-            value = self._zone_values(day, self._unshared_units())
-            if self.engine == "fast":
-                self._breakdowns[day] = value
-        return value.copy()
+        return self._zone_values(day, self._unshared_units())
 
     def zone_value(self, day: int, zone: int, units: Floats) -> float:
         """The most that a zone can earn in a day with `units` in each hour, before payments."""
-        return money(self._solve(day, zone, units, _NO_WEIGHTS).value)
+        held = _checked_units(units, (HOURS,))
+        return self._values(day, [range(self.spot + 1)[zone]], np.tile(held, (self.spot + 1, 1)))[0]
 
     def dispatch(self, day: int, units: Floats) -> Dispatch:
-        """The zones' best dispatch with ties broken, so that earlier solves never show in it."""
-        results = [self._solve(day, zone, held, TIE_WEIGHTS) for zone, held in enumerate(units)]
-        charge, discharge, energy = (
-            np.array([result[name] for result in results])
-            for name in ("charge_mw", "discharge_mw", "energy_mwh")
-        )
+        """The zones' best dispatch with ties broken, so that both engines give the same one."""
+        units = _checked_units(units, (self.spot + 1, HOURS))
+        _, charge, discharge, energy = self._run(day, range(len(units)), units, TIE_WEIGHTS)
         output, flow = (self.actual_mw[day], self.plan_mw[day]), (discharge - charge)[:-1]
         plants = deliveries(self.params, self.tariffs[:, None], *output, flow)
         return Dispatch(charge, discharge, energy, plants)
 
     def settlement(self, day: int, schedule: Schedule) -> dict[str, Any]:
-        """The bargain over a schedule, and how its zones run. See docs/partition.md."""
+        """The bargain over a schedule, and how its zones run. See docs/models/partition.md."""
         breakdown, run = self.breakdown(day), self.dispatch(day, schedule.units)
         bargain = nash_bargain(schedule.value, breakdown)
         leased = monies((run.charge_mw + run.discharge_mw)[:-1].sum(axis=1))  # (27)
@@ -188,22 +186,44 @@ class Partition(Market[PartitionParams]):
         return units
 
     def _zone_values(self, day: int, units: Floats) -> Floats:
-        return np.array([self.zone_value(day, zone, held) for zone, held in enumerate(units)])
+        return np.array(self._values(day, range(len(units)), units))
 
-    def _solve(self, day: int, zone: int, units: Floats, tie_weights: Floats) -> Result:
-        values = {"units": units, "tie_weights": tie_weights}
-        if zone == self.spot:
-            values["price"] = self.hourly_price[day]
-        else:
-            values["actual_mw"] = self.actual_mw[day, zone]
-            values["plan_mw"] = self.plan_mw[day, zone]
-        return self._programs[zone].solve(values, self.where(day))
+    def _values(self, day: int, zones: Sequence[int], units: Floats) -> list[float]:
+        return [money(value) for value in self._run(day, zones, units, _NO_WEIGHTS)[0].tolist()]
+
+    def _run(self, day: int, zones: Sequence[int], units: Floats, ties: Floats) -> Runs:
+        """Some zones' best days. `units` has a row for every zone."""
+        actual, plan, price = self.actual_mw[day], self.plan_mw[day], self.hourly_price[day]
+        if self.engine == "fast":
+            chosen = np.array(zones, np.int64)
+            return run_zones(self._terms, self.tariffs, actual, plan, price, chosen, units, ties)
+        results = []
+        for zone in zones:
+            values = {"units": units[zone], "tie_weights": ties}
+            if zone == self.spot:
+                values["price"] = price
+            else:
+                values |= {"actual_mw": actual[zone], "plan_mw": plan[zone]}
+            results.append(self._programs[zone].solve(values, self.where(day)))
+        charge, discharge, energy = (
+            np.array([result[name] for result in results])
+            for name in ("charge_mw", "discharge_mw", "energy_mwh")
+        )
+        return np.array([result.value for result in results]), charge, discharge, energy
 
     @cached_property
     def _programs(self) -> list[Program]:
-        """One for each zone, so that each solve starts from that zone's last."""
+        """The CVXPY engine's, one for each zone."""
         models = [plant_model(self.params, plant.tariff) for plant in self.params.plants]
         return [linear_program(model, self.engine) for model in (*models, spot_model(self.params))]
+
+
+def _checked_units(units: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    """Compiled code checks no index, so nothing of another shape may reach it."""
+    held = np.ascontiguousarray(finite_array(units, shape, "units"))
+    if held.min() < 0:
+        raise InputError("units must not be negative")
+    return held
 
 
 def apportion(weights: Floats, units: int) -> Floats:
@@ -211,9 +231,19 @@ def apportion(weights: Floats, units: int) -> Floats:
 
     Of equal remainders, the first wins.
     """
-    if not weights.any():
-        return np.zeros(len(weights))
-    quota = weights * units / weights.sum()
-    shares: Floats = np.floor(quota)
-    shares[np.argsort(shares - quota, kind="stable")[: units - int(shares.sum())]] += 1
-    return shares
+    parts = weights.tolist()  # a few numbers go faster in lists than through NumPy
+    total = math.fsum(parts)
+    if not total:
+        return np.zeros(len(parts))
+    quotas = [part * units / total for part in parts]
+    shares = [math.floor(quota) for quota in quotas]
+    ranked = sorted(range(len(parts)), key=lambda i: shares[i] - quotas[i])
+    for i in ranked[: units - sum(shares)]:
+        shares[i] += 1
+    return np.array(shares, float)
+
+
+def granted(wanted: list[int], units: int) -> Floats:
+    """The whole units that the plants ask for, or all units in proportion if that is too many."""
+    asked = np.array(wanted, float)
+    return apportion(asked, units) if sum(wanted) > units else asked

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from ..params import Efficiency, Fraction, Generator, NonNegative, Params, Positive
+from ..params import Efficiency, Fraction, Generator, NonNegative, Params, Participants, Positive
 
 HOURS = 24
 TARIFFS = {"wind": 470.0, "pv": 350.0}  # table BI
@@ -17,13 +17,15 @@ MAX_UNITS = 1_000_000
 class Plant(Generator):
     """A wind or PV plant. Its feed-in tariff, per MWh, defaults to the paper's for its kind."""
 
-    tariff: NonNegative = Field(default_factory=lambda given: TARIFFS.get(given.get("kind", ""), 0))
+    tariff: NonNegative = Field(
+        default_factory=lambda given: TARIFFS.get(given.get("kind", ""), 0.0)
+    )
 
 
 class PartitionParams(Params):
     """Money is in CNY, and costs are per MWh."""
 
-    plants: Annotated[tuple[Plant, ...], Field(min_length=1)] = (
+    plants: Annotated[tuple[Plant, ...], Participants] = (
         Plant(kind="wind", rating_mw=150),
         Plant(kind="wind", rating_mw=100),
         Plant(kind="pv", rating_mw=100),
