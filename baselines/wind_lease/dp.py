@@ -2,7 +2,8 @@
 
 The value of the store's state is kept on a grid: over energy, and under `limits="fined"` over PRC
 too. At each grid point, Nelder-Mead searches the four prices. The day is then played forward, with
-a longer search at each state that is really reached.
+a longer search at each state that is really reached. The greedy plan is that forward pass alone,
+with every state worth nothing.
 
 The compiled functions use plain loops, since array expressions take Numba seconds each to compile.
 """
@@ -10,6 +11,7 @@ The compiled functions use plain loops, since array expressions take Numba secon
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -23,6 +25,7 @@ from es_gym.markets.wind_lease.closed_form import (
     play_hour,
     prices_at,
 )
+from es_gym.queries import count
 
 Stage = tuple[Floats, Floats, float, float, float, bool, Floats, Floats, Floats]
 """Terms, farms, price, energy, PRC, is the hour the last, grid, next hour's values, scratch."""
@@ -45,23 +48,51 @@ def plan_day(terms: Floats, farms: Floats, prices: Floats, levels: int, effort: 
         last, after = hour == 23, values[hour + 1]
         return terms, farms[hour], prices[hour], energy, leased, last, grid, after, answers
 
-    def starts(known: Floats, drawn: int) -> Floats:
-        draws = rng.uniform(-0.15, 1.15, (drawn * effort, 4))  # some land on the faces
-        return np.vstack([known, draws.clip(0, 1)])
-
     for hour in range(23, 0, -1):
         for i, j in np.ndindex(shape):
             near = policy[[hour + 1, hour, hour], [i, i - 1, i], [j, j, j - 1]]
-            found = _search(stage(hour, grid[i], grid[j]), starts(near, 24), 2 * effort, 110)
+            starts = _starts(rng, near, 24 * effort)
+            found = _search(stage(hour, grid[i], grid[j]), starts, 2 * effort, 110)
             values[hour, i, j], policy[hour, i, j] = found
+    policy[0] = policy[1]
+    return _play_forward(stage, terms[START], policy.reshape(25, -1, 4), effort, rng)
+
+
+def greedy_day(terms: Floats, farms: Floats, prices: Floats, effort: int) -> Floats:
+    """For each hour in turn, the point of the unit box that gains most in that hour alone."""
+    grid, worthless = np.array([0, terms[CAPACITY]]), np.zeros((2, 2))
+    answers = np.empty((farms.shape[1], len(ANSWER)))
+
+    def stage(hour: int, energy: float, leased: float) -> Stage:
+        last = hour == 23
+        return terms, farms[hour], prices[hour], energy, leased, last, grid, worthless, answers
+
+    return _play_forward(
+        stage, terms[START], np.empty((24, 0, 4)), effort, np.random.default_rng(0)
+    )
+
+
+def _play_forward(
+    stage: Callable[[int, float, float], Stage],
+    start_mwh: float,
+    known: Floats,
+    effort: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """Search each hour in the state that the hours before leave, also from its `known` points."""
     units = np.empty((24, 4))
-    energy = leased = terms[START]
+    energy = leased = start_mwh
     for hour in range(24):
-        now, known = stage(hour, energy, leased), policy[max(hour, 1)].reshape(-1, 4)
-        _, units[hour] = _search(now, starts(known, 200), 6 * effort, 250)
-        decision = prices_at(terms, units[hour])
-        _, energy, leased, _ = play_hour(*now[:3], decision, *now[3:6], answers)
+        now = stage(hour, energy, leased)
+        _, units[hour] = _search(now, _starts(rng, known[hour], 200 * effort), 6 * effort, 250)
+        decision = prices_at(now[0], units[hour])
+        _, energy, leased, _ = play_hour(*now[:3], decision, *now[3:6], now[-1])
     return units
+
+
+def _starts(rng: np.random.Generator, known: Floats, drawn: int) -> Floats:
+    draws = rng.uniform(-0.15, 1.15, (drawn, 4))  # some land on the faces
+    return np.vstack([known, draws.clip(0, 1)])
 
 
 def _search(stage: Stage, starts: Floats, runs: int, length: int) -> tuple[float, Floats]:
@@ -71,7 +102,9 @@ def _search(stage: Stage, starts: Floats, runs: int, length: int) -> tuple[float
         start = starts[worths.argmax()]
         worths[np.abs(starts - start).sum(axis=1) < 0.3] = -np.inf  # look elsewhere next
         climbs.append(_nelder_mead(stage, start, 0.5, length))
-    return _nelder_mead(stage, max(climbs, key=lambda climb: climb[0])[1], 0.1, length)
+    climbs.append(_nelder_mead(stage, max(climbs, key=lambda climb: climb[0])[1], 0.1, length))
+    count(len(starts) + sum(climb[2] for climb in climbs))
+    return climbs[-1][:2]
 
 
 @jit
@@ -114,8 +147,10 @@ def _worth_at(stage: Stage, z: Floats, unit: Floats) -> float:
 
 
 @jit
-def _nelder_mead(stage: Stage, start: Floats, size: float, length: int) -> tuple[float, Floats]:
-    """The best worth and point after about `length` trials."""
+def _nelder_mead(
+    stage: Stage, start: Floats, size: float, length: int
+) -> tuple[float, Floats, int]:
+    """The best worth and point after about `length` trials, and how many trials it took."""
     unit, worths = np.empty(4), np.empty(7)
     points = np.empty((7, 4))  # the simplex, and two trial points
     for i in range(5):
@@ -129,7 +164,7 @@ def _nelder_mead(stage: Stage, start: Floats, size: float, length: int) -> tuple
             worst = i if worths[i] < worths[worst] else worst
             best = i if worths[i] > worths[best] else best
         if used >= length or worths[best] - worths[worst] <= 0.01:
-            return _worth_at(stage, points[best], unit), unit
+            return _worth_at(stage, points[best], unit), unit, used + 1
         reach = 2.0  # reflect the worst point through the centre of the others
         worths[6] = -np.inf
         for trial in (5, 6):

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ..params import Generator, NonNegative, Params, Positive
+from ..params import Generator, NonNegative, Params, Participants, Positive
 
 PRICE_GAP = 1.0
 """`p_dis` exceeds `p_ch` by this much, which makes (28) strict and a farm's bid unique."""
@@ -33,7 +33,7 @@ class Farm(Generator):
 class WindLeaseParams(Params):
     """Money is in CNY. The five fields after `case` default to that case's values."""
 
-    farms: Annotated[tuple[Farm, ...], Field(min_length=1)] = (
+    farms: Annotated[tuple[Farm, ...], Participants] = (
         Farm(rating_mw=200),
         Farm(rating_mw=150),
     )
