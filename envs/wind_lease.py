@@ -6,15 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from es_gym.arrays import Floats, ratio
+from es_gym.arrays import Floats
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.wind_lease import WindLease
 from es_gym.markets.wind_lease.closed_form import prices_for
 from es_gym.markets.wind_lease.params import PRICE_GAP
 
-from .base import MarketEnv, squash
+from .base import MarketEnv, from_box, squash, to_box
 
-_PRICE_SCALE = 200.0
+PRICE_SCALE = 200.0
 _HORIZONS = ("now", "next_3h", "rest_of_day")
 
 
@@ -34,6 +34,9 @@ class WindLeaseEnv(MarketEnv[WindLease]):
     | 2 | `p_ch` | price of energy taken in, `u (p_dis - 1)` |
     | 3 | `p_dis` | price of energy given out, `1 + 1199 u` |
 
+    With `hints=False` the charging prices are linear too, `600 u` and `1199 u`. Each is lowered to
+    its highest legal value if it exceeds that.
+
     ## Observation
 
     | Name | Meaning |
@@ -43,6 +46,9 @@ class WindLeaseEnv(MarketEnv[WindLease]):
     | `hour`, `near_end` | the hour from -1 to 1, and 1 / hours left |
     | `price_<when>` | asinh(market price / 200): now, next 3 h, rest of the day |
     | `<farm>_forecast_<when>` | the forecast from -1 (none) to 1 (rating), likewise |
+
+    With `hints=False` there is no `near_end`, and each series is given for all 24 hours, as
+    `<when>` from `in_0h` to `in_23h`. After midnight it wraps round to the day's earlier hours.
 
     ## Reward
 
@@ -71,24 +77,34 @@ class WindLeaseEnv(MarketEnv[WindLease]):
 
     def _observation_names(self) -> list[str]:
         series = ["price", *(f"{farm}_forecast" for farm in self.market.follower_names)]
-        outlook = [f"{name}_{when}" for when in _HORIZONS for name in series]
-        return ["energy", "prc", "hour", "near_end", *outlook]
+        spans = _HORIZONS if self.hints else [f"in_{ahead}h" for ahead in range(24)]
+        outlook = [f"{name}_{when}" for when in spans for name in series]
+        return ["energy", "prc", "hour", *["near_end"] * self.hints, *outlook]
 
     def _observe(self, episode: Episode) -> Floats:
-        params = self.market.params
+        params, hour = self.market.params, min(len(self.history), 23)
         energy, leased = self.market.state(self.history)
-        values: Floats = self._table[episode[0], min(len(self.history), 23)].copy()
+        if self.hints:
+            values: Floats = self._table[episode[0], hour].copy()
+        else:
+            day = self._series[episode[0]]
+            values = np.concatenate([(0, 0, hour / 11.5 - 1), day[hour:], day[:hour]], axis=None)
         values[0] = 2 * energy / params.capacity_mwh - 1
         if params.limits == "fined":
             values[1] = 2 * leased / params.capacity_mwh - 1
         return values
 
     @cached_property
+    def _series(self) -> Floats:
+        """The scaled market price and forecasts, of shape (days, 24, 1 + farms)."""
+        price = squash(self.market.hourly_price, PRICE_SCALE)
+        return np.concatenate([price[..., None], 2 * self.market.forecast - 1], axis=-1)
+
+    @cached_property
     def _table(self) -> Floats:
-        """Every day's and hour's observation, with the store's state left at zero."""
-        price = squash(self.market.hourly_price, _PRICE_SCALE)
-        series = np.concatenate([price[..., None], 2 * self.market.forecast - 1], axis=-1)
-        table = np.zeros((len(series), 24, len(self.observation_names)))
+        """Every day's and hour's hinted observation, with the store's state left at zero."""
+        series = self._series
+        table = np.zeros((len(series), 24, 4 + len(_HORIZONS) * series.shape[-1]))
         for hour in range(24):
             later = series[:, min(hour + 1, 23) :]
             table[:, hour, 2:4] = hour / 11.5 - 1, 1 / (24 - hour)
@@ -96,15 +112,16 @@ class WindLeaseEnv(MarketEnv[WindLease]):
         return table
 
     def _decode(self, action: Floats) -> Floats:
-        return prices_for(self.market.terms, action)
+        if self.hints:
+            return prices_for(self.market.terms, action)
+        r_ch, r_dis, p_ch, p_dis = from_box(action, *self.market.price_ranges).tolist()
+        return np.array([min(r_ch, r_dis), r_dis, min(p_ch, p_dis - PRICE_GAP), p_dis])
 
     def _encode(self, decision: Floats) -> Floats:
-        r_ch, r_dis, p_ch, p_dis = decision
-        params = self.market.params
-        low, high = params.lowest_discharge_price, params.max_discharge_price
-        parts = np.array([r_ch, r_dis, p_ch, p_dis - low])
-        wholes = np.array([r_dis, params.max_rent, p_dis - PRICE_GAP, high - low])
-        return 2 * ratio(parts, wholes) - 1
+        low, high = self.market.price_ranges
+        if self.hints:
+            high = np.array([decision[1], high[1], decision[3] - PRICE_GAP, high[3]])
+        return to_box(decision, low, high)
 
     def _describe_next(self, episode: Episode) -> list[str]:
         market, day, hour = self.market, episode[0], len(self.history)

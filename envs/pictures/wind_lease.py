@@ -34,14 +34,14 @@ def draw(
     runs = [(label, "C0", history)]
     if best is not None:
         runs.insert(0, ("optimal", "0.55", market.replay(episode, best.decisions)))
-    for label, colour, outcomes in runs:
+    for name, colour, outcomes in runs:
         edges = np.arange(len(outcomes) + 1)
         for i in range(4):
             values = [outcome.decision[i] for outcome in outcomes]
             prices[i].stairs(values, edges, baseline=None, color=colour, linewidth=1.8)
         energy = [params.start_mwh, *(outcome.detail.energy_mwh for outcome in outcomes)]
         gain = sum(outcome.gain for outcome in outcomes)
-        store.plot(edges, energy, color=colour, label=f"{label}: gain {gain:,.0f} CNY")
+        store.plot(edges, energy, color=colour, label=f"{name}: gain {gain:,.0f} CNY")
     for i, title in enumerate(_TITLES):
         top = params.max_rent if i < 2 else params.max_discharge_price
         prices[i].set(title=title, ylim=(-0.04 * top, 1.04 * top))
@@ -59,4 +59,4 @@ def draw(
     for axis in axes[1]:
         axis.set(xlabel="hour", xlim=(0, 24), xticks=range(0, 25, 6))
     figure.legend(*store.get_legend_handles_labels(), loc="outside lower center", ncols=2)
-    figure.suptitle(f"Wind lease on {market.dataset.dates[episode[0]]}")
+    figure.suptitle(f"Wind lease on {market.dataset.dates[episode[0]]}: {label}")

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import gamma
 
 from ...arrays import Floats, hourly
@@ -51,6 +52,13 @@ class WindLease(Market[WindLeaseParams]):
         columns = rating, shape, mean / gamma(1 + 1 / shape), mean, rating / rating.sum()
         self.farms = np.ascontiguousarray(np.stack(np.broadcast_arrays(*columns), axis=-1))
         """The rows that `closed_form` takes, of shape (days, 24, farms, 5)."""
+        rent, top = params.max_rent, params.max_discharge_price
+        lowest, highest = (
+            (0, 0, 0, params.lowest_discharge_price),
+            (rent, rent, top - PRICE_GAP, top),
+        )
+        self.price_ranges = np.array(lowest, dtype=float), np.array(highest, dtype=float)
+        """The least and the most that each of the four prices can be."""
 
     @property
     def steps(self) -> int:
@@ -86,12 +94,20 @@ class WindLease(Market[WindLeaseParams]):
         return past[-1].detail.energy_mwh, past[-1].detail.leased_mwh
 
     def step(self, episode: Episode, past: Sequence[Outcome], decision: Floats) -> Outcome:
+        return self.step_with(episode, past, decision, None)
+
+    def step_with(
+        self, episode: Episode, past: Sequence[Outcome], decision: Floats, bands: ArrayLike | None
+    ) -> Outcome:
+        """`step`, with a legal band (a, b, c) for each farm, or None for their best ones."""
         day, hour = episode[0], len(past)
         energy, leased = self.state(past)
+        if bands is None and self.engine == "cvxpy":
+            bands = self._bands_by_cvxpy(day, hour, energy, decision)
         answers = np.empty((len(self.params.farms), len(ANSWER)))
         play = play_hour
-        if self.engine == "cvxpy":
-            answers[:, :3], play = self._bands_by_cvxpy(day, hour, energy, decision), settle
+        if bands is not None:
+            answers[:, :3], play = bands, settle
         gain, energy, leased, fine = play(
             self.terms,
             self.farms[day, hour],
