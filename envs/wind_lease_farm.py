@@ -1,0 +1,86 @@
+"""A wind farm as an agent: what it observes, and how its action codes a band."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from es_gym.arrays import Floats, finite_array
+from es_gym.errors import InputError
+from es_gym.markets.base import Episode, Outcome
+from es_gym.markets.wind_lease import WindLease
+from es_gym.markets.wind_lease.closed_form import lease_limits
+
+from .base import OBSERVATION_LIMIT, Vector, squash, to_box
+from .wind_lease import PRICE_SCALE
+
+ACTION_NAMES = ("bid", "charge_lease", "discharge_lease")
+OBSERVATION_NAMES = (
+    *("r_ch", "r_dis", "p_ch", "p_dis"),
+    *("price", "forecast", "charge_limit", "discharge_limit", "hour"),
+)
+_SLACK_MW = 1e-6  # how far a solver's band may stray past a limit
+
+
+@dataclass(frozen=True, slots=True)
+class FarmHour:
+    """One farm in one hour. Its band (a, b, c) is its bid b, and the ends of what it leases."""
+
+    market: WindLease
+    day: int
+    hour: int
+    rating: float
+    forecast: float
+    max_ch: float
+    max_dis: float
+
+    @classmethod
+    def of(cls, market: WindLease, episode: Episode, past: Sequence[Outcome], farm: int) -> Self:
+        """The farm with this number in the hour after `past`, or in the last if the day is over."""
+        day, hour = episode[0], min(len(past), market.steps - 1)
+        rating, _, _, forecast, share = market.farms[day, hour, farm].tolist()
+        limits = lease_limits(market.terms, share, market.state(past)[0])
+        return cls(market, day, hour, rating, forecast, *limits)
+
+    def observe(self, prices: Floats | None) -> Vector:
+        """What the farm knows. Prices that are not yet named show as zeros."""
+        market = self.market
+        named = [0.0] * 4 if prices is None else to_box(prices, *market.price_ranges).tolist()
+        price = squash(market.hourly_price[self.day, self.hour], PRICE_SCALE)
+        power = market.params.power_mw
+        shares = self.forecast / self.rating, self.max_ch / power, self.max_dis / power
+        values = [*named, price, *(2 * share - 1 for share in (*shares, self.hour / 23))]
+        return np.array(values, dtype=np.float32).clip(-OBSERVATION_LIMIT, OBSERVATION_LIMIT)
+
+    def decode(self, action: ArrayLike) -> Floats:
+        """The legal band that an action stands for. An action outside the box is clipped."""
+        bid, charge, discharge = finite_array(action, (3,), "a farm's action").clip(-1, 1).tolist()
+        b = min(self.forecast + bid * abs(bid) * self._reach(bid), self.rating)
+        most_ch, most_dis = self._most(b)
+        return np.array([b - (discharge + 1) / 2 * most_dis, b, b + (charge + 1) / 2 * most_ch])
+
+    def encode(self, band: ArrayLike) -> Vector:
+        """The action that stands for a legal band."""
+        a, b, c = finite_array(band, (3,), "a band").tolist()
+        most_ch, most_dis = self._most(b)
+        if min(b - a, c - b, most_dis - (b - a), most_ch - (c - b)) < -_SLACK_MW:
+            raise InputError(
+                f"the band {[a, b, c]} is not legal: 0 <= a <= b <= c <= {self.rating:g}, "
+                f"c - b <= {self.max_ch:g} and b - a <= {self.max_dis:g}"
+            )
+        off = b - self.forecast
+        bid = np.sign(off) * np.sqrt(abs(off) / self._reach(off))
+        leases = to_box(np.array([c - b, b - a]), 0.0, np.array([most_ch, most_dis]))
+        return np.array([bid, *leases], dtype=np.float32).clip(-1, 1)
+
+    def _reach(self, direction: float) -> float:
+        """How far a bid can be from the forecast, upwards or downwards."""
+        return self.rating - self.forecast if direction > 0 else self.forecast
+
+    def _most(self, bid: float) -> tuple[float, float]:
+        """The most charging and discharging capacity that goes with a bid, (16)-(23)."""
+        return min(self.max_ch, self.rating - bid), min(self.max_dis, bid)
