@@ -9,8 +9,9 @@ import pytest
 import torch
 
 import es_gym
-from es_gym.training.agents import train as training
+from es_gym.training.agents import checkpoints
 from es_gym.training.agents.agent import Agent
+from es_gym.training.agents.crew import Crew
 from es_gym.training.agents.runs import Run
 from es_gym.training.agents.settings import ALGORITHMS, tuned
 from es_gym.training.agents.train import resume, train
@@ -19,6 +20,7 @@ from tests.helpers import IDS
 SMALL = {
     "ppo": {"steps": 768, "envs": 2, "n_steps": 64, "batch_size": 64, "n_epochs": 2},
     "sac": {"steps": 240, "envs": 2, "learning_starts": 40, "batch_size": 16},
+    "recurrent-ppo": {"steps": 240, "envs": 2, "n_steps": 20, "batch_size": 40, "n_epochs": 2},
 }
 
 
@@ -35,12 +37,12 @@ def gains(run):
     return [row["gain"] for row in run.curve()]
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("env_id", IDS)
-def test_the_tuned_settings_are_accepted(env_id, algorithm):
-    settings = tuned(env_id, algorithm)
-    agent = Agent(env_id, {}, algorithm, settings, seed=0)
-    assert agent.policy()(agent.envs.reset()[0]) in agent.envs.action_space
+def test_the_tuned_settings_are_accepted(env_id):
+    crew = Crew(training=es_gym.make(env_id).unwrapped)
+    for algorithm in ALGORITHMS:
+        agent = Agent(crew, algorithm, tuned(env_id, algorithm), seed=0)
+        assert agent.policy()(agent.envs.reset()[0]) in agent.envs.action_space
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
@@ -49,15 +51,15 @@ def test_a_seeded_run_repeats_even_if_it_is_interrupted(
 ):
     whole = small(algorithm, tmp_path / "whole", ten_days_folder)
     assert gains(small(algorithm, tmp_path / "other", ten_days_folder, seed=1)) != gains(whole)
-    checkpoint = training._checkpoint
+    write = checkpoints.write
 
-    def die_before_the_last(run, agent, curve):
+    def die_before_the_last(run, curve, save):
         if len(curve) == 3:
             raise KeyboardInterrupt
-        checkpoint(run, agent, curve)
+        write(run, curve, save)
 
     with monkeypatch.context() as patch:
-        patch.setattr(training, "_checkpoint", die_before_the_last)
+        patch.setattr(checkpoints, "write", die_before_the_last)
         with pytest.raises(KeyboardInterrupt):
             small(algorithm, tmp_path / "broken", ten_days_folder)
     with pytest.raises(es_gym.InputError, match="unfinished"):
@@ -78,6 +80,8 @@ def test_a_run_folder_is_whole_and_never_overwritten(tmp_path, ten_days_folder, 
     assert len((run.folder / "curve.csv").read_text().splitlines()) == 4
     assert list((run.folder / "tensorboard").iterdir())
     env = es_gym.make("WindLease-v0", dataset=ten_days_folder, split="validation")
+    with pytest.warns(es_gym.DataWarning, match="validated on 2 of the days"):
+        run.check_scoring(env)
     assert es_gym.evaluate(run.policy(), env).gain == pytest.approx(max(gains(run)))
 
     assert small("ppo", None, ten_days_folder).folder.name == f"{run.folder.name}-2"

@@ -3,44 +3,49 @@
 from __future__ import annotations
 
 import copy
-import inspect
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
+from gymnasium import Space
 from stable_baselines3 import PPO, SAC
-from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecMonitor, VecNormalize
+from stable_baselines3.common.base_class import BaseAlgorithm
 from threadpoolctl import threadpool_limits
 
-import es_gym
 from es_gym.arrays import Floats
-from es_gym.errors import InputError, unknown
+from es_gym.errors import EsGymError, InputError, MissingExtraError
 from es_gym.files import to_json
+from es_gym.markets.base import money
 
-from .settings import Settings, own_names
+from .checkpoints import BUFFER, MODEL, NORMALISER
+from .crew import Crew
+from .options import MOST_KEPT_STEPS
+from .settings import Settings
+from .vector import CLIP, EPSILON, TrainingEnvs
 
-CLASSES: dict[str, type[PPO] | type[SAC]] = {"ppo": PPO, "sac": SAC}
-MODEL, NORMALISER, BUFFER = "model.zip", "normaliser.json", "replay_buffer.pkl"
-_CLIP, _EPSILON = 10.0, 1e-8
-_TAKEN = {"policy", "env", "seed", "device", "verbose", "tensorboard_log", "policy_kwargs"}
+_EPISODES_AT_ONCE = 256
+
+
+def model_class(algorithm: str) -> Any:
+    """An algorithm's class, or an error if it needs an extra that is not installed."""
+    if algorithm != "recurrent-ppo":
+        return {"ppo": PPO, "sac": SAC}[algorithm]
+    try:
+        from sb3_contrib import RecurrentPPO
+    except ImportError:
+        raise MissingExtraError.of(algorithm, "sb3-contrib", "recurrent") from None
+    return RecurrentPPO
 
 
 def check_settings(algorithm: str, settings: Settings) -> None:
-    """Refuse a name that Stable-Baselines3 does not take, or a value of the wrong kind."""
-    parameters = inspect.signature(CLASSES[algorithm]).parameters
-    known = [name for name in parameters if name not in _TAKEN]
-    for name, value in settings.algorithm.items():
-        if name not in known:
-            raise unknown(f"{algorithm} setting", name, sorted({*known, *own_names()}))
-        kind = parameters[name].annotation
-        if kind in (int, float) and not (isinstance(value, kind | int) and np.isfinite(value)):
-            raise InputError(f"{name} must be a {'whole ' * (kind is int)}number, not {value!r}")
+    """Refuse an algorithm that is not installed, or settings that it cannot train with."""
+    model_class(algorithm)
+    settings.checked_for(algorithm)
 
 
 @contextmanager
@@ -55,77 +60,71 @@ def one_thread() -> Iterator[None]:
         torch.set_num_threads(before)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Policy:
-    """A trained agent as a function of the raw observation."""
+    """A trained agent as a function of the raw observation.
 
-    model: PPO | SAC
+    A recurrent agent remembers its observations, so call `reset` before each episode.
+
+    Attributes:
+        check: refuses an environment that the agent cannot honestly be scored in.
+    """
+
+    model: BaseAlgorithm
     mean: Floats | None
     variance: Floats | None
+    check: Callable[[Any], None] = field(default=lambda env: None, repr=False)
+    _memory: Any = field(default=None, init=False, repr=False)
 
     @classmethod
-    def load(cls, algorithm: str, folder: Path) -> Policy:
+    def load(cls, algorithm: str, folder: Path, check: Callable[[Any], None]) -> Policy:
         """Load a saved agent. This unpickles, so it can run code: load only what you trust."""
-        moments = json.loads((folder / NORMALISER).read_text("utf-8")).get("obs_rms")
-        model = CLASSES[algorithm].load(folder / MODEL, device="cpu", buffer_size=1)
-        if moments is None:
-            return cls(model, None, None)
-        return cls(model, np.array(moments["mean"]), np.array(moments["var"]))
+        with _loading(folder):
+            moments = json.loads((folder / NORMALISER).read_text("utf-8")).get("obs_rms")
+            model = model_class(algorithm).load(folder / MODEL, device="cpu", buffer_size=1)
+            if moments is None:
+                return cls(model, None, None, check)
+            return cls(model, np.array(moments["mean"]), np.array(moments["var"]), check)
+
+    @property
+    def observation_space(self) -> Space[Any]:
+        """The observations that the agent was trained on."""
+        return self.model.observation_space
+
+    @property
+    def action_space(self) -> Space[Any]:
+        """The actions that it takes."""
+        return self.model.action_space
+
+    def reset(self) -> None:
+        """Forget the episode so far."""
+        self._memory = None
 
     def __call__(self, observation: Any) -> Any:
-        if np.shape(observation) != self.model.observation_space.shape:
+        if np.shape(observation) != self.observation_space.shape:
             raise InputError(
-                f"the agent was trained on observations of shape "
-                f"{self.model.observation_space.shape}, but this environment's have shape "
-                f"{np.shape(observation)}"
+                f"the agent was trained on observations of shape {self.observation_space.shape}, "
+                f"but this environment's have shape {np.shape(observation)}"
             )
         if self.mean is not None and self.variance is not None:
-            scaled = (observation - self.mean) / np.sqrt(self.variance + _EPSILON)
-            observation = np.clip(scaled, -_CLIP, _CLIP)
-        return self.model.predict(observation, deterministic=True)[0]
-
-
-class _Envs(VecNormalize):
-    """Normalised environments, which may also stress the highest rewards."""
-
-    def __init__(self, envs: VecEnv, settings: Settings) -> None:
-        super().__init__(
-            envs,
-            norm_obs=settings.normalise_observations,
-            norm_reward=settings.normalise_rewards,
-            clip_obs=_CLIP,
-            epsilon=_EPSILON,
-            gamma=settings.algorithm.get("gamma", 0.99),
-        )
-        self.optimism = settings.optimism
-        self.best_reward: float | None = None
-
-    def _update_reward(self, reward: Any) -> None:
-        super()._update_reward(reward)
-        if self.best_reward is None or reward.max() > self.best_reward:
-            self.best_reward = float(reward.max())
-
-    def normalize_reward(self, reward: Any) -> Any:
-        if self.optimism is None or self.best_reward is None:
-            return super().normalize_reward(reward)
-        width = max(abs(self.best_reward), _EPSILON) / self.optimism
-        return np.exp((reward - self.best_reward) / width)
+            scaled = (observation - self.mean) / np.sqrt(self.variance + EPSILON)
+            observation = np.clip(scaled, -CLIP, CLIP)
+        action, self._memory = self.model.predict(observation, self._memory, deterministic=True)
+        return action
 
 
 class Agent:
-    """An agent in training, with all the state that a checkpoint must hold."""
+    """An agent in training, with all the state that a checkpoint must hold.
 
-    def __init__(
-        self, env_id: str, arguments: dict[str, Any], algorithm: str, settings: Settings, seed: int
-    ) -> None:
-        check_settings(algorithm, settings)
-        # A market holds no episode, and a reset replaces an environment's. So shallow copies can
-        # share one market's caches, and the tables that the first reset builds.
-        first = es_gym.make(env_id, **arguments).unwrapped
-        first.reset()
-        envs = DummyVecEnv([partial(copy.copy, first)] * settings.envs)
-        self.envs = _Envs(VecMonitor(envs), settings)
-        self._class = CLASSES[algorithm]
+    Args:
+        crew: it has the environments "training" and "scoring".
+    """
+
+    def __init__(self, crew: Crew, algorithm: str, settings: Settings, seed: int) -> None:
+        self._class = model_class(algorithm)
+        self.crew = crew
+        self.envs = TrainingEnvs(crew, settings)
+        options = dict(settings.algorithm)
         network: dict[str, Any] = {
             "net_arch": list(settings.layers),
             "optimizer_class": torch.optim.AdamW,
@@ -133,18 +132,21 @@ class Agent:
         }
         if settings.log_std_init is not None:
             network["log_std_init"] = settings.log_std_init
-        memory: dict[str, Any] = {"buffer_size": 2 * settings.steps} if self._class is SAC else {}
+        if "lstm_hidden_size" in options:
+            network["lstm_hidden_size"] = options.pop("lstm_hidden_size")
+        if self._class is SAC:
+            options.setdefault("buffer_size", min(2 * settings.steps, MOST_KEPT_STEPS))
         try:
-            self.model = self._class(
-                "MlpPolicy",
+            self.model: BaseAlgorithm = self._class(
+                "MlpLstmPolicy" if algorithm == "recurrent-ppo" else "MlpPolicy",
                 self.envs,
                 learning_rate=settings.learning_rate,
                 policy_kwargs=network,
                 seed=seed,
                 device="cpu",
-                **memory | settings.algorithm,
+                **options,
             )
-        except (AssertionError, TypeError, ValueError) as error:
+        except (AssertionError, MemoryError, RuntimeError, TypeError, ValueError) as error:
             raise InputError(f"{algorithm} refuses its settings: {error}") from error
 
     def policy(self) -> Policy:
@@ -153,6 +155,29 @@ class Agent:
             return Policy(self.model, None, None)
         moments: Any = self.envs.obs_rms
         return Policy(self.model, moments.mean, moments.var)
+
+    def is_finite(self) -> bool:
+        """Whether every weight is a finite number."""
+        return all(weights.isfinite().all() for weights in self.model.policy.parameters())
+
+    def score(self) -> float:
+        """The total gain in the scoring environment, as `es_gym.evaluate` finds it.
+
+        The episodes are played side by side, so that the crew shares them.
+        """
+        env, policy, total = self.crew.envs["scoring"], self.policy(), 0.0
+        numbers = range(len(env.episodes))
+        for first in numbers[::_EPISODES_AT_ONCE]:
+            starts = [{"options": {"episode": n}} for n in numbers[first:][:_EPISODES_AT_ONCE]]
+            observations = self.crew.reset("scoring", starts)
+            players, gains = [copy.copy(policy) for _ in starts], np.zeros(len(starts))
+            for _ in range(env.market.steps):
+                actions = [act(seen) for act, seen in zip(players, observations, strict=True)]
+                steps = self.crew.step("scoring", actions)
+                observations = [step.observation for step in steps]
+                gains += [step.gain for step in steps]
+            total += sum(map(money, gains))
+        return total
 
     def save(self, folder: Path) -> None:
         """Write the model, the normaliser and any replay buffer."""
@@ -165,15 +190,27 @@ class Agent:
 
     def restore(self, folder: Path) -> None:
         """Take up what `save` wrote."""
-        self.model = self._class.load(folder / MODEL, self.envs, device="cpu")
-        state = json.loads((folder / NORMALISER).read_text("utf-8"))
-        self.envs.best_reward = state["best_reward"]
-        for name in self._moments():
-            moments = getattr(self.envs, name)
-            moments.mean, moments.var = np.array(state[name]["mean"]), np.array(state[name]["var"])
-            moments.count = state[name]["count"]
-        if isinstance(self.model, SAC):
-            self.model.load_replay_buffer(folder / BUFFER)
+        with _loading(folder):
+            self.model = self._class.load(folder / MODEL, self.envs, device="cpu")
+            state = json.loads((folder / NORMALISER).read_text("utf-8"))
+            self.envs.best_reward = state["best_reward"]
+            for name in self._moments():
+                moments, kept = getattr(self.envs, name), state[name]
+                moments.mean, moments.var = np.array(kept["mean"]), np.array(kept["var"])
+                moments.count = kept["count"]
+            if isinstance(self.model, SAC):
+                self.model.load_replay_buffer(folder / BUFFER)
 
     def _moments(self) -> list[str]:
         return ["ret_rms", *["obs_rms"] * self.envs.norm_obs]
+
+
+@contextmanager
+def _loading(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except EsGymError:
+        raise
+    except Exception as error:  # unpickling may raise anything
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"the model in {folder} cannot be loaded: {cause}") from error

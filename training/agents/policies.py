@@ -8,7 +8,8 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from es_gym.errors import InputError
+from es_gym import registry
+from es_gym.errors import InputError, unknown
 
 from .runs import Run
 
@@ -16,6 +17,21 @@ from .runs import Run
 def is_run(name: str) -> bool:
     """Whether a name that is no method's stands for a run folder, and not for a function."""
     return Path(name).is_dir() or "/" in name
+
+
+def run_named(env_id: str, name: str) -> Run | None:
+    """The environment's run that a name stands for, or None for a baseline or `module:name`."""
+    own_id, baselines = registry.entry(env_id).id, registry.methods(env_id)
+    if name in baselines:
+        return None
+    if is_run(name):
+        run = Run.open(name)
+        if run.env_id != own_id:
+            raise InputError(f"run {name} is for {run.env_id}, not {own_id}")
+        return run
+    if ":" not in name:
+        raise unknown(f"{own_id} method", name, [*baselines, "a run folder", "module:function"])
+    return None
 
 
 def load_policy(name: str, home: str | None = None) -> Any:
@@ -34,15 +50,27 @@ def load_policy(name: str, home: str | None = None) -> Any:
         policy = reduce(getattr, attribute.split("."), found)
     except Exception as error:  # importing runs the user's code, which may raise anything
         raise InputError(f"cannot load policy {name!r}: {type(error).__name__}: {error}") from error
-    if hasattr(policy, "predict"):
+    if hasattr(policy, "predict") or hasattr(policy, "forward"):  # a model, or a torch module
         return policy
     if not callable(policy):
         raise InputError(f"policy {name!r} is neither a function nor a model")
+    return _Named(name, policy)
 
-    def act(observation: Any) -> Any:
+
+class _Named:
+    """A user's function, whose errors name it. It keeps the function's `reset`, if it has one."""
+
+    def __init__(self, name: str, function: Any) -> None:
+        self._name, self._function = name, function
+
+    def __call__(self, observation: Any) -> Any:
         try:
-            return policy(observation)
+            return self._function(observation)
         except Exception as error:
-            raise InputError(f"policy {name!r} raised {type(error).__name__}: {error}") from error
+            cause = f"{type(error).__name__}: {error}"
+            raise InputError(f"policy {self._name!r} raised {cause}") from error
 
-    return act
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._function, name)

@@ -1,11 +1,15 @@
 """Run folders, format 1.
 
 run.json            what was trained and how; `finished` says whether it ran to the end
+days.json           the days that were trained and validated on, with their fingerprints
 curve.csv           the learning curve, a row a checkpoint
-checkpoints/<n>/    model.zip, normaliser.json, curve.json; the last has SAC's replay buffer
+checkpoints/<n>/    model.zip, normaliser.json, curve.json; the last two have SAC's replay buffer
 model.zip           the checkpoint that scored best, with its
 normaliser.json
 tensorboard/        if TensorBoard is installed
+
+A run of release 0.1.0 has no days.json, and its run.json has no `fold`, `splits` or `interface`.
+They are worked out from its arguments.
 """
 
 from __future__ import annotations
@@ -14,22 +18,69 @@ import itertools
 import json
 import os
 import platform
-from dataclasses import dataclass
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pydantic import ConfigDict, TypeAdapter
+
+import es_gym
 from es_gym import __version__
+from es_gym.cache import digest
 from es_gym.data import BUNDLED, Dataset
-from es_gym.errors import InputError
-from es_gym.files import to_json, write_text
+from es_gym.errors import DataError, DataWarning, InputError
+from es_gym.files import to_json, write_bytes
+from es_gym.interface import StorageEnv, unwrap
+from es_gym.markets.params import Record
+
+from . import checkpoints, seen
+from .nesting import TOO_DEEP, too_deep
+from .settings import ALGORITHMS, scoring_split
 
 if TYPE_CHECKING:
     from .agent import Policy
 
 FORMAT = 1
-_FIELDS = ("env", "arguments", "algorithm", "seed", "settings", "data_hash", "finished")
+_DAYS = "days.json"
 _LIBRARIES = ("gymnasium", "stable-baselines3", "torch", "numpy", "cvxpy", "highspy")
+_USES = {"train": "trained", "validation": "validated"}
+_ASKED_FOR = {"train": _USES, "all": _USES, "validation": ["validation"], "test": []}
+"""For each split that is scored, the splits of a run whose days its name announces."""
+
+
+class _Interface(Record):
+    """What gives an observation and an action their meaning."""
+
+    hints: bool
+    observation_names: list[str]
+    action_names: list[str]
+
+
+class _Best(Record):
+    steps: int
+    seconds: float
+    gain: float
+
+
+class _Fields(Record):
+    """The fields of run.json that are read again."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    env: str
+    arguments: dict[str, Any]
+    algorithm: str
+    seed: int
+    settings: dict[str, Any]
+    data_hash: str
+    scored_on: str
+    finished: bool
+    interface: _Interface | None = None
+    best: _Best | None = None
 
 
 def versions() -> dict[str, str]:
@@ -45,6 +96,8 @@ def storable(arguments: dict[str, Any]) -> dict[str, Any]:
         raise InputError("a run must find its data again: save the data set and give its folder")
     if isinstance(dataset, str | os.PathLike) and dataset not in BUNDLED:
         arguments = arguments | {"dataset": Path(dataset).expanduser().resolve()}
+    if too_deep(arguments):
+        raise InputError(f"an argument {TOO_DEEP}")
     try:
         return dict(json.loads(to_json(arguments)))
     except TypeError as error:
@@ -57,12 +110,13 @@ class Run:
 
     folder: Path
     record: dict[str, Any]
+    _accepted: set[str] = field(default_factory=set, init=False, repr=False, compare=False)
 
     @classmethod
     def create(cls, folder: Path | None, **record: Any) -> Run:
         """Start a run in an empty folder, or in a new one under runs/."""
         if folder is None:
-            name = f"{record['env']}-{record['algorithm']}-seed{record['seed']}"
+            name = f"{_bare(record['env'])}-{record['algorithm']}-seed{record['seed']}"
             folder = _new_folder(Path("runs"), name)
         folder.mkdir(parents=True, exist_ok=True)
         if any(not entry.name.startswith(".") for entry in folder.iterdir()):
@@ -79,8 +133,10 @@ class Run:
         try:
             record = json.loads(path.read_text("utf-8"))
             newer = record["format"] > FORMAT
-            if not newer and (absent := [name for name in _FIELDS if name not in record]):
-                raise ValueError(f"no {absent[0]}")
+            if not newer:
+                _check_fields(record)
+        except RecursionError:
+            raise InputError(f"{path} is damaged: it {TOO_DEEP}") from None
         except (ValueError, KeyError, TypeError) as error:
             raise InputError(f"{path} is damaged: {error}") from error
         if newer:
@@ -88,21 +144,32 @@ class Run:
                 f"{path} has format {record['format']}, but this version reads up to format "
                 f"{FORMAT}: upgrade es-gym"
             )
-        return cls(Path(folder), record)
+        return cls(Path(folder), {"fold": 0, "splits": None} | record)
+
+    @property
+    def env_id(self) -> str:
+        """The environment's id. `record["env"]` also names the module of a user's own market."""
+        return _bare(self.record["env"])
 
     def save(self, **changes: Any) -> None:
         """Write run.json, with some fields changed."""
         self.record |= changes
-        write_text(self.folder / "run.json", to_json(self.record, indent=1))
+        write_bytes(self.folder / "run.json", to_json(self.record, indent=1).encode())
+
+    def note(self, training: Any, scoring: Any) -> None:
+        """Record what `check_scoring` needs to know of the run's two environments."""
+        days = {env.split: seen.days_of(env) for env in map(unwrap, (training, scoring))}
+        self.save(interface=_interface(unwrap(training)))
+        write_bytes(self.folder / _DAYS, to_json(days).encode())
 
     def checkpoints(self) -> list[Path]:
-        """The whole checkpoints, oldest first."""
-        return sorted(self.folder.glob("checkpoints/[0-9]*"), key=lambda path: int(path.name))
+        """The checkpoints, oldest first."""
+        return checkpoints.listed(self.folder)
 
-    def curve(self) -> list[dict[str, float]]:
+    def curve(self) -> checkpoints.Curve:
         """Steps, seconds and the scoring split's gain at each checkpoint so far."""
         done = self.checkpoints()
-        return list(json.loads((done[-1] / "curve.json").read_text("utf-8"))) if done else []
+        return checkpoints.read_curve(done[-1]) if done else []
 
     def policy(self) -> Policy:
         """The trained agent. Its file can run code when loaded, so use only runs you trust."""
@@ -112,10 +179,144 @@ class Run:
             raise InputError(
                 f"run {self.folder} is unfinished: es-gym train --resume {self.folder}"
             )
-        try:
-            return Policy.load(self.record["algorithm"], self.folder)
-        except (OSError, ValueError, RuntimeError) as error:
-            raise InputError(f"the model in {self.folder} cannot be loaded: {error}") from error
+        folder = self.folder
+        if fault := checkpoints.first_fault(folder, *checkpoints.AGENT):
+            folder = checkpoints.at(folder, self.record["best"])
+            if checkpoints.first_fault(folder, *checkpoints.AGENT):
+                raise InputError(f"{fault}, and {folder} has no whole copy: train the agent again")
+            warnings.warn(f"{fault}, so its copy in {folder} is used", stacklevel=2)
+        return Policy.load(self.record["algorithm"], folder, self.check_scoring)
+
+    def make(self, **changes: Any) -> Any:
+        """The run's environment, with some arguments changed."""
+        return es_gym.make(self.record["env"], **self.arguments_with(changes))
+
+    def arguments_with(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        """The run's own arguments with the overrides, unchecked."""
+        own = dict(self.record["arguments"])
+        if overrides.get("fold") or overrides.get("splits"):  # each of the two excludes the other
+            own = {name: value for name, value in own.items() if name not in ("fold", "splits")}
+        return own | dict(overrides)
+
+    def arguments_for(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        """The arguments to score the run with: its own, with the overrides, once checked.
+
+        The split is the test split unless an override names another. See `check_scoring`.
+        """
+        split = scoring_split(self.record["env"], "test")
+        arguments = self.arguments_with({"split": split, **overrides})
+        self.check_scoring(es_gym.make(self.record["env"], **arguments))
+        return arguments
+
+    def check_scoring(self, env: Any) -> None:
+        """Refuse an environment in which the agent's score would not mean what it says.
+
+        That is one whose observation or action differs from the agent's, or whose test or
+        validation days the agent has met in another role. Where the split's name announces such
+        days, as "train" and "all" do, this only warns.
+        """
+        inner = unwrap(env)
+        key = digest([inner.market.dataset.hash, inner.split, inner.episodes, _interface(inner)])
+        if key not in self._accepted:
+            self.check_interface(inner)
+            self._check_days(inner)
+            self._accepted.add(key)
+
+    def check_interface(self, env: Any) -> None:
+        """Refuse an environment whose observation or action means something else to the agent."""
+        inner = unwrap(env)
+        found = _interface(inner)
+        own = self.record.get("interface") or _interface(
+            unwrap(self.make(dataset=inner.market.dataset, split="all"))
+        )
+        trained = f"run {self.folder} was trained"
+        if own["hints"] != found["hints"]:
+            raise InputError(f"{trained} with hints={own['hints']}, not hints={found['hints']}")
+        for kind in ("observation", "action"):
+            old, new = own[f"{kind}_names"], found[f"{kind}_names"]
+            if len(old) != len(new):
+                raise InputError(
+                    f"{trained} on {kind}s of shape ({len(old)},), but this environment's have "
+                    f"shape ({len(new)},)"
+                )
+            for was, now in zip(old, new, strict=True):
+                if was != now:
+                    raise InputError(
+                        f"{trained} on {kind}s that have {was!r} where this environment's have "
+                        f"{now!r}"
+                    )
+
+    def _check_days(self, env: StorageEnv) -> None:
+        data = env.market.dataset
+        same = data.hash == self.record["data_hash"]
+        own = data if same else self._own_data()
+        changed = not same and own is not None and own.hash == data.hash
+        days = self._days(own)
+        change = f"the data set has changed since run {self.folder} was trained"
+        if days is None and changed and len(_ASKED_FOR[env.split]) < len(_USES):
+            raise InputError(f"{change}, and the run does not say on which days: train it again")
+        if days is None:
+            _warn(f"the data of run {self.folder} is gone, so the scored days may be among its own")
+            return
+        met = seen.shared(days, env, same or changed)
+        if env.split == self.record["scored_on"] == "train":
+            met = {}  # such an environment has nothing to generalise, and is always scored so
+        counts = " and ".join(f"{_USES[split]} on {len(dates)}" for split, dates in met.items())
+        cause = f"{change}. It" if changed else f"run {self.folder}"
+        overlap = f"{cause} was {counts} of the days in this {env.split} split"
+        if unasked := [dates[0] for use, dates in met.items() if use not in _ASKED_FOR[env.split]]:
+            raise InputError(
+                f"{overlap}, such as {min(unasked)}: keep its own data, fold and splits, or give "
+                "splits whose days it has not met"
+            )
+        if met:
+            _warn(f"{overlap}, so the score flatters it")
+        elif changed:
+            _warn(change)
+
+    def _own_data(self) -> Dataset | None:
+        """What the run's own arguments load today."""
+        with suppress(DataError), warnings.catch_warnings(action="ignore", category=DataWarning):
+            if source := self.record["arguments"].get("dataset"):
+                return es_gym.load_dataset(source)
+            return unwrap(self.make()).market.dataset
+        return None
+
+    def _days(self, data: Dataset | None) -> dict[str, seen.Days] | None:
+        """The days that the run has met: as recorded, or else from `data` if that is its own."""
+        with suppress(OSError, ValueError):
+            stored = (self.folder / _DAYS).read_bytes()
+            days = TypeAdapter(dict[str, seen.Days]).validate_json(stored)
+            if set(days) == {"train", self.record["scored_on"]}:
+                return days
+        if data is None or data.hash != self.record["data_hash"]:
+            return None
+        splits = dict.fromkeys(["train", self.record["scored_on"]])
+        return {s: seen.days_of(unwrap(self.make(dataset=data, split=s))) for s in splits}
+
+
+def _check_fields(record: dict[str, Any]) -> None:
+    if too_deep(record):
+        raise RecursionError
+    fields = _Fields.build(
+        **{name: record[name] for name in _Fields.model_fields if name in record}
+    )
+    if fields.algorithm not in ALGORITHMS:
+        raise ValueError(f"unknown algorithm {fields.algorithm!r}")
+    if fields.scored_on not in _USES or fields.seed < 0 or (fields.finished and not fields.best):
+        raise ValueError("its scored_on, seed or best is wrong")
+
+
+def _interface(env: StorageEnv) -> dict[str, Any]:
+    return _Interface(**{name: getattr(env, name) for name in _Interface.model_fields}).model_dump()
+
+
+def _bare(reference: str) -> str:
+    return reference.rpartition(":")[2]
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=4)
 
 
 def _new_folder(parent: Path, name: str) -> Path:

@@ -5,40 +5,67 @@ from __future__ import annotations
 import tomllib
 from functools import cache
 from importlib import resources
-from typing import Any
+from typing import Annotated, Any, Self
+
+from pydantic import Field
 
 from es_gym import registry
-from es_gym.errors import unknown
-from es_gym.markets.params import Count, Positive, Record
+from es_gym.errors import InputError, unknown
+from es_gym.markets.params import Record
 
-ALGORITHMS = ("ppo", "sac")
+from .options import MOST_STEPS, OPTIONS, Size, Weight, Width
+
+ALGORITHMS = tuple(OPTIONS)
+USUAL_ALGORITHMS = ("ppo", "sac")
+"""Those that a benchmark trains unless told otherwise. They need no extra."""
+_STARTS_FROM = {"recurrent-ppo": ["ppo"]}
+"""The algorithms whose settings another one takes where it has none of its own."""
 
 
 class Settings(Record):
     """How one agent is trained. `tuned/defaults.toml` explains each field."""
 
-    steps: Count
-    envs: Count
-    checkpoints: Count
-    learning_rate: Positive
+    steps: Annotated[int, Field(ge=1, le=MOST_STEPS)]
+    envs: Annotated[int, Field(ge=1, le=4096)]
+    checkpoints: Annotated[int, Field(ge=1, le=10_000)]
+    learning_rate: Size
     anneal: bool
-    layers: tuple[Count, ...]
+    layers: Annotated[tuple[Width, ...], Field(max_length=16)]
     normalise_observations: bool
     normalise_rewards: bool
-    log_std_init: float | None = None
-    weight_decay: float = 0.0
-    optimism: Positive | None = None
+    log_std_init: Annotated[float, Field(ge=-20, le=20)] | None = None
+    weight_decay: Weight = 0.0
+    optimism: Size | None = None
     algorithm: dict[str, Any]
-    """Every other name, passed to Stable-Baselines3 as it is."""
+    """Every other name, passed to Stable-Baselines3."""
+
+    def checked_for(self, algorithm: str) -> Self:
+        """These settings with the algorithm's own checked, each alone and all together."""
+        record = OPTIONS[algorithm]
+        for name in self.algorithm:
+            if name not in record.model_fields:
+                known = sorted([*record.model_fields, *own_names()])
+                raise unknown(f"{algorithm} setting", name, known)
+        checked = record.build(**self.algorithm)
+        options = {name: getattr(checked, name) for name in self.algorithm}
+        if fault := checked.fault(self.envs):
+            raise InputError(fault)
+        return self.replace(algorithm=options)
 
 
-def tuned(env_id: str, algorithm: str, **changes: Any) -> Settings:
+def tuned(env_id: str, algorithm: str, /, **changes: Any) -> Settings:
     """The tuned settings of an algorithm in an environment, with some changed."""
     if algorithm not in ALGORITHMS:
         raise unknown("algorithm", algorithm, ALGORITHMS)
-    values = _file()[algorithm] | _section(env_id).get(algorithm, {}) | changes
+    values: dict[str, Any] = {}
+    if not registry.load(registry.entry(env_id).env).market_type.coupled:
+        values["gamma"] = 0.0
+    for tables in (_file(), _section(env_id)):
+        for name in (*_STARTS_FROM.get(algorithm, ()), algorithm):
+            values |= tables.get(name, {})
+    values |= changes
     own = {name: values.pop(name) for name in own_names() if name in values}
-    return Settings.build(**own, algorithm=values)
+    return Settings.build(**own, algorithm=values).checked_for(algorithm)
 
 
 def own_names() -> list[str]:

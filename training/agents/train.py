@@ -1,4 +1,4 @@
-"""Training PPO and SAC into a run folder.
+"""Training an agent into a run folder.
 
 A run goes in stretches, one to each checkpoint. Every stretch starts from fresh episodes and a seed
 of its own, so a run that is killed and resumed ends exactly as one that never stopped.
@@ -9,16 +9,17 @@ from __future__ import annotations
 import importlib.util
 import math
 import os
-import shutil
 import time
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from stable_baselines3 import PPO
+from stable_baselines3 import SAC
 from stable_baselines3.common.logger import Logger, make_output_format
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.utils import ConstantSchedule
 from tqdm.auto import tqdm
 
@@ -26,13 +27,15 @@ import es_gym
 from es_gym import registry
 from es_gym.document import write_csv
 from es_gym.errors import InputError
-from es_gym.evaluation import rollout
-from es_gym.files import atomic, remove_partial, sole_use, to_json
-from es_gym.interface import unwrap
+from es_gym.files import remove_partial, sole_use, write_bytes
+from es_gym.workers import worker_count
 
-from .agent import BUFFER, MODEL, NORMALISER, Agent, one_thread
+from . import checkpoints
+from .agent import Agent, one_thread
+from .crew import Crew, useful_processes
 from .runs import Run, storable
 from .settings import Settings, scoring_split, tuned
+from .tables import prepare_if_it_pays
 
 
 def train(
@@ -43,28 +46,34 @@ def train(
     folder: str | os.PathLike[str] | None = None,
     arguments: dict[str, Any] | None = None,
     progress: bool = False,
+    workers: int | None = 1,
     **settings: Any,
 ) -> Run:
     """Train an agent on the training split, and keep the checkpoint that validates best.
 
     Args:
-        env_id: the environment, with or without `es_gym/`.
-        algorithm: "ppo" or "sac".
+        env_id: the environment, with or without `es_gym/`, or `module:ID` for a market of your own.
+        algorithm: "ppo", "sac" or "recurrent-ppo".
         seed: the same seed gives the same agent.
         folder: an empty or new folder; by default a new one under runs/.
         arguments: the environment's arguments.
         progress: whether to show a progress bar.
+        workers: the processes that step and prepare the environments, this one included, or None
+            for as many as pay. It changes no result. With more than one, a script must call this
+            under `if __name__ == "__main__":`.
         **settings: changes to the tuned settings, such as `steps`.
     """
-    env_id, arguments = registry.entry(env_id).id, storable(arguments or {})
+    env_id, arguments = registry.entry(env_id).reference, storable(arguments or {})
     if arguments.pop("split", "train") != "train":
         raise InputError("an agent trains on the training split, so `split` cannot be set")
     if not isinstance(seed, int) or not 0 <= seed < 2**32:
         raise InputError(f"seed must be a whole number from 0 to 2**32 - 1, not {seed!r}")
-    chosen = tuned(env_id, algorithm, **settings)
-    scoring = es_gym.make(env_id, **arguments, split=scoring_split(env_id, "validation"))
+    worker_count(workers)
+    chosen, scored_on = tuned(env_id, algorithm, **settings), scoring_split(env_id, "validation")
+    crew = _crew(env_id, arguments, scored_on)
+    training = crew.envs["training"]
     with one_thread():
-        agent = Agent(env_id, arguments, algorithm, chosen, seed)
+        agent = Agent(crew, algorithm, chosen, seed)
         run = Run.create(
             None if folder is None else Path(folder),
             env=env_id,
@@ -72,35 +81,41 @@ def train(
             algorithm=algorithm,
             seed=seed,
             settings=chosen.model_dump(mode="json"),
-            data_hash=unwrap(scoring).market.dataset.hash,
-            scored_on=unwrap(scoring).split,
+            data_hash=training.market.dataset.hash,
+            fold=arguments.get("fold", 0),
+            splits=arguments.get("splits"),
+            scored_on=scored_on,
         )
         with _sole_use(run.folder):
             if (run.folder / "run.json").exists():
                 raise InputError(f"another run has just taken {run.folder}")
-            run.save()
-            _finish(run, agent, scoring, progress)
+            _finish(run, agent, chosen, workers, progress)
     return run
 
 
-def resume(folder: str | os.PathLike[str], *, progress: bool = False) -> Run:
-    """Continue a run from its last checkpoint. A finished run is left as it is."""
+def resume(
+    folder: str | os.PathLike[str], *, progress: bool = False, workers: int | None = 1
+) -> Run:
+    """Continue a run from its last whole checkpoint. A finished run is left as it is.
+
+    `workers` is as for `train`, and need not be what the run began with.
+    """
+    worker_count(workers)
     with _sole_use(Run.open(folder).folder), one_thread():
         run = Run.open(folder)
         record = run.record
         if record["finished"]:
             return run
-        scoring = es_gym.make(record["env"], **record["arguments"], split=record["scored_on"])
-        if unwrap(scoring).market.dataset.hash != record["data_hash"]:
+        crew = _crew(record["env"], record["arguments"], record["scored_on"])
+        if crew.envs["training"].market.dataset.hash != record["data_hash"]:
             raise InputError(f"the data set has changed since run {folder} began")
-        settings = Settings.build(**record["settings"])
-        agent = Agent(
-            record["env"], record["arguments"], record["algorithm"], settings, record["seed"]
-        )
+        run.check_interface(crew.envs["training"])
+        settings = Settings.build(**record["settings"]).checked_for(record["algorithm"])
+        agent = Agent(crew, record["algorithm"], settings, record["seed"])
         remove_partial(run.folder)
-        if done := run.checkpoints():
-            agent.restore(done[-1])
-        _finish(run, agent, scoring, progress)
+        if last := checkpoints.last_whole(run.folder, with_buffer=isinstance(agent.model, SAC)):
+            agent.restore(last)
+        _finish(run, agent, settings, workers, progress)
     return run
 
 
@@ -108,57 +123,97 @@ def _sole_use(folder: Path) -> AbstractContextManager[None]:
     return sole_use(folder, f"another process is training in {folder}", patience=2)
 
 
-def _finish(run: Run, agent: Agent, scoring: Any, progress: bool) -> None:
+def _crew(env_id: str, arguments: dict[str, Any], scored_on: str) -> Crew:
+    return Crew(
+        training=es_gym.make(env_id, **arguments | {"split": "train"}).unwrapped,
+        scoring=es_gym.make(env_id, **arguments | {"split": scored_on}).unwrapped,
+    )
+
+
+def _finish(
+    run: Run, agent: Agent, settings: Settings, workers: int | None, progress: bool
+) -> None:
     """Train the stretches that are left, and publish the best checkpoint."""
-    settings, model, curve = Settings.build(**run.record["settings"]), agent.model, run.curve()
-    batch = settings.envs * (model.n_steps if isinstance(model, PPO) else 1)
+    training, scoring = agent.crew.envs["training"], agent.crew.envs["scoring"]
+    run.note(training, scoring)
+    ends, done = _ends(agent, settings), agent.model.num_timesteps
+    if left := [end for end in ends if end > done]:
+        steps = left[-1] - done
+        scoring_steps = len(left) * len(scoring.episodes) * scoring.market.steps
+        prepare_if_it_pays(training, steps, workers, progress)
+        prepare_if_it_pays(scoring, scoring_steps, workers, progress)
+        processes = workers or useful_processes(training, settings.envs, steps + scoring_steps)
+        with agent.crew.spread(min(processes, settings.envs)):
+            _learn(run, agent, settings, ends, progress)
+    curve = run.curve()
+    best = checkpoints.best(curve)
+    for name in checkpoints.AGENT:
+        write_bytes(run.folder / name, (checkpoints.at(run.folder, best) / name).read_bytes())
+    write_csv(run.folder / "curve.csv", pd.DataFrame(curve))
+    run.save(finished=True, best=best, seconds=curve[-1]["seconds"])
+    checkpoints.drop_buffers(run.folder)
+
+
+def _ends(agent: Agent, settings: Settings) -> list[int]:
+    """The step at which each stretch ends, in whole rollouts."""
+    model = agent.model
+    batch = settings.envs * (model.n_steps if isinstance(model, OnPolicyAlgorithm) else 1)
     marks = np.linspace(0, math.ceil(settings.steps / batch), settings.checkpoints + 1)
-    ends = batch * np.unique(np.ceil(marks).astype(int))[1:]
+    return [batch * int(mark) for mark in np.unique(np.ceil(marks))[1:]]
+
+
+def _learn(run: Run, agent: Agent, settings: Settings, ends: list[int], progress: bool) -> None:
+    """Train to each of `ends` in turn, and write a checkpoint there."""
+    model, curve, split = agent.model, run.curve(), run.record["scored_on"]
     boards = ["tensorboard"] if importlib.util.find_spec("tensorboard") else []
     logger = Logger(None, [make_output_format(name, str(run.folder / name)) for name in boards])
     model.set_logger(logger)
-    bar = tqdm(total=int(ends[-1]), initial=model.num_timesteps, unit="step", disable=not progress)
+    bar = tqdm(total=ends[-1], initial=model.num_timesteps, unit="step", disable=not progress)
 
     def advance(*_: Any) -> bool:
         bar.update(settings.envs)
         return True
 
-    try:
-        for stretch in range(len(curve), len(ends)):
-            started = time.process_time()
+    def clock() -> float:
+        return time.process_time() + agent.crew.worker_seconds
+
+    with bar, closing(logger):
+        for stretch, end in enumerate(ends):
+            # SAC takes `train_freq` steps at a time, so it may have passed several ends.
+            if end <= model.num_timesteps:
+                continue
+            started = clock()
             model.set_env(agent.envs, force_reset=True)
             sequence = np.random.SeedSequence([run.record["seed"], stretch])
             model.set_random_seed(int(sequence.generate_state(1)[0] // 2))
             rate = settings.learning_rate * (1 - settings.anneal * stretch / len(ends))
             model.lr_schedule = ConstantSchedule(rate)
-            steps = int(ends[stretch]) - model.num_timesteps
-            interval = 1 if isinstance(model, PPO) else 200
-            model.learn(steps, advance, log_interval=interval, reset_num_timesteps=False)
-            episodes = range(len(unwrap(scoring).episodes))
-            gain = sum(rollout(agent.policy(), scoring, episode)[0] for episode in episodes)
-            seconds = time.process_time() - started + (curve[-1]["seconds"] if curve else 0)
+            steps, interval = end - model.num_timesteps, 200 if isinstance(model, SAC) else 1
+            with _divergence_reported(agent):
+                model.learn(steps, advance, log_interval=interval, reset_num_timesteps=False)
+                gain = agent.score()
+            seconds = clock() - started + (curve[-1]["seconds"] if curve else 0)
             curve.append({"steps": model.num_timesteps, "seconds": seconds, "gain": gain})
-            logger.record(f"{run.record['scored_on']}/gain", gain)
+            logger.record(f"{split}/gain", gain)
             logger.dump(model.num_timesteps)
-            bar.set_postfix_str(f"{run.record['scored_on']} gain {gain:,.0f}")
-            _checkpoint(run, agent, curve)
-    finally:
-        bar.close()
-        logger.close()
-    best = max(curve, key=lambda row: row["gain"])
-    for name in (MODEL, NORMALISER):
-        with atomic(run.folder / name) as scratch:
-            shutil.copyfile(run.folder / "checkpoints" / str(best["steps"]) / name, scratch)
-    write_csv(run.folder / "curve.csv", pd.DataFrame(curve))
-    run.save(finished=True, best=best, seconds=curve[-1]["seconds"])
-    (run.checkpoints()[-1] / BUFFER).unlink(missing_ok=True)
+            bar.set_postfix_str(f"{split} gain {gain:,.0f}")
+            checkpoints.write(run.folder, curve, agent.save)
+            write_csv(run.folder / "curve.csv", pd.DataFrame(curve))
 
 
-def _checkpoint(run: Run, agent: Agent, curve: list[dict[str, float]]) -> None:
-    with atomic(run.folder / "checkpoints" / str(agent.model.num_timesteps)) as scratch:
-        scratch.mkdir()
-        agent.save(scratch)
-        (scratch / "curve.json").write_text(to_json(curve), "utf-8")
-    for earlier in run.checkpoints()[:-1]:
-        (earlier / BUFFER).unlink(missing_ok=True)
-    write_csv(run.folder / "curve.csv", pd.DataFrame(curve))
+@contextmanager
+def _divergence_reported(agent: Agent) -> Iterator[None]:
+    """Turn the many ways in which torch meets an infinite number into one error."""
+    cause = None
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            yield
+    except (ValueError, RuntimeError) as error:
+        if agent.is_finite() and "distribution Normal" not in str(error):
+            raise
+        cause = error
+    if cause or not agent.is_finite():
+        raise InputError(
+            f"training has diverged by step {agent.model.num_timesteps:,}: the network gives "
+            "numbers that are not finite. Train again with a lower learning_rate"
+        ) from cause

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from es_gym import __version__
-from es_gym.errors import EsGymError, SolverError
+from es_gym.errors import EsGymError
 
 from . import agents, baselines, benchmark, data, play
 from .common import FAILURE, INTERRUPTED, MISTAKE, Parser
@@ -27,6 +29,11 @@ def build_parser() -> Parser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. A user's mistake gives one line and status 2."""
+    for stream in (sys.stdin, sys.stdout, sys.stderr):
+        # A console's encoding may lack a name's characters, which are then shown as escapes.
+        if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
+            with suppress(io.UnsupportedOperation):  # it has been read from
+                stream.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -41,7 +48,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return FAILURE
     except (EsGymError, OSError) as error:
         print("es-gym: error:", *str(error).split(), file=sys.stderr)
-        return FAILURE if isinstance(error, SolverError) else MISTAKE
+        return FAILURE if isinstance(error, RuntimeError) else MISTAKE
+    except MemoryError as error:
+        print("es-gym: error: there is not enough memory.", error, file=sys.stderr)
+        return FAILURE
     return status
 
 

@@ -1,4 +1,4 @@
-"""`es-gym train` and `evaluate`. torch is imported only when needed."""
+"""`es-gym prepare`, `train` and `evaluate`. torch is imported only when needed."""
 
 from __future__ import annotations
 
@@ -8,9 +8,11 @@ from typing import Any
 
 import es_gym
 from es_gym import registry
-from es_gym.errors import InputError, unknown
+from es_gym.cache import folder
+from es_gym.errors import InputError
+from es_gym.interface import unwrap
 
-from ..agents.policies import is_run, load_policy
+from ..agents.policies import is_run, load_policy, run_named
 from ..agents.runs import Run
 from ..agents.settings import ALGORITHMS, scoring_split
 from .common import (
@@ -26,13 +28,19 @@ from .common import (
 
 
 def add_commands(commands: Commands) -> None:
-    """Add `train` and `evaluate`."""
+    """Add `prepare`, `train` and `evaluate`."""
+    parser = command(commands, "prepare", _prepare)
+    parser.add_argument("env", metavar="ID")
+    parser.add_argument("--workers", type=int, help="processes (default: one a core)")
+    add_environment_arguments(parser)
+
     parser = command(commands, "train", _train)
     parser.add_argument("env", metavar="ID", nargs="?")
     parser.add_argument("--algo", "--algorithm", type=str.lower, choices=ALGORITHMS)
     parser.add_argument("--seed", type=int)
     parser.add_argument("--out", type=Path, help="the run folder (default: a new one in runs/)")
     parser.add_argument("--resume", type=Path, metavar="RUN", help="continue this run folder")
+    parser.add_argument("--workers", type=int, help="processes (default: as many as pay)")
     add_training_arguments(parser)
 
     parser = command(commands, "evaluate", _evaluate)
@@ -51,26 +59,28 @@ def add_training_arguments(parser: Parser) -> None:
 
 def training_settings(args: argparse.Namespace) -> dict[str, Any]:
     """What `--steps` and `--option` ask for."""
-    reserved = ("env_id", "algorithm", "seed", "folder", "arguments", "progress")
+    reserved = ("env_id", "algorithm", "seed", "folder", "arguments", "progress", "workers")
     steps = {} if args.steps is None else {"steps": args.steps}
     return assignments(args.option, reserved) | steps
 
 
 def _train(args: argparse.Namespace) -> None:
-    """Train PPO or SAC into a run folder, or resume a run."""
+    """Train an agent into a run folder, or resume a run."""
     arguments, settings = environment_arguments(args), training_settings(args)
     if args.resume:
         if args.env or args.algo or args.out or args.seed is not None or arguments or settings:
-            raise InputError("--resume takes everything from the run folder, so give nothing else")
+            raise InputError(
+                "--resume takes everything from the run folder, so give only --workers"
+            )
         from ..agents.train import resume
 
-        run = resume(args.resume, progress=True)
+        run = resume(args.resume, progress=True, workers=args.workers)
     elif args.env:
-        env_id, algorithm = registry.entry(args.env).id, args.algo or "ppo"
+        env_id, algorithm = registry.entry(args.env).reference, args.algo or "ppo"
         from ..agents.train import train
 
         settings |= {"seed": args.seed or 0, "folder": args.out, "arguments": arguments}
-        run = train(env_id, algorithm, progress=True, **settings)
+        run = train(env_id, algorithm, progress=True, workers=args.workers, **settings)
     else:
         raise InputError("give an environment's id, or --resume with a run folder")
     best = run.record["best"]
@@ -81,27 +91,32 @@ def _train(args: argparse.Namespace) -> None:
     show(args, {"folder": run.folder} | run.record, text)
 
 
+def _prepare(args: argparse.Namespace) -> None:
+    """Compute a market's response tables, so that later steps need no solver. A rerun continues."""
+    env = es_gym.make(args.env, **environment_arguments(args))
+    inner = unwrap(env)
+    days = len(inner.market.dataset)
+    computed = es_gym.prepare(env, workers=args.workers, progress=True)
+    text = f"Prepared {computed:,} of {days:,} days of {inner.market.dataset.name} in {folder()}."
+    if not computed:
+        text = f"{inner.id} needs no preparing: its tables are complete, or it has none."
+    about = {"env": inner.id, "dataset": inner.market.dataset.name, "cache": folder()}
+    show(args, about | {"days": days, "prepared": computed}, text)
+
+
 def _evaluate(args: argparse.Namespace) -> None:
     """Measure a policy against the optimum on every episode of a split."""
-    if args.policy is None and not is_run(args.target.removeprefix("es_gym/")):
-        if args.target.removeprefix("es_gym/") in [row.id for row in registry.TABLE]:
-            raise InputError(f"say what to evaluate in {args.target} with --policy")
-        raise InputError(f"{args.target} is neither a run folder nor an environment's id")
-    name = args.policy or args.target
-    env_id = registry.entry(args.target).id if args.policy else Run.open(name).record["env"]
-    baselines, trained_with = registry.methods(env_id), {}
-    if name not in baselines and is_run(name):
-        record = Run.open(name).record
-        if record["env"] != env_id:
-            raise InputError(f"run {name} is for {record['env']}, not {env_id}")
-        trained_with = record["arguments"]
-    elif name not in baselines and ":" not in name:
-        raise unknown(f"{env_id} method", name, [*baselines, "a run folder", "module:function"])
-    split = {"split": scoring_split(env_id, "test")}
-    env = es_gym.make(env_id, **trained_with | split | environment_arguments(args))
-    report = es_gym.evaluate(name if name in baselines else load_policy(name), env, progress=True)
+    env_id, name = _target(args)
+    overrides = environment_arguments(args)
+    policy: Any
+    if run := run_named(env_id, name):
+        arguments, policy = run.arguments_for(overrides), run.policy()
+    else:
+        arguments = {"split": scoring_split(env_id, "test")} | overrides
+        policy = name if name in registry.methods(env_id) else load_policy(name)
+    report = es_gym.evaluate(policy, es_gym.make(env_id, **arguments), progress=True)
     text = (
-        f"{name} in {env_id}, {report.dataset}, {report.split} split, "
+        f"{name} in {report.env}, {report.dataset}, {report.split} split, "
         f"{len(report.episodes)} episodes\n"
         f"gain {report.gain:,.0f} {report.currency}, optimum {report.optimal_gain:,.0f} "
         f"({report.optimal_kind}), regret {report.regret:,.0f}"
@@ -109,3 +124,15 @@ def _evaluate(args: argparse.Namespace) -> None:
     if report.optimal_gain > 0:
         text += f"\nshare of optimum {report.share:.1%}"
     show(args, {"policy": name} | report.to_dict(), text)
+
+
+def _target(args: argparse.Namespace) -> tuple[str, str]:
+    """The environment and the policy's name, from a run folder alone or an id with `--policy`."""
+    if args.policy is not None:
+        return args.target, args.policy
+    bare = args.target.rpartition(":")[2].removeprefix("es_gym/")
+    if Path(args.target).is_dir() or is_run(bare):
+        return Run.open(args.target).record["env"], args.target
+    if ":" in args.target or bare in [row.id for row in registry.entries()]:
+        raise InputError(f"say what acts in {args.target} with --policy or --method")
+    raise InputError(f"{args.target} is neither a run folder nor an environment's id")

@@ -13,6 +13,7 @@ from es_gym import registry
 from es_gym.errors import unknown
 from es_gym.files import write_bytes
 from es_gym.interface import played, unwrap
+from es_gym.solution import KNOWS, knowledge
 
 from .common import (
     Commands,
@@ -26,11 +27,16 @@ from .common import (
 )
 
 _PAPERS = [row.reproduce for row in registry.TABLE if row.reproduce]
+_KNOWS = (
+    "A baseline knows the observation, as an agent does; or also the followers' model; or, with\n"
+    "hindsight, also what the operator cannot know when it decides."
+)
 
 
 def add_commands(commands: Commands) -> None:
     """Add `list`, `solve` and `reproduce`."""
-    command(commands, "list", _list)
+    parser = command(commands, "list", _list)
+    parser.add_argument("envs", metavar="ID", nargs="*", help="default: all of the package's own")
 
     parser = command(commands, "solve", _solve)
     parser.add_argument("env", metavar="ID")
@@ -50,14 +56,19 @@ def add_commands(commands: Commands) -> None:
 
 
 def _list(args: argparse.Namespace) -> None:
-    """List the environments and their baselines."""
-    methods = {row.id: list(registry.methods(row.id)) for row in registry.TABLE}
-    rows = [
-        {"id": env_id, "summary": row.summary, "methods": methods[row.id]}
-        for env_id, row in zip(es_gym.ids(), registry.TABLE, strict=True)
-    ]
-    lines = [f"{r.id:<18} {r.summary}\n{'':<18} {', '.join(methods[r.id])}" for r in registry.TABLE]
-    show(args, rows, "\n".join(lines))
+    """List the environments, and their baselines by what each knows."""
+    entries = [registry.entry(env_id) for env_id in args.envs] or registry.entries()
+    width = max(len(entry.id) for entry in entries) + 1
+    rows, lines = [], []
+    for entry in entries:
+        knows = {name: knowledge(method) for name, method in registry.methods(entry.id).items()}
+        about = {"id": f"{registry.NAMESPACE}/{entry.id}", "summary": entry.summary}
+        rows.append(about | {"methods": list(knows), "knows": knows})
+        lines.append(f"{entry.id:<{width}} {entry.summary}")
+        for level in KNOWS:
+            if names := [name for name in knows if knows[name] == level]:
+                lines.append(f"{'':<{width}}   {level + ':':<12} {', '.join(names)}")
+    show(args, rows, "\n".join([*lines, "", _KNOWS]))
 
 
 def _solve(args: argparse.Namespace) -> None:
@@ -70,11 +81,15 @@ def _solve(args: argparse.Namespace) -> None:
         from es_gym.plotting import png
 
         start = {"date": args.date} if args.date else {"episode": options.get("episode", 0)}
-        write_bytes(args.picture, png(played(env, found.decisions, **start).figure()))
+        write_bytes(
+            args.picture, png(played(env, found.decisions, **start).figure(label=args.method))
+        )
     bound = "" if found.bound is None else f", bound {found.bound:,.2f}"
     lines = [
         f"{found.env}, {found.method} from {found.dates[0]} ({found.kind}, {found.seconds:.2f} s)",
         f"gain {found.gain:,.2f} {found.currency}{bound}, profit {found.profit:,.2f}",
+        f"knows: {found.knows}; queries to the followers: {found.queries:,}"
+        + (f", and {found.fit_queries:,} to fit it" if found.fit_queries else ""),
     ]
     steps = pd.DataFrame({"step": np.arange(len(found.decisions)) + 1, "gain": found.step_gains})
     if len(names := list(inner.market.decision_names)) <= 8:

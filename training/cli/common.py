@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import ast
 import json
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -14,6 +15,8 @@ import pandas as pd
 from es_gym.document import cell
 from es_gym.errors import InputError
 from es_gym.files import to_json
+
+from ..agents.nesting import TOO_DEEP, too_deep
 
 FAILURE, MISTAKE, INTERRUPTED = 1, 2, 130
 Handler = Callable[[argparse.Namespace], int | None]
@@ -72,7 +75,7 @@ def assignments(texts: Sequence[str], reserved: Sequence[str] = ()) -> dict[str,
             raise InputError(f"expected name=value, not {text!r}")
         if name in reserved:
             raise InputError(f"{name!r} cannot be given as name=value here")
-        pairs[name] = value if name == "dataset" else _value(value)
+        pairs[name] = value if name == "dataset" else _value(name, value)
     return pairs
 
 
@@ -91,8 +94,19 @@ def table(frame: pd.DataFrame) -> str:
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
-def _value(text: str) -> Any:
-    for parse in (json.loads, ast.literal_eval):
-        with suppress(ValueError, SyntaxError):
-            return parse(text)
+def _value(name: str, text: str) -> Any:
+    try:
+        value = _parsed(text)
+        if not too_deep(value):
+            return value
+    except (RecursionError, MemoryError):  # how the two parsers refuse deep nesting
+        pass
+    raise InputError(f"the value of {name} {TOO_DEEP}")
+
+
+def _parsed(text: str) -> Any:
+    with warnings.catch_warnings(action="ignore"):  # text need not be good Python
+        for parse in (json.loads, ast.literal_eval):
+            with suppress(OverflowError, SyntaxError, TypeError, ValueError):
+                return parse(text)
     return text
