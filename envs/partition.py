@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from es_gym.arrays import Floats
+from es_gym.jit import jit
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.partition import Partition
 from es_gym.markets.partition.market import granted
 from es_gym.markets.partition.params import HOURS
 from es_gym.markets.partition.worth import RANKS, shown_ranks, unit_worth
 
-from .base import MarketEnv, squash, to_box
+from .base import MarketEnv, squash
 
 _CURVE = 4
 """Most good leases are small, so most of the action's range goes to few units."""
@@ -24,17 +25,31 @@ _HORIZONS = ("now", "next", "later")
 _LATER_HOURS = 4
 _HOURS = np.arange(HOURS)
 _CLOCK = np.column_stack([2 * _HOURS / (HOURS - 1) - 1, 1 / (HOURS - _HOURS)])
-_LOOK_AHEAD = (
-    np.eye(HOURS),
-    np.eye(HOURS, k=1),
-    sum(np.eye(HOURS, k=2 + i) for i in range(_LATER_HOURS)) / _LATER_HOURS,
+_LOOK_AHEAD = np.array(
+    [
+        np.eye(HOURS),
+        np.eye(HOURS, k=1),
+        sum(np.eye(HOURS, k=2 + i) for i in range(_LATER_HOURS)) / _LATER_HOURS,
+    ]
 )
 """For each horizon, the matrix that takes a day's series to it. Nothing follows midnight."""
 
 
-def _curved_actions(held: list[float], units: int) -> list[float]:
-    """The hinted coding's action for each of some numbers of units."""
-    return [2 * (own / units) ** (1 / _CURVE) - 1 for own in held]
+@jit
+def _with_held(row: Floats, units: Floats, hour: int, total: int) -> Floats:
+    """An hour's row, then each plant's last and mean units as actions. This runs at every step."""
+    known, plants = len(row), len(units) - 1
+    seen = np.empty(known + 2 * plants)
+    for place in range(known):
+        seen[place] = row[place]
+    for plant in range(plants):
+        last = so_far = 0.0
+        for past in range(hour):
+            last = units[plant, past]
+            so_far += last
+        seen[known + plant] = 2 * (last / total) ** (1 / _CURVE) - 1
+        seen[known + plants + plant] = 2 * (so_far / max(hour, 1) / total) ** (1 / _CURVE) - 1
+    return seen
 
 
 class PartitionEnv(MarketEnv[Partition]):
@@ -117,21 +132,19 @@ class PartitionEnv(MarketEnv[Partition]):
         if day != self._day:
             self._day, self._rows = day, self._hinted_day(day) if self.hints else self._raw_day(day)
         row, total = self._rows[min(hour, HOURS - 1)], market.params.units
-        units = self.history[-1].detail.units[:-1] if hour else np.zeros((market.spot, HOURS))
-        if not self.hints:
-            return np.concatenate([row, units.ravel() / total])
-        plants = units.tolist()  # a few numbers go faster in lists than through NumPy
-        held = [own[hour - 1] for own in plants] + [sum(own) / (hour or 1) for own in plants]
-        return np.concatenate([row, _curved_actions(held, total)])
+        units = self.history[-1].detail.units if hour else np.zeros((market.spot + 1, HOURS))
+        if self.hints:
+            return _with_held(row, units, hour, total)
+        return np.concatenate([row, units[:-1].ravel() / total])
 
     def _hinted_day(self, day: int) -> Floats:
         market, params = self.market, self.market.params
         scale_mw = _DEVIATION_SCALE * params.units * params.unit_power_mw
         deviation = np.tanh((market.actual_mw[day] - market.plan_mw[day]) / scale_mw)
         series = np.vstack([squash(market.hourly_price[day], _PRICE_SCALE), deviation]).T
-        worth = unit_worth(market, day, self._ranks).reshape(HOURS, -1)
+        worth = unit_worth(market, day, shown_ranks(params.units)).reshape(HOURS, -1)
         worth = squash(worth, _WORTH_SCALE * params.unit_capacity_mwh) / 2
-        return np.hstack([_CLOCK, *(ahead @ series for ahead in _LOOK_AHEAD), worth])
+        return np.concatenate([_CLOCK, *(_LOOK_AHEAD @ series), worth], axis=1)
 
     def _raw_day(self, day: int) -> Floats:
         market = self.market
@@ -141,19 +154,17 @@ class PartitionEnv(MarketEnv[Partition]):
         return np.hstack([_CLOCK[:, :1], np.tile(series.ravel(), (HOURS, 1))])
 
     @cached_property
-    def _ranks(self) -> Floats:
-        return shown_ranks(self.market.params.units)
+    def _curve(self) -> int:
+        return _CURVE if self.hints else 1
 
     def _decode(self, action: Floats) -> Floats:
         units = self.market.params.units
-        curve = _CURVE if self.hints else 1
-        return granted([round(units * ((a + 1) / 2) ** curve) for a in action.tolist()], units)
+        wanted = [round(units * ((own + 1) / 2) ** self._curve) for own in action.tolist()]
+        return granted(wanted, units)
 
     def _encode(self, decision: Floats) -> Floats:
-        units = self.market.params.units
-        if self.hints:
-            return np.array(_curved_actions(decision.tolist(), units))
-        return to_box(decision, 0, units)
+        action: Floats = 2 * (decision / self.market.params.units) ** (1 / self._curve) - 1
+        return action
 
     def _describe_next(self, episode: Episode) -> list[str]:
         market, day, hour = self.market, episode[0], len(self.history)

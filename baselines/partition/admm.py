@@ -25,6 +25,7 @@ from es_gym.markets.parts import Part, maximise
 from es_gym.solvers import linear_program, quadratic_program
 from es_gym.solvers.program import Values
 
+MOST_ROUNDS = 100_000
 _FIRST_PENALTY = 30.0  # CNY/MWh for each MW of disagreement
 _BALANCE_EVERY, _BALANCE_UNTIL = 10, 500  # ADMM's proof needs a penalty that settles
 _FIRST_SHARE = 1e5  # CNY; the guess that sets stage 2's first penalty
@@ -171,6 +172,8 @@ def bargain_by_admm(
     """
     if rounds < 1 or not tolerance > 0:
         raise InputError("rounds and tolerance must be positive")
+    if rounds > MOST_ROUNDS:
+        raise InputError(f"rounds must be at most {MOST_ROUNDS:,}, not {rounds:,}")
     *plants, operator = np.subtract(*checked_stakes(value, breakdown)).tolist()
     asked, multiplier = np.zeros(len(plants)), 0.0
     penalty, course = _FIRST_SHARE**-2, Haggling()

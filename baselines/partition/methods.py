@@ -1,10 +1,13 @@
-"""The partition market's baselines."""
+"""The partition market's baselines.
+
+The operator knows tomorrow's prices and output when it partitions, so none of them has hindsight.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from functools import partial
+from functools import cache, partial
 from typing import Annotated
 
 import cvxpy as cp
@@ -13,21 +16,27 @@ from pydantic import Field
 
 from es_gym.arrays import Floats
 from es_gym.errors import unknown
-from es_gym.markets.params import Count, Positive
+from es_gym.markets.params import Positive
 from es_gym.markets.partition import Partition, apportion
 from es_gym.markets.partition.follower import Zone, plant_sales, spot_sales
+from es_gym.markets.partition.market import granted
 from es_gym.markets.partition.params import HOURS
+from es_gym.markets.partition.worth import shown_ranks, unit_worth
 from es_gym.markets.parts import Part, maximise
-from es_gym.solution import Method, Plan, Task
+from es_gym.queries import count
+from es_gym.solution import Method, Plan, Task, knows
 from es_gym.solvers import solve_milp
 
 from ..common import fitted, random
-from .admm import bargain_by_admm, parties, trade_by_admm
+from .admm import MOST_ROUNDS, bargain_by_admm, parties, trade_by_admm
 
 Gap = Annotated[float, Field(ge=0, lt=1)]
+Rounds = Annotated[int, Field(ge=1, le=MOST_ROUNDS)]
 _CLOSED = 0.01  # CNY between a gain and its bound
+_HANDFULS = 50  # a large station's units are first handed out in about so many handfuls
 
 
+@knows("model")
 def optimal(task: Task[Partition], *, seconds: Positive = 300.0, gap: Gap = 0.0) -> Plan:
     """One MILP over the day's units, until the relative `gap` or the time limit is reached."""
     market, day = task.market, task.episode[0]
@@ -46,11 +55,12 @@ def optimal(task: Task[Partition], *, seconds: Positive = 300.0, gap: Gap = 0.0)
     )
 
 
+@knows("model")
 def admm(
     task: Task[Partition],
     *,
     partition: str | list[float | list[float]] = "by-need",
-    rounds: Count = 2000,
+    rounds: Rounds = 2000,
     tolerance: Positive = 1e-3,
 ) -> Plan:
     """The paper's two ADMM stages (42)-(53) on a partition, whose courses are in the details.
@@ -63,6 +73,7 @@ def admm(
     plants, operator = parties(market, day, central.units)
     trading = trade_by_admm(plants, operator, market.where(day), rounds=rounds, tolerance=tolerance)
     breakdown = market.breakdown(day)
+    count(HOURS * len(trading.total_value))  # in each round the plants answer for a whole day
     haggling = bargain_by_admm(trading.value, breakdown, rounds=rounds)
     details = {
         "converged": trading.converged and haggling.converged,
@@ -74,6 +85,16 @@ def admm(
     return Plan(central.units[:-1].T, details=details)
 
 
+@knows("observation")
+def by_worth(task: Task[Partition]) -> Plan:
+    """Each hour, lease each plant the units up to the highest rank whose worth is positive."""
+    market, units = task.market, task.market.params.units
+    ranks = shown_ranks(units)
+    wanted = ((unit_worth(market, task.episode[0], ranks) > 0) * ranks).max(axis=-1)
+    return Plan([granted(hour, units) for hour in wanted.astype(int).tolist()])
+
+
+@knows("observation")
 def by_need(task: Task[Partition]) -> Plan:
     """The paper's dynamic rule (1)-(9): units in proportion to the stored deviation from plan."""
     market, day, params = task.market, task.episode[0], task.market.params
@@ -86,6 +107,7 @@ def by_need(task: Task[Partition]) -> Plan:
     return Plan([apportion(hour, params.units) for hour in at_start])  # (7)-(9)
 
 
+@knows("observation")
 def by_rating(task: Task[Partition]) -> Plan:
     """The paper's fixed rule: all units, all day, in proportion to the plants' ratings."""
     params = task.market.params
@@ -93,11 +115,13 @@ def by_rating(task: Task[Partition]) -> Plan:
     return _all_day(apportion(ratings, params.units))
 
 
+@knows("model")
 def best_fixed(task: Task[Partition]) -> Plan:
     """The one split that gains most on this day when held for all of it."""
     return _all_day(_best_split(task.market, task.episode))
 
 
+@knows("observation")
 def constant(task: Task[Partition]) -> Plan:
     """The one split that gains most over the training split when held all day."""
     market = task.market
@@ -140,21 +164,32 @@ def _best_split(market: Partition, days: Sequence[int]) -> Floats:
     """Hand out units one by one to whoever values the next most.
 
     That is exact, since a zone's value is concave in its units and the spot zone's is linear.
+    In a large station they go by the handful first. The first unit of a handful is sure to be in
+    the best split, so only the rest of each plant's last handful is handed out again, in halves.
     """
 
-    def value(zone: int, units: float) -> float:
+    @cache
+    def value(zone: int, units: int) -> float:
+        if units and zone != market.spot:
+            count(HOURS * len(days))  # a trial in which this plant alone leases
         return sum(market.zone_value(day, zone, np.full(HOURS, units)) for day in days)
 
-    spot_worth = value(market.spot, 1)
-    split = np.zeros(market.spot)
-    held, one_more = (np.array([value(i, k) for i in range(market.spot)]) for k in (0, 1))
-    for _ in range(market.params.units):
-        plant = int(np.argmax(one_more - held))
-        if one_more[plant] - held[plant] <= spot_worth:
-            break
-        split[plant] += 1
-        held[plant], one_more[plant] = one_more[plant], value(plant, split[plant] + 1)
-    return split
+    def worth_of_next(plant: int, held: int) -> float:
+        return value(plant, held + 1) - value(plant, held)
+
+    sure, handful = [0] * market.spot, max(market.params.units // _HANDFULS, 1)
+    while handful:
+        split, left = sure.copy(), market.params.units - sum(sure)
+        worth = np.array([worth_of_next(plant, held) for plant, held in enumerate(split)])
+        while left > 0 and worth.max() > value(market.spot, 1):
+            plant = int(worth.argmax())
+            sure[plant] = split[plant] + 1
+            split[plant] += handful
+            left -= handful
+            if left > 0:
+                worth[plant] = worth_of_next(plant, split[plant])
+        handful //= 2
+    return np.array(sure, float)
 
 
 def _all_day(split: Floats) -> Plan:
@@ -175,6 +210,7 @@ def _partition(task: Task[Partition], given: str | list[float | list[float]]) ->
 METHODS: dict[str, Method] = {
     "optimal": optimal,
     "admm": admm,
+    "by-worth": by_worth,
     "by-need": by_need,
     "by-rating": by_rating,
     "best-fixed": best_fixed,

@@ -27,19 +27,19 @@ def draw(
     best: Solution | None,
     label: str,
 ) -> None:
-    """Draw the hours so far, and the optimum's if it is given."""
+    """Draw the hours that `label` has decided so far, and the optimum's if it is given."""
     day = episode[0]
     units = market.schedule(day, history).units
-    runs = [("Units", units, len(history), sum(outcome.gain for outcome in history))]
+    runs = [(label, units, len(history), sum(outcome.gain for outcome in history))]
     if best is not None:
         optimal = market.schedule_of(day, best.decisions).units
-        runs.append(("Optimal units", optimal, HOURS, best.gain))
+        runs.append(("optimal", optimal, HOURS, best.gain))
     rows = figure.add_gridspec(2, 1)
     top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     stacks = top.subplots(1, len(runs), sharey=True, squeeze=False)[0]
-    for axis, (label, held, hours, gain) in zip(stacks, runs, strict=True):
+    for axis, (who, held, hours, gain) in zip(stacks, runs, strict=True):
         _draw_units(axis, market, held[:, :hours])
-        axis.set_title(f"{label}: gain {gain:,.0f} CNY")
+        axis.set_title(f"{who}: gain {gain:,.0f} CNY")
     stacks[0].set_ylabel("units")
     top.legend(*stacks[0].get_legend_handles_labels(), loc="outside right center")
 
@@ -50,9 +50,9 @@ def draw(
         lower, upper = (1 - band) * plan, (1 + band) * plan
         axis.stairs(upper, _EDGES, baseline=lower, fill=True, color="gold", label="plan's band")
         _line(axis, market.actual_mw[day, plant], color="0.55", label="available")
-        _line(axis, delivered[0][plant, : len(history)], color="C0", label="delivered")
+        _line(axis, delivered[0][plant, : len(history)], color="C0", label=f"delivered, {label}")
         if best is not None:
-            _line(axis, delivered[1][plant], color="k", linestyle=":", label="delivered if optimal")
+            _line(axis, delivered[1][plant], color="k", linestyle=":", label="delivered, optimal")
         axis.set_title(market.follower_names[plant])
         axis.use_sticky_edges = False
     bands[0].set_ylabel("MW")

@@ -98,9 +98,10 @@ class Partition(Market[PartitionParams]):
         day, hour = episode[0], len(past)
         before = self.schedule(day, past)
         units, value = before.units.copy(), before.value.copy()
-        leased = decision.tolist()
-        units[:, hour] = *leased, self.params.units - sum(leased)
-        if zones := self._changed_zones(units, hour):
+        now = decision.tolist()
+        now.append(self.params.units - sum(now))
+        units[:, hour] = now
+        if zones := self._changed_zones(units[:, hour - 1].tolist(), now):
             for zone, amount in zip(zones, self._values(day, zones, units), strict=True):
                 value[zone] = amount
         schedule, change = Schedule(units, value), value - before.value
@@ -168,15 +169,14 @@ class Partition(Market[PartitionParams]):
         stored[-1], capacity[-1] = stored.sum(), capacity.sum()
         return ratio(stored, capacity)
 
-    def _changed_zones(self, units: Floats, hour: int) -> Sequence[int]:
+    def _changed_zones(self, before: list[float], now: list[float]) -> Sequence[int]:
         """The zones whose value an hour's decision can have changed.
 
         Later hours are still in the spot zone, so a plant's units must end this hour at the
         handover level. They can then do nothing unless it held some in the hour before as well.
         """
         if self.engine == "cvxpy":
-            return range(len(units))
-        now, before = units[:, hour].tolist(), units[:, hour - 1].tolist()
+            return range(len(now))
         plants = [zone for zone in range(self.spot) if now[zone] and before[zone]]
         return [*plants, self.spot] if now[-1] < self.params.units else []
 

@@ -27,8 +27,7 @@ _AFTER = np.array([_EMPTY, _HANDOVER, _EMPTY, _HANDOVER, _FULL, _HANDOVER, _FULL
 
 def shown_ranks(units: int) -> Floats:
     """The ranks that `RANKS` stands for in a station of so many units."""
-    ranks: Floats = np.maximum(np.rint(units * np.array(list(RANKS.values()))), 1)
-    return ranks
+    return np.array([max(round(units * share), 1) for share in RANKS.values()], float)
 
 
 def unit_worth(market: Partition, day: int, ranks: Floats) -> Floats:
