@@ -9,7 +9,7 @@ from pydantic import Field
 
 from es_gym.arrays import Floats
 from es_gym.markets.base import money
-from es_gym.markets.contracts import Contracts, best_contracts
+from es_gym.markets.contracts import Allocation, Contracts, best_contracts
 from es_gym.markets.contracts.market import LOOKBACK_DAYS
 from es_gym.markets.contracts.stores import Days
 from es_gym.queries import count
@@ -39,19 +39,24 @@ def saa(task: Task[Contracts], *, samples: Samples = 100, seed: Seed = 0) -> Pla
     information.
     """
     market = task.market
-    drawn = tuple(sorted(draw_days(market, samples, seed)))
-
-    def fit() -> Floats:
-        best = best_contracts(market, [drawn])
-        return np.append(best.decision, best.bound)
-
-    *decision, bound = fitted(market, ["saa", samples, seed], fit)
+    best = two_stage(market, samples, seed)
     details = {
         "samples": samples,
-        "distinct_days": len(set(drawn)),
-        "expected_gain": money(bound / samples * market.episode_days),
+        "distinct_days": len(set(draw_days(market, samples, seed))),
+        "expected_gain": money(best.bound / samples * market.episode_days),
     }
-    return Plan([decision] * market.steps, details=details)
+    return Plan([best.decision] * market.steps, details=details)
+
+
+def two_stage(market: Contracts, samples: int, seed: int) -> Allocation:
+    """The best contracts for a draw of training days, kept in the disk cache."""
+
+    def fit() -> Floats:
+        best = best_contracts(market, [tuple(sorted(draw_days(market, samples, seed)))])
+        return np.append(best.decision, best.bound)
+
+    kept = fitted(market, ["saa", samples, seed], fit)
+    return Allocation(kept[:-1], float(kept[-1]))
 
 
 def draw_days(market: Contracts, samples: int, seed: int) -> Days:

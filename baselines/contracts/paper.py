@@ -7,6 +7,9 @@ from __future__ import annotations
 
 Row = tuple[float | None, ...]
 
+SAMPLES = 720
+"""The largest scenario set of section V-E. The paper does not say how many its tables use."""
+
 # For modes 4 and 5 the paper lists five daily costs for four lengths; the middle ones are left out.
 TABLE_IV: dict[int, list[Row]] = {
     1: [

@@ -1,49 +1,17 @@
-"""The contracts market: its rules, engines, observation, baselines and report."""
-
-import itertools
+"""The contracts market: its rules, engines, accounts and report."""
 
 import numpy as np
 import pytest
 
 import es_gym
 from es_gym.baselines.contracts.report import build
+from es_gym.errors import ReadOnlyError
 from es_gym.markets.contracts import ContractsParams, accounts, best_contracts, forget_curves
 from es_gym.markets.contracts.accounts import cycles_of
 from es_gym.solvers import FastLP
-from tests.helpers import random_actions, replay, total
+from tests.markets.contracts_helpers import MIXED, SIX_USERS, VARIANTS, decisions, make
 
-SIX_USERS = [{"kind": kind, "rating_mw": mw} for kind in ("wind", "pv") for mw in (15, 40, 70)]
-MIXED = ["period_energy", "daily_energy", "capacity", "none"]
-VARIANTS = {
-    "capacity": {},
-    "daily": {"contract": "daily_energy", "throughput_ratio": 0.4},
-    "period": {"contract": "period_energy", "throughput_ratio": 0.4},
-    "mixed": {"contract": MIXED, "throughput_ratio": 0.4, "max_total_mwh": 30},
-    "pooled": {"contract": "period_energy", "throughput_ratio": 0.4, "pooled": True},
-    "six users": {"users": SIX_USERS, "max_total_mwh": 100},
-    "one user": {"users": SIX_USERS[:1], "wear_in_objective": False},
-}
 variants = pytest.mark.parametrize("variant", VARIANTS.values(), ids=VARIANTS)
-
-
-def make(dataset="rts-gmlc", **arguments):
-    arguments = {"split": "all", "periods": 1, "period_days": 2} | arguments
-    return es_gym.make("Contracts-v0", dataset=dataset, **arguments).unwrapped
-
-
-def decisions(env, seed, count):
-    return [env.decode(action) for action in random_actions(env, seed, count)]
-
-
-def altered(dataset, days):
-    """A data set with other prices and output on some days."""
-    frame = dataset.frame.copy()
-    dates = (frame.index + np.timedelta64(int(dataset.utc_offset_hours), "h")).date
-    rows = np.isin(dates, [dataset.dates[day] for day in days])
-    frame.loc[rows, "price"] *= 3
-    frame.loc[rows, [f"{site}.actual" for site in dataset.sites]] *= 0.5
-    fields = ("name", "currency", "utc_offset_hours", "sites")
-    return es_gym.Dataset(frame, **{name: getattr(dataset, name) for name in fields})
 
 
 def test_prices_follow_from_the_costs():
@@ -64,6 +32,12 @@ def test_prices_follow_from_the_costs():
         ({"users": []}, "users"),
         ({"users": [{"kind": "pv", "rating_mw": -1}]}, r"users\[0\].rating_mw"),
         ({"period_days": 0}, "period_days"),
+        ({"periods": 3661}, "periods"),
+        ({"periods": 101, "period_days": 366}, "must not exceed 36,600"),
+        ({"users": SIX_USERS[:1] * 201}, "at most 200"),
+        ({"vmd_modes": 49}, "vmd_modes"),
+        ({"vmd_rounds": 10_001}, "vmd_rounds"),
+        ({"wear_segments": 33}, "wear_segments"),
         ({"capacity_mwh": -5}, "capacity_mwh"),
         ({"max_total_mwh": 101}, "must not exceed capacity_mwh"),
     ],
@@ -71,6 +45,22 @@ def test_prices_follow_from_the_costs():
 def test_bad_parameters_are_named(arguments, message):
     with pytest.raises(es_gym.InputError, match=message):
         make(**arguments)
+
+
+def test_nothing_that_a_result_depends_on_can_be_edited(ten_days):
+    market = make(ten_days).market
+    store = market.stores[0]
+    arrays = market.base_mw, market.fluctuation_mw, market.energy_bill, market.largest_mwh
+    for array in (*arrays, market.daily_fee, store.base_mw, store.grid_value):
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = 0
+    for name in ("users", "contract", "key", "base_mw", "grid_value"):
+        with pytest.raises(ReadOnlyError, match=name):
+            setattr(market.stores[1], name, getattr(store, name))
+    assert all(isinstance(each, tuple) for each in (market.stores, market.parts, store.users))
+    first = market.outcome((0, 1), np.ones(4))
+    wanted, first.follower_profit[:] = first.follower_profit.copy(), 0
+    assert (market.outcome((0, 1), np.ones(4)).follower_profit == wanted).all()
 
 
 def test_the_total_cap_and_users_without_a_contract(ten_days):
@@ -170,7 +160,7 @@ def test_money_balances_outside_the_solver(ten_days, variant):
     market, decision = env.market, decisions(env, 3, 1)[0]
     outcome, unshared = (market.outcome((6, 7), d) for d in (decision, 0 * decision))
     books = accounts(market, [outcome])
-    unpriced = 0 if market.params.wear_in_objective else books.linear_wear
+    unpriced = 0 if market.params.wear_in_objective else books.priced_wear
     assert books.profit + unpriced == pytest.approx(outcome.profit, abs=1e-4)
     assert outcome.follower_profit == pytest.approx(-books.fees - books.energy_bills)
     assert unshared.gain == 0
@@ -216,63 +206,6 @@ def test_rainflow_counts_a_repeating_day():
     assert factors == pytest.approx([1, 0.5**0.19 * np.exp(-1.69 / 2)])
 
 
-@pytest.mark.parametrize("name", ["capacity", "period", "mixed"])
-def test_the_optimum_replays_and_nothing_beats_it(ten_days, name):
-    env = make(ten_days, periods=2, **VARIANTS[name])
-    best = es_gym.solve(env, episode=1)
-    assert best.kind == "exact"
-    assert 0 <= best.gap < 0.01
-    assert total(replay(env, best.decisions, episode=1), "gain") == pytest.approx(best.gain)
-    for method, options in [("saa", {"samples": n, "seed": n}) for n in (1, 30)] + [
-        ("constant", {})
-    ]:
-        other = es_gym.solve(env, method, episode=1, **options)
-        assert (other.step_gains <= best.step_gains + 0.01).all()
-
-
-def test_constant_beats_a_grid_on_the_training_days(ten_days):
-    env = make(ten_days, split="train", users=SIX_USERS[2:4], period_days=6)
-    grid = itertools.product(np.linspace(0, 20, 9), repeat=2)
-    highest = max(env.market.outcome(env.episodes[0], np.array(d)).gain for d in grid)
-    assert es_gym.solve(env, "constant").gain >= highest - 0.01
-
-
-def test_saa_repeats_by_seed_and_fits_on_training_days_alone(ten_days):
-    others = ten_days.split("test") + ten_days.split("validation")
-    env, changed = make(ten_days), make(altered(ten_days, others))
-    for method in ("saa", "constant"):
-        wanted = es_gym.solve(env, method).decisions
-        assert es_gym.solve(changed, method).decisions == pytest.approx(wanted, abs=1e-5)
-    first, second = (es_gym.solve(env, "saa", samples=3, seed=seed) for seed in (0, 1))
-    assert first.details["expected_gain"] != second.details["expected_gain"]
-    with pytest.raises(es_gym.InputError, match="samples"):
-        es_gym.solve(env, "saa", samples=0)
-
-
-@pytest.mark.parametrize("split", ["train", "validation", "test", "all"])
-@pytest.mark.parametrize("period_days", [7, 30, 91, 365])
-def test_the_past_holds_no_day_of_the_period_and_no_test_day_in_training(split, period_days):
-    env = make(split=split, periods=4, period_days=period_days)
-    dataset = env.market.dataset
-    hidden = set(dataset.split("test")) if split in ("train", "validation") else set()
-    for episode in [*env.episodes, env.market.episode_from("2020-12-20")]:
-        for period in (env.market.period(episode, step) for step in range(4)):
-            seen = env.seen_before(period)
-            assert len(period) == period_days
-            assert not set(seen) & (hidden | set(period))
-            assert all(day < period[0] for day in seen)
-
-
-def test_observations_change_with_the_visible_past_alone(ten_days):
-    def observe(dataset):
-        env = make(dataset, split="train")
-        first, _ = env.reset(options={"date": str(ten_days.dates[5])})
-        return np.array([first, env.step(np.zeros(4))[0]])
-
-    assert (observe(altered(ten_days, range(4, 10))) == observe(ten_days)).all()
-    assert (observe(altered(ten_days, [3]))[:, 3:] != observe(ten_days)[:, 3:]).all()
-
-
 def test_a_year_wraps_round_a_short_split(ten_days):
     arguments = {"split": "test", "contract": "period_energy", "throughput_ratio": 0.4}
     year, once = (make(ten_days, period_days=days, **arguments) for days in (364, 2))
@@ -283,7 +216,7 @@ def test_a_year_wraps_round_a_short_split(ten_days):
 def test_a_failed_solve_names_the_market_and_day(ten_days):
     market = make(ten_days).market
     with pytest.raises(es_gym.SolverError, match=r"contracts on 2020-03-08.*nfeasible"):
-        market.value(0, (0,), -1.0)
+        market.tangent(0, (0,), -1.0)
 
 
 def test_the_quick_report(ten_days, tmp_path):
@@ -293,7 +226,11 @@ def test_the_quick_report(ten_days, tmp_path):
     net = (ours["revenue"] - ours["grid cost"]) / 7 - ours["storage cost a day"]
     assert net.to_numpy() == pytest.approx(ours["net a day"].to_numpy())
     assert (document.tables["information"]["value of perfect information"] >= 0).all()
-    assert len(document.findings) == 12
+    assert len(document.findings) == 14
+    chosen = es_gym.solve(make(ten_days), "saa", samples=10).decisions.sum()
+    assert ours["contracts MWh"].iloc[0] == pytest.approx(chosen, abs=1e-4)
+    wear = document.tables["wear"].set_index("wear is")["wear CNY a day"]
+    assert wear["by depth"] < wear["ignored"]
     assert "Table VIII" in document.write(tmp_path).read_text()
     with pytest.raises(es_gym.InputError, match="varies pooled"):
         build(quick=True, progress=False, pooled=True)

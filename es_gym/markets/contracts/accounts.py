@@ -16,6 +16,7 @@ from ..base import Outcome
 from .follower import STEP_HOURS
 from .market import Contracts
 from .params import ContractsParams
+from .stores import Days
 
 _RIPPLE = 1e-6  # a cycle shallower than this share of a store is the solver's noise
 
@@ -74,9 +75,15 @@ def accounts(
     periods = [(outcome.detail.days, outcome.decision) for outcome in outcomes]
     if not periods:
         raise InputError("there are no outcomes to account for: take a step first")
+    return period_accounts(market, periods, {} if solvers is None else solvers)
+
+
+def period_accounts(
+    market: Contracts, periods: Iterable[tuple[Days, Floats]], solvers: dict[str, Program]
+) -> Accounts:
+    """`accounts` for pairs of a period's days and a legal decision, which need not be played."""
     params, users = market.params, len(market.params.users)
     books = Accounts(np.zeros(users), np.zeros(users), np.zeros(users))
-    solvers = {} if solvers is None else solvers
     for part in market.parts:
         if part.key not in solvers:
             solvers[part.key] = linear_program(part.day_model(), market.engine)

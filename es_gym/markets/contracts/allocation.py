@@ -15,7 +15,7 @@ from ...solvers import solve_problem
 from ...solvers.program import failure
 from .curves import MAX_POINTS, Curve
 from .follower import contract_stage, pool_stage, throughput_limit
-from .market import POOL, Contracts
+from .market import Contracts
 from .stores import Days
 
 
@@ -47,7 +47,7 @@ def best_contracts(market: Contracts, periods: Sequence[Days]) -> Allocation:
     sizes, value, trials = (_by_cuts if market.engine == "fast" else _by_one_lp)(market, periods)
     for store, size in zip(market.stores, sizes, strict=True):
         decision[list(store.users)] = size / len(store.users)
-    unshared = sum(market.value(POOL, days, market.params.capacity_mwh) for days in periods)
+    unshared = sum(market.whole_pool(days) for days in periods)
     return Allocation(np.clip(decision, 0, market.max_mwh), value - unshared, trials)
 
 

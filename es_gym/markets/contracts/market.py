@@ -19,8 +19,6 @@ from .params import ContractsParams
 from .stores import ContractStore, Days, Pool, Store
 from .tables import Tables
 
-POOL = 0
-"""The pool's place in `Contracts.parts`."""
 LOOKBACK_DAYS = 28
 """How many earlier days the operator looks at when it decides."""
 _TABLE_DAYS = 80  # a day's table takes as long as this many days of steps that have none
@@ -144,10 +142,9 @@ class Contracts(Demand):
         whole_pool, unshared_profit, bills = self._unshared(days)
         user_fees = len(days) * self.daily_fee * decision  # (12), (20), (24)
         fees = sum(user_fees.tolist())
-        saving = sum(self.value(part, days, size) for part, size in enumerate(sizes, POOL + 1))
-        pool_change = 0.0
-        if pool_mwh != self.params.capacity_mwh:
-            pool_change = self.value(POOL, days, pool_mwh) - whole_pool
+        pool, *savings = self._values(days, [pool_mwh, *sizes])
+        saving = sum(savings)
+        pool_change = pool - whole_pool if any(sizes) else 0.0
         gain = fees + saving + pool_change
         info = {
             "fees": money(fees),
@@ -159,17 +156,13 @@ class Contracts(Demand):
         follower_profit = 0.0 - (user_fees + bills)
         return Outcome(decision, gain, gain + unshared_profit, follower_profit, info, detail)
 
-    def value(self, part: int, days: Days, size_mwh: float) -> float:
-        """What one of `parts` earns over a period at a given size, on the market's engine."""
-        if size_mwh == 0:
-            return 0.0
-        if self.engine == "fast":
-            return self._tables.tangent(part, days, size_mwh)[0]
-        return self.parts[part].reference_value(days, size_mwh)
+    def whole_pool(self, days: Days) -> float:
+        """What the pool earns over a period if nothing is set aside."""
+        return self._values(days, [self.params.capacity_mwh])[0]
 
     def tangent(self, part: int, days: Days, size_mwh: float) -> Point:
-        """`value` on the fast engine, with its slope in the size and a bound on throughput."""
-        return self._tables.tangent(part, days, size_mwh)
+        """What one of `parts` earns over a period, with its slope, on the fast engine."""
+        return self._tables.tangents(days, [(part, size_mwh)])[0]
 
     def unprepared(self, days: Iterable[int]) -> list[int]:
         return self._tables.unprepared(days) if self.engine == "fast" else []
@@ -181,10 +174,22 @@ class Contracts(Demand):
     def _tables(self) -> Tables:
         return Tables(self.parts, self.smallest_mwh, self.largest_mwh)
 
+    def _values(self, days: Days, sizes_mwh: list[float]) -> list[float]:
+        """What the first few of `parts` earn over a period at these sizes."""
+        used = [(part, size) for part, size in enumerate(sizes_mwh) if size]
+        values = [0.0] * len(sizes_mwh)
+        if self.engine == "fast":
+            for (part, _), point in zip(used, self._tables.tangents(days, used), strict=True):
+                values[part] = point[0]
+        else:
+            for part, size in used:
+                values[part] = self.parts[part].reference_value(days, size)
+        return values
+
     def _without_contracts(self, days: Days) -> tuple[float, float, Floats]:
         """With nothing set aside: what the pool earns, the profit, and the users' energy bills."""
         params, rows = self.params, list(days)
-        whole_pool = self.value(POOL, days, params.capacity_mwh)
+        whole_pool = self.whole_pool(days)
         on_grid = sum(store.grid_value[rows].sum() for store in self.stores)
         bills = self.energy_bill[rows].sum(axis=0)
         fixed_cost = len(days) * params.capacity_mwh * params.daily_cost_per_mwh  # (6)

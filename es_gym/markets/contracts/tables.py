@@ -43,7 +43,9 @@ class Total:
 
     def at(self, size: float) -> Point:
         """The point at a size. Its throughput is an upper bound."""
-        piece = bisect_right(self.starts, max(size, self.starts[0])) - 1
+        piece = bisect_right(self.starts, size) - 1
+        if piece < 0:  # rounding took the size below the smallest
+            return self.at(self.starts[0])
         slope = self.slopes[piece]
         return self.intercepts[piece] + slope * size, slope, self.turnovers[piece] * size
 
@@ -99,10 +101,14 @@ class Tables:
             ]
         cache.write_table([self._key, int(day)], {"pieces": np.array(pieces)})
 
-    def tangent(self, number: int, days: Days, size_mwh: float) -> Point:
-        """A part's point over a period. What the tables do not settle is left to the solver."""
-        part, (low, high) = self._parts[number], self._ranges[number]
+    def tangents(self, days: Days, sizes_mwh: Iterable[tuple[int, float]]) -> list[Point]:
+        """The point over a period for each pair of a part's number and a size."""
         read = self._period(days)
+        return [self._tangent(read, days, number, size) for number, size in sizes_mwh]
+
+    def _tangent(self, read: _Read, days: Days, number: int, size_mwh: float) -> Point:
+        """What the tables do not settle is left to the solver."""
+        part, (low, high) = self._parts[number], self._ranges[number]
         if read.totals and low - ROUNDING <= size_mwh <= high + ROUNDING:
             value, slope, load = read.totals[number].at(size_mwh)
             if read.missing:
