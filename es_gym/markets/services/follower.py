@@ -12,6 +12,7 @@ import cvxpy as cp
 import numpy as np
 
 from ...arrays import Floats
+from ...solvers import Result
 from ..params import Record
 from .params import SERVICES, ServicesParams, Store
 
@@ -40,12 +41,16 @@ class Dispatch:
     constraints: list[cp.Constraint]
 
 
-def users_model(params: ServicesParams, *, relaxed: bool = False) -> cp.Problem:
+def users_model(
+    params: ServicesParams, *, relaxed: bool = False, sparse: bool = False
+) -> cp.Problem:
     """The equilibrium (4) of the users' game, at the mark-ups in the parameter `markup`.
 
     `relaxed` declares the modes as continuous, for an engine that marks `MODES` as binary itself.
+    `sparse` states the same problem with what a unit holds, regulation plus reserve, as a variable
+    in place of its reserve. Fewer terms then tie one hour to the next, so it solves faster.
     """
-    model = dispatch_model(params, relaxed=relaxed)
+    model = dispatch_model(params, relaxed=relaxed, sparse=sparse)
     markup = cp.Parameter(model.sold.shape, name="markup")
     paid = cp.sum(cp.multiply(markup, model.sold))  # (13)
     return cp.Problem(cp.Minimize(model.cost + paid), model.constraints)
@@ -66,10 +71,12 @@ def model_without_storage(params: ServicesParams) -> cp.Problem:
     return cp.Problem(cp.Minimize(cost), constraints)
 
 
-def dispatch_model(params: ServicesParams, *, relaxed: bool = False) -> Dispatch:
+def dispatch_model(
+    params: ServicesParams, *, relaxed: bool = False, sparse: bool = False
+) -> Dispatch:
     """The users' costs (1)-(2) and limits (5)-(12), with the fleet's (14)-(28)."""
     fleet, peak_mw = _fleet(params, relaxed)
-    cost, constraints = _system(params, [fleet])
+    cost, constraints = _system(params, [fleet], sparse)
     in_block = np.repeat(np.eye(params.blocks), params.hours // params.blocks, axis=0)
     sold = cp.vstack([peak_mw, fleet.regulation_mw, fleet.reserve_mw]) @ in_block  # (28)
     return Dispatch(cost, sold, constraints)
@@ -80,14 +87,28 @@ def column(records: Sequence[Record], field: str) -> Floats:
     return np.array([[getattr(record, field)] for record in records], dtype=float)
 
 
+def with_unit_reserve(dispatch: Result) -> Result:
+    """A solved dispatch with "unit_reserve_mw", which the sparse model has to work out."""
+    if "unit_held_mw" not in dispatch.layout:
+        return dispatch
+    reserve = dispatch["unit_held_mw"] - dispatch["unit_regulation_mw"]
+    x = np.append(dispatch.x, reserve.ravel(order="F"))
+    place = slice(len(dispatch.x), len(x)), reserve.shape
+    return Result(dispatch.value, x, {**dispatch.layout, "unit_reserve_mw": place})
+
+
 def _system(
-    params: ServicesParams, storage: list[Group]
+    params: ServicesParams, storage: list[Group], sparse: bool = False
 ) -> tuple[cp.Expression, list[cp.Constraint]]:
     net_load, green, regulation_need, total_need = (
         cp.Parameter(params.hours, name=name)
         for name in ("net_load_mw", "green_mw", "regulation_need_mw", "total_need_mw")
     )
-    groups = [_last_resorts(params, green), *storage, *([_thermal(params)] if params.units else [])]
+    groups = [
+        _last_resorts(params, green),
+        *storage,
+        *([_thermal(params, sparse)] if params.units else []),
+    ]
     power = cp.sum([group.power_mw for group in groups])
     regulation = cp.sum([group.regulation_mw for group in groups])
     reserve = cp.sum([group.reserve_mw for group in groups])
@@ -114,13 +135,14 @@ def _last_resorts(params: ServicesParams, green_mw: cp.Parameter) -> Group:
     return Group(shed - spilled - curtailed, missed_regulation, missed_reserve, cost, limits)
 
 
-def _thermal(params: ServicesParams) -> Group:
+def _thermal(params: ServicesParams, sparse: bool) -> Group:
     units = params.units
-    output, regulation, reserve = (
+    output, regulation, third = (
         cp.Variable((len(units), params.hours), name=f"unit_{name}_mw")
-        for name in ("output", "regulation", "reserve")
+        for name in ("output", "regulation", "held" if sparse else "reserve")
     )
-    high, low = output + regulation + reserve, output - regulation - reserve
+    held, reserve = (third, third - regulation) if sparse else (regulation + third, third)
+    high, low = output + held, output - held
     limits = [
         regulation >= 0,
         reserve >= 0,

@@ -22,7 +22,14 @@ from ...solvers import (
     require_scip,
 )
 from ..base import ROUNDING, Episode, Market, Outcome, money, monies
-from .follower import MODES, column, cost_values, model_without_storage, users_model
+from .follower import (
+    MODES,
+    column,
+    cost_values,
+    model_without_storage,
+    users_model,
+    with_unit_reserve,
+)
 from .params import SERVICES, ServicesParams
 
 
@@ -57,7 +64,8 @@ class Services(Market[ServicesParams]):
         self.hours = np.arange(params.hours) + params.first_hour
         """The hours of the day that are traded."""
         self.load_mw = hourly(dataset.load_mw)[:, self.hours] * params.peak_load_mw / peak_mw
-        """Like the four series after it, of shape (days, hours)."""
+        """Like the four series after it, of shape (days, hours). Its scale comes from the whole
+        data set's peak, which may lie in a test day."""
         self.green_mw = hourly(self.output_mw(params.plants)[1].sum(axis=1))[:, self.hours]
         self.net_load_mw = self.load_mw - self.green_mw
         self.regulation_need_mw = params.regulation_need * np.abs(self.net_load_mw)  # (6)
@@ -110,7 +118,7 @@ class Services(Market[ServicesParams]):
         dispatch = self._users.solve(self.needs(day) | {"markup": markups}, self.where(day))
         peak = dispatch["charge_mw"] + dispatch["discharge_mw"]
         sold = np.stack([peak, dispatch["regulation_mw"], dispatch["reserve_mw"]])
-        return Day(day, dispatch, sold, self.by_hour(markups)[:, None] * sold)
+        return Day(day, with_unit_reserve(dispatch), sold, self.by_hour(markups)[:, None] * sold)
 
     def needs(self, day: int) -> dict[str, Floats]:
         """A day's values for the parameters of the models in `follower`."""
@@ -148,7 +156,9 @@ class Services(Market[ServicesParams]):
     @cached_property
     def _users(self) -> Program:
         if not self.params.commitment:
-            return quadratic_program(users_model(self.params), self.engine)
+            return quadratic_program(
+                users_model(self.params, sparse=self.engine == "fast"), self.engine
+            )
         if self.engine == "fast":
             return ScipQP(users_model(self.params, relaxed=True), binary=MODES)
         return CvxpyProgram(users_model(self.params), cp.SCIP, scip_params=SCIP_OPTIONS)

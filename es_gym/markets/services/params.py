@@ -6,11 +6,24 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from ..params import Count, Efficiency, Fraction, Generator, NonNegative, Params, Positive, Record
+from ..params import (
+    DayCount,
+    Efficiency,
+    Fraction,
+    Generator,
+    NonNegative,
+    Params,
+    Participants,
+    Positive,
+    Record,
+)
 
 Service = Literal["peak", "regulation", "reserve"]
 SERVICES: tuple[Service, ...] = get_args(Service)
 """The rows of a decision."""
+
+MOST_MACHINES = 100
+"""The most stores, and the most units. All of them are in one QP."""
 
 Hours = Annotated[int, Field(ge=1, le=24)]
 
@@ -42,7 +55,11 @@ class Gauge(Record):
 
 
 class Store(Record):
-    """A store of any technology. `min_load` and `min_run_hours` bind only under `commitment`."""
+    """A store of any technology. `min_load` and `min_run_hours` bind only under `commitment`.
+
+    `mileage_factor` serves only to share the gain by (30). Without one, it is `regulation_mw` over
+    `charge_mw`, as in (15) and (22).
+    """
 
     name: Annotated[str, Field(min_length=1)]
     charge_mw: Positive
@@ -56,6 +73,7 @@ class Store(Record):
     min_load: Fraction = 0.0
     min_run_hours: Hours = 1
     gauge: Gauge | None = None
+    mileage_factor: NonNegative | None = None
 
 
 def _unit(*row: float) -> Unit:
@@ -78,6 +96,7 @@ STORES = (  # table 2
         regulation_mw=0.5,
         reserve_mw=1,
         operating_cost=40,
+        mileage_factor=0.5,
     ),
     Store(
         name="hydrogen",
@@ -90,6 +109,7 @@ STORES = (  # table 2
         reserve_mw=2,
         operating_cost=60,
         gauge=Gauge(unit="kg", empty=500, full=2800),
+        mileage_factor=0.2,
     ),
     Store(
         name="air",
@@ -104,6 +124,7 @@ STORES = (  # table 2
         min_load=0.4,
         min_run_hours=2,
         gauge=Gauge(unit="MPa", empty=4, full=5.5),
+        mileage_factor=1,  # section 3.4
     ),
 )
 
@@ -111,16 +132,16 @@ STORES = (  # table 2
 class ServicesParams(Params):
     """Money is in CNY: per MWh of energy, or per MW of a service held for an hour."""
 
-    days: Count = 7
+    days: DayCount = 7
     hours: Hours = 24
     first_hour: Annotated[int, Field(ge=0, le=23)] = 0
     blocks: Hours = Field(default_factory=lambda given: given["hours"])
     commitment: bool = False
     services: Annotated[tuple[Service, ...], Field(min_length=1)] = SERVICES
     max_markup: Positive = 500.0
-    stores: Annotated[tuple[Store, ...], Field(min_length=1)] = STORES
-    units: tuple[Unit, ...] = UNITS
-    plants: Annotated[tuple[Generator, ...], Field(min_length=1)] = (
+    stores: Annotated[tuple[Store, ...], Field(min_length=1, max_length=MOST_MACHINES)] = STORES
+    units: Annotated[tuple[Unit, ...], Field(max_length=MOST_MACHINES)] = UNITS
+    plants: Annotated[tuple[Generator, ...], Participants] = (
         Generator(kind="wind", rating_mw=10),
         Generator(kind="pv", rating_mw=10),
     )

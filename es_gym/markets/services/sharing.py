@@ -22,7 +22,6 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import InputError
 from ...solvers import solve_problem
-from .follower import column
 from .params import Store
 
 Coalition = tuple[str, ...]
@@ -30,12 +29,18 @@ Game = Mapping[Any, float]
 """Each non-empty coalition's gain. A key is a tuple or frozenset of names, in any order."""
 
 T = TypeVar("T")
+_MOST_PLAYERS = 16
 
 
 def coalition_gains(
     stores: Sequence[Store], gain: Callable[[tuple[Store, ...]], float]
 ) -> dict[Coalition, float]:
     """The game in which a coalition is worth `gain(its stores)`, asked once for each of 2^n - 1."""
+    if len(stores) > _MOST_PLAYERS:
+        raise InputError(
+            f"a game has a gain for every coalition, so it takes at most {_MOST_PLAYERS} stores, "
+            f"not {len(stores)}"
+        )
     return {tuple(store.name for store in fleet): gain(fleet) for fleet in _coalitions(stores)}
 
 
@@ -54,11 +59,12 @@ def paper_weights(stores: Sequence[Store]) -> dict[str, float]:
     """Each store's fraction of the gain by (29)-(30): `(1 - phi) / (n - 1)`, which sums to 1.
 
     `phi` is the mean of the store's share of the operating costs per MWh and its share of the
-    regulation capacity.
+    regulation mileage factors.
     """
     if len(stores) == 1:
         return {stores[0].name: 1.0}
-    phi = (_shares(stores, "operating_cost") + _shares(stores, "regulation_mw")) / 2
+    costs = [store.operating_cost for store in stores]
+    phi = (_shares(costs) + _shares([_mileage_factor(store) for store in stores])) / 2
     weights = (1 - phi) / (len(stores) - 1)
     return {store.name: float(weight) for store, weight in zip(stores, weights, strict=True)}
 
@@ -128,6 +134,11 @@ def _read(game: Game) -> tuple[list[str], dict[frozenset[str], float]]:
     return list(players), gains
 
 
-def _shares(stores: Sequence[Store], field: str) -> Floats:
-    values = column(stores, field)[:, 0]
-    return values / values.sum() if values.any() else np.full(len(stores), 1 / len(stores))
+def _mileage_factor(store: Store) -> float:
+    if store.mileage_factor is None:
+        return store.regulation_mw / store.charge_mw  # (15), (22)
+    return store.mileage_factor
+
+
+def _shares(values: Sequence[float]) -> Floats:
+    return np.divide(values, sum(values)) if any(values) else np.full(len(values), 1 / len(values))
