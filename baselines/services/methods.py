@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -10,23 +11,46 @@ from es_gym.arrays import Floats
 from es_gym.markets.base import money
 from es_gym.markets.params import Count
 from es_gym.markets.services import Services
-from es_gym.solution import Method, Plan, Task
+from es_gym.markets.services.places import Places
+from es_gym.queries import count
+from es_gym.solution import Method, Plan, Task, knows
 
 from ..common import Population, Seed, generator, random
-from ..whales import whale_search
+from ..whales import check_effort, whale_search
 from .optimum import constant, kkt, optimal
 
 
+@knows("observation")
+def break_even(task: Task[Services]) -> Plan:
+    """The hinted coding's zero action: flat mark-ups just below those that lose sales."""
+    market = task.market
+    return Plan([Places(market.params).markups(np.zeros(market.decision_shape))] * market.steps)
+
+
+@knows("model")
 def woa(
-    task: Task[Services], *, population: Population = 20, iterations: Count = 30, seed: Seed = 0
+    task: Task[Services],
+    *,
+    population: Population = 20,
+    iterations: Count = 30,
+    coding: Literal["linear", "agent"] = "linear",
+    seed: Seed = 0,
 ) -> Plan:
-    """The paper's whale optimisation over each day's mark-ups, with the users answering exactly."""
+    """The paper's whale optimisation over each day's mark-ups, with the users answering exactly.
+
+    The whales swim among the mark-ups themselves, or with `coding="agent"` among the environment's
+    actions.
+    """
+    check_effort(population, iterations)
     market, rng = task.market, generator(task, seed)
 
     def markups(unit: Floats) -> Floats:
+        if coding == "agent":
+            return task.decode(2 * unit - 1)
         return market.params.max_markup * unit.reshape(market.decision_shape)
 
     def gain(day: int, unit: Floats) -> float:
+        count()
         return money(market.answer(day, markups(unit)).paid.sum())
 
     runs = [
@@ -43,6 +67,7 @@ METHODS: dict[str, Method] = {
     "optimal": optimal,
     "kkt": kkt,
     "woa": woa,
+    "break-even": break_even,
     "constant": constant,
     "random": random,
 }

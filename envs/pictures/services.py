@@ -45,9 +45,9 @@ def draw(
         shade = load.stairs(market.net_load_mw[day], edges, fill=True, color="0.88")
         load.tick_params(labelright=service == 2, colors="0.45")
         axis.set(title=_TITLES[service], ylim=(-0.04 * cap, 1.04 * cap), zorder=1, facecolor="none")
-        for label, colour, outcome in runs:
+        for who, colour, outcome in runs:
             markups = market.by_hour(outcome.decision[service])
-            name = None if service else f"{label}: gain {outcome.gain:,.0f} CNY"
+            name = None if service else f"{who}: gain {outcome.gain:,.0f} CNY"
             axis.stairs(markups, edges, baseline=None, color=colour, linewidth=1.6, label=name)
     load.set_ylabel("net load, MW", color="0.45")
     shade.set_label("net load")
@@ -60,7 +60,7 @@ def draw(
     heading = f"Services on {market.dataset.dates[day]}"
     if runs:
         _dispatch(list(axes[1]), market, runs[-1][2].detail, edges)
-        heading += f", with the {runs[-1][0]} dispatch"
+        heading += f", with the dispatch under {runs[-1][0]}"
     figure.legend(loc="outside lower center", ncols=4, fontsize="small")
     figure.suptitle(heading)
 

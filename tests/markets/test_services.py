@@ -1,4 +1,4 @@
-"""The services market's rules, engines and environment."""
+"""The services market's rules and engines."""
 
 import sys
 
@@ -8,7 +8,6 @@ import pytest
 import es_gym
 from es_gym.markets.services import STORES, Services, ServicesParams, break_even_markups
 from es_gym.markets.services.follower import column
-from tests.helpers import random_actions
 
 FLYWHEEL = {
     "name": "flywheel",
@@ -84,10 +83,9 @@ def check_units(params, x):
     return supply.sum(axis=1), (fuel + standby).sum()
 
 
-def check_day(market, day, markups):
-    """Step a day, and check its limits, energy and money without the solver."""
-    outcome = market.step((day,), [], markups)
-    x, load, green = outcome.detail.dispatch, market.load_mw[day], market.green_mw[day]
+def check_dispatch(market, day, markups, x):
+    """Check a dispatch's limits and energy, and give the mark-ups paid and the users' cost."""
+    load, green = market.load_mw[day], market.green_mw[day]
     stores, store_cost = check_stores(market.params, x)
     units, unit_cost = check_units(market.params, x)
     power, regulation, reserve = stores + units
@@ -100,8 +98,15 @@ def check_day(market, day, markups):
     sold = [(x["charge_mw"] + x["discharge_mw"]).sum(axis=0), *stores[1:]]
     paid = np.sum(np.repeat(markups, len(load) // markups.shape[1], axis=1) * sold)
     fines = np.sum(300 * curtailed + 3000 * (shed + spilled) + 500 * sum(missed))
+    return paid, paid + store_cost + unit_cost + fines
+
+
+def check_day(market, day, markups):
+    """Step a day, and check its limits, energy and money without the solver."""
+    outcome = market.step((day,), [], markups)
+    paid, cost = check_dispatch(market, day, markups, outcome.detail.dispatch)
     assert outcome.gain == outcome.profit == pytest.approx(paid, abs=1e-6)
-    assert -outcome.follower_profit[0] == pytest.approx(paid + store_cost + unit_cost + fines)
+    assert -outcome.follower_profit[0] == pytest.approx(cost)
     for part in ("service_gain", "store_gain"):
         assert outcome.info[part].sum() == pytest.approx(paid, abs=0.001)
     return outcome
@@ -118,6 +123,43 @@ def test_engines_agree_and_balances_hold(variant):
         assert ours.follower_profit == pytest.approx(theirs.follower_profit, rel=1e-8)
         assert ours.gain == pytest.approx(theirs.gain, abs=0.05, rel=1e-4)
         assert -ours.follower_profit[0] <= fast.cost_without_storage(day) * (1 + 1e-8)
+
+
+def odd_params(rng):
+    """Random parameters, many of them at an edge: lossless, free, rigid or absent."""
+
+    def pick(*edges):
+        return float(rng.choice([*edges, rng.uniform(min(edges), max(edges))]))
+
+    stores = [
+        FLYWHEEL
+        | {"name": str(i), "usable_mwh": pick(0.1, 50), "operating_cost": pick(0, 80)}
+        | {name: pick(0.5, 1) for name in ("charge_efficiency", "discharge_efficiency")}
+        | {name: pick(0, 3) for name in ("regulation_mw", "reserve_mw")}
+        for i in range(rng.integers(1, 4))
+    ]
+    units = [
+        TURBINE
+        | {"min_mw": pick(0, 9), "ramp_mw": pick(0.01, 20), "quadratic_cost": pick(0, 5)}
+        | {name: pick(0, 200) for name in ("energy_cost", "regulation_cost", "reserve_cost")}
+        for _ in range(rng.integers(4))
+    ]
+    hours = int(rng.choice([1, 2, 6]))
+    window = {"hours": hours, "first_hour": int(rng.integers(25 - hours))}
+    return {"stores": stores, "units": units, "peak_load_mw": pick(5, 40), **window}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_fast_engines_sparse_model_is_the_reference_model(ten_days, seed):
+    rng = np.random.default_rng(seed)
+    params = odd_params(rng)
+    fast, plain = (market_of(ten_days, engine, **params) for engine in ("fast", "cvxpy"))
+    for day in range(3):
+        # At a mark-up of 0 the dispatch may be tied, but the users' cost never is.
+        markups = rng.uniform(0, 499, fast.decision_shape) * (day > 0)
+        ours, theirs = check_day(fast, day, markups), check_day(plain, day, markups)
+        assert ours.follower_profit == pytest.approx(theirs.follower_profit, rel=1e-8, abs=1e-4)
+        assert ours.gain == pytest.approx(theirs.gain, abs=0.05, rel=1e-4)
 
 
 def feasible_on_every_day(dataset):
@@ -221,40 +263,13 @@ def test_without_scip_the_error_says_what_to_install(ten_days, monkeypatch):
         ({"stores": [FLYWHEEL, FLYWHEEL]}, "'flywheel' is repeated"),
         ({"stores": [FLYWHEEL | {"charge_mw": -1}]}, r"stores\[0\].charge_mw"),
         ({"units": [TURBINE | {"min_mw": 10}]}, "min_mw must not exceed max_mw"),
+        ({"days": 3661}, "invalid days"),
+        ({"stores": [FLYWHEEL | {"name": str(i)} for i in range(101)]}, "at most 100 items"),
+        ({"units": [TURBINE] * 101}, "at most 100 items"),
+        ({"plants": [{"kind": "pv", "rating_mw": 1}] * 1001}, "at most 1000 items"),
         ({"services": ["inertia"]}, "invalid services"),
     ],
 )
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(es_gym.InputError, match=message):
         es_gym.make("Services-v0", **arguments)
-
-
-@pytest.mark.parametrize("arguments", [{}, {"max_markup": 80}, VARIANTS["four stores, no unit"]])
-def test_the_coding_rises_through_every_legal_markup(arguments):
-    env = es_gym.make("Services-v0", blocks=1, **arguments).unwrapped
-    cap = env.market.params.max_markup
-    decoded = np.array([env.decode([a] * 3) for a in np.linspace(-1, 1, 201)])
-    assert (np.diff(decoded, axis=0) > 0).all()
-    assert (decoded[0] == 0).all()
-    assert (decoded[-1] == cap).all()
-    for markup in np.linspace(0, cap, 41):
-        assert env.decode(env.encode(np.full((3, 1), markup))) == pytest.approx(markup, abs=2e-4)
-
-
-def test_the_observation_shows_the_coming_day_and_no_other(ten_days):
-    week, single = (es_gym.make("Services-v0", dataset=ten_days, days=days) for days in (7, 1))
-    week.reset(options={"date": "2020-03-09"})
-    second = week.step(random_actions(week, 0)[0])[0]
-    assert (second == single.reset(options={"date": "2020-03-10"})[0]).all()
-    assert (np.sign(second[:24]) == np.sign(week.unwrapped.market.net_load_mw[2] - 7)).all()
-
-
-def test_one_number_moves_a_whole_day_and_any_decision_can_still_be_reached():
-    env = es_gym.make("Services-v0").unwrapped
-    action = np.zeros(72)
-    action[env.action_names.index("peak_level")] = -0.5
-    assert np.ptp(env.decode(action), axis=1).tolist() == [0, 0, 0]
-    assert env.decode(action)[0, 0] < 20 < env.decode(0 * action)[0, 0]
-    rng = np.random.default_rng(0)
-    for decision in np.clip(rng.uniform(-100, 600, (50, 3, 24)), 0, 500):
-        assert env.decode(env.encode(decision)) == pytest.approx(decision, abs=1e-3)

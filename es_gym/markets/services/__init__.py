@@ -4,11 +4,13 @@ from .break_even import break_even_markups, dumping_markup
 from .market import Day, Services
 from .params import SERVICES, STORES, UNITS, Gauge, ServicesParams, Store, Unit
 from .sharing import coalition_gains, excesses, in_core, least_core, paper_weights, shapley_values
+from .users import USERS, deviation_gains, user_costs
 
 __all__ = [
     "SERVICES",
     "STORES",
     "UNITS",
+    "USERS",
     "Day",
     "Gauge",
     "Services",
@@ -17,10 +19,12 @@ __all__ = [
     "Unit",
     "break_even_markups",
     "coalition_gains",
+    "deviation_gains",
     "dumping_markup",
     "excesses",
     "in_core",
     "least_core",
     "paper_weights",
     "shapley_values",
+    "user_costs",
 ]

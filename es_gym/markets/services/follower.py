@@ -39,12 +39,14 @@ class Dispatch:
     sold: cp.Expression
     """What the fleet sells of each service in each block, in a decision's shape."""
     constraints: list[cp.Constraint]
+    sold_by_store: list[cp.Expression]
+    """For each service, what each store sells in each hour."""
 
 
 def users_model(
     params: ServicesParams, *, relaxed: bool = False, sparse: bool = False
 ) -> cp.Problem:
-    """The equilibrium (4) of the users' game, at the mark-ups in the parameter `markup`.
+    """The variational equilibrium of the users' game (4), at the parameter `markup`.
 
     `relaxed` declares the modes as continuous, for an engine that marks `MODES` as binary itself.
     `sparse` states the same problem with what a unit holds, regulation plus reserve, as a variable
@@ -65,6 +67,19 @@ def cost_values(params: ServicesParams) -> dict[str, Floats]:
     }
 
 
+def rivals_model(params: ServicesParams) -> cp.Problem:
+    """The users' problem when each store sets its own mark-ups.
+
+    The parameter `<service>_markup` has a row for each store and a column for each hour.
+    """
+    model = dispatch_model(params, sparse=True)
+    paid = [
+        cp.sum(cp.multiply(cp.Parameter(sold.shape, name=f"{service}_markup"), sold))
+        for service, sold in zip(SERVICES, model.sold_by_store, strict=True)
+    ]
+    return cp.Problem(cp.Minimize(model.cost + cp.sum(paid)), model.constraints)
+
+
 def model_without_storage(params: ServicesParams) -> cp.Problem:
     """The users' problem when nothing is shared."""
     cost, constraints = _system(params, [])
@@ -75,16 +90,22 @@ def dispatch_model(
     params: ServicesParams, *, relaxed: bool = False, sparse: bool = False
 ) -> Dispatch:
     """The users' costs (1)-(2) and limits (5)-(12), with the fleet's (14)-(28)."""
-    fleet, peak_mw = _fleet(params, relaxed)
+    fleet, by_store = _fleet(params, relaxed)
     cost, constraints = _system(params, [fleet], sparse)
     in_block = np.repeat(np.eye(params.blocks), params.hours // params.blocks, axis=0)
-    sold = cp.vstack([peak_mw, fleet.regulation_mw, fleet.reserve_mw]) @ in_block  # (28)
-    return Dispatch(cost, sold, constraints)
+    sold = cp.vstack([_total(sales) for sales in by_store]) @ in_block  # (28)
+    return Dispatch(cost, sold, constraints, by_store)
 
 
 def column(records: Sequence[Record], field: str) -> Floats:
     """One field of every unit or store, as a column."""
     return np.array([[getattr(record, field)] for record in records], dtype=float)
+
+
+def sales(dispatch: Result) -> Floats:
+    """What each store sells (28), of shape (services, stores, hours)."""
+    peak = dispatch["charge_mw"] + dispatch["discharge_mw"]
+    return np.stack([peak, dispatch["regulation_mw"], dispatch["reserve_mw"]])
 
 
 def with_unit_reserve(dispatch: Result) -> Result:
@@ -164,8 +185,8 @@ def _thermal(params: ServicesParams, sparse: bool) -> Group:
     return Group(_total(output), _total(regulation), _total(reserve), cost, limits)
 
 
-def _fleet(params: ServicesParams, relaxed: bool) -> tuple[Group, cp.Expression]:
-    """The stores, and their hourly peak shaving."""
+def _fleet(params: ServicesParams, relaxed: bool) -> tuple[Group, list[cp.Expression]]:
+    """The stores, and what each sells of each service."""
     stores = params.stores
     charge, discharge, regulation, reserve, energy = (
         cp.Variable((len(stores), params.hours), name=name)
@@ -185,7 +206,7 @@ def _fleet(params: ServicesParams, relaxed: bool) -> tuple[Group, cp.Expression]
     use = peak + params.regulation_wear * regulation + params.reserve_wear * reserve
     cost = cp.sum(cp.multiply(column(stores, "operating_cost"), use))
     group = Group(_total(discharge - charge), _total(regulation), _total(reserve), cost, limits)
-    return group, _total(peak)
+    return group, [peak, regulation, reserve]
 
 
 def _power_limits(

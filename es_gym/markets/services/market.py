@@ -27,6 +27,7 @@ from .follower import (
     column,
     cost_values,
     model_without_storage,
+    sales,
     users_model,
     with_unit_reserve,
 )
@@ -116,8 +117,7 @@ class Services(Market[ServicesParams]):
     def answer(self, day: int, markups: Floats) -> Day:
         """The users' equilibrium on a day."""
         dispatch = self._users.solve(self.needs(day) | {"markup": markups}, self.where(day))
-        peak = dispatch["charge_mw"] + dispatch["discharge_mw"]
-        sold = np.stack([peak, dispatch["regulation_mw"], dispatch["reserve_mw"]])
+        sold = sales(dispatch)
         return Day(day, with_unit_reserve(dispatch), sold, self.by_hour(markups)[:, None] * sold)
 
     def needs(self, day: int) -> dict[str, Floats]:
