@@ -6,16 +6,22 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import psutil
 import pytest
 from distributed import LocalCluster
 
 import es_gym
-from es_gym.training.benchmark import benchmark, statistics
+from es_gym import registry
+from es_gym.training.agents.settings import ladder
+from es_gym.training.agents.train import train
+from es_gym.training.benchmark import Results, benchmark
+from es_gym.training.benchmark.planning import Request, plan
+from es_gym.training.benchmark.report import table
 from es_gym.training.benchmark.speed import speed
+from es_gym.training.benchmark.summary import summarise
 
 SETTINGS = {"steps": 6144, "envs": 2, "n_steps": 64, "batch_size": 128, "n_epochs": 1}
 POLICIES = """
@@ -39,8 +45,8 @@ def run(folder, data, methods=("random", "constant", "ppo"), **changes):
 
 def gains(results):
     return {
-        (job.method, job.seed): [episode["gain"] for episode in result["episodes"]]
-        for job, result in results.finished
+        (job["method"], job["seed"]): [episode["gain"] for episode in job["episodes"]]
+        for job in results.jobs
     }
 
 
@@ -50,30 +56,20 @@ def local(tmp_path_factory, ten_days_folder):
     return folder, run(folder, ten_days_folder)
 
 
-def test_the_interquartile_mean_and_its_interval():
-    optimal = np.array([10.0, 0.0, 30.0, 60.0])
-    shares = np.array([0.0, 0.5, 0.7, 5.0])
-    value, low, high = statistics.share(shares[:, None] * optimal, optimal)
-    assert low < value == pytest.approx(0.6)
-    assert value < high
-    assert statistics.share(0.5 * optimal[None], optimal) == pytest.approx((0.5, 0.5, 0.5))
-    assert statistics.regret(optimal[None] - 3, optimal) == pytest.approx((3, 3, 3))
-    assert statistics.share(np.ones((2, 3)), np.zeros(3)) == (None, None, None)
-
-
 def test_the_files_agree_with_evaluate_and_a_rerun_computes_nothing(local, ten_days_folder):
     folder, results = local
     stored = json.loads((folder / "results.json").read_text())
-    assert (stored["format"], stored["failures"], len(stored["jobs"])) == (1, [], 6)
+    assert (stored["format"], stored["failures"], len(stored["jobs"])) == (2, [], 6)
+    assert Results.load(folder) == results
     summary = pd.read_csv(folder / "summary.csv").set_index("method")
     env = es_gym.make("WindLease-v0", dataset=ten_days_folder, split="test")
     assert summary.loc["constant", "share"] == pytest.approx(es_gym.evaluate("constant", env).share)
     assert summary.loc["optimal", ["share", "regret", "optimal_kind"]].tolist() == [1, 0, "grid"]
     page = (folder / "report.html").read_text()
-    assert page.count('src="data:image/png') == page.count("src=") == 3
+    assert page.count('src="data:image/png') == page.count("src=") == 4
 
     def stamps():
-        return {path: path.stat().st_mtime_ns for path in (folder / "jobs").iterdir()}
+        return {path: path.stat().st_mtime_ns for path in (folder / "jobs").glob("*.json")}
 
     before = stamps()
     assert gains(run(folder, ten_days_folder)) == gains(results)
@@ -105,9 +101,7 @@ def test_an_agent_can_be_scored_on_other_data(local, tmp_path, ten_days_folder):
         tmp_path / "out", tmp_path / "other", ["ppo"], seeds=1, train_dataset=ten_days_folder
     )
     assert results.summary[0]["dataset"] == "other"
-    curves = [
-        next(r["curve"] for _, r in own.finished if "curve" in r) for own in (results, local[1])
-    ]
+    curves = [next(r["curve"] for r in own.jobs if "curve" in r) for own in (results, local[1])]
     assert [row["gain"] for row in curves[0]] == [row["gain"] for row in curves[1]]
 
 
@@ -151,8 +145,136 @@ def test_ctrl_c_leaves_no_worker_and_no_broken_file(tmp_path, ten_days_folder):
     assert all(json.loads(path.read_text()) for path in tmp_path.rglob("*.json"))
 
 
-def test_the_speed_benchmark_measures_both_engines():
-    steps = speed(["WindLease-v0"], seconds=0.05)["steps"].set_index("engine")
-    assert list(steps.index) == ["fast", "cvxpy"]
-    assert steps.loc["cvxpy", "warm / cvxpy"] == 1
-    assert (steps.drop(columns="env") > 0).all(axis=None)
+def test_losing_the_scheduler_still_writes_the_report(tmp_path, ten_days_folder):
+    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    long = SETTINGS | {"steps": 10**7, "checkpoints": 5000}
+    run(tmp_path, ten_days_folder, ["constant"])
+    with LocalCluster(host="127.0.0.1", **options) as cluster, ThreadPoolExecutor(1) as thread:
+        changes = {"scheduler": cluster.scheduler_address, "settings": long}
+        running = thread.submit(run, tmp_path, ten_days_folder, ["constant", "ppo"], **changes)
+        while not list(tmp_path.glob("runs/*/run.json")):
+            assert not running.done(), running.result()
+            time.sleep(0.05)
+        cluster.sync(cluster.scheduler.close)
+        results = running.result(timeout=120)
+    assert [row["method"] for row in results.summary] == ["constant", "optimal"]
+    assert ["scheduler" in failure["error"] for failure in results.failures] == [True, True]
+    assert "lost the Dask scheduler" in (tmp_path / "report.html").read_text()
+
+
+def test_a_run_is_scored_in_its_own_market(tmp_path, ten_days_folder):
+    own = {"dataset": ten_days_folder, "case": 2}
+    short = SETTINGS | {"steps": 128}
+    trained = train("WindLease-v0", folder=tmp_path / "run", arguments=own, **short)
+    results = run(tmp_path / "out", ten_days_folder, ["constant", str(trained.folder)])
+    env = es_gym.make("WindLease-v0", split="test", **own)
+    wanted = [es_gym.evaluate(policy, env).share for policy in ("constant", trained.policy())]
+    assert [row["share"] for row in results.summary] == pytest.approx([*wanted, 1])
+    assert {row["setting"] for row in results.summary} == {"case=2"}
+
+
+def test_five_folds_test_every_day_once_each_with_its_own_seed(tmp_path, ten_days_folder):
+    arguments = {"dataset": ten_days_folder, "period_days": 1}
+    short = {"steps": 16, "envs": 1, "n_steps": 8, "batch_size": 8, "checkpoints": 1}
+    options = {"folds": 5, "arguments": arguments, "settings": short, "workers": 1}
+    results = benchmark(["Contracts-v1"], ["constant", "ppo"], folder=tmp_path, **options)
+    agents = [job for job in results.jobs if job["method"] == "ppo"]
+    assert [(job["seed"], job["fold"]) for job in agents] == [(k, k) for k in range(5)]
+    dates = sorted(episode["date"] for job in agents for episode in job["episodes"])
+    assert dates == [str(date) for date in es_gym.load_dataset(ten_days_folder).dates]
+    records = [json.loads(path.read_text()) for path in tmp_path.glob("runs/*/run.json")]
+    assert sorted((r["seed"], r["fold"]) for r in records) == [(k, k) for k in range(5)]
+    envs = [es_gym.make("Contracts-v1", split="test", fold=k, **arguments) for k in range(5)]
+    reports = [es_gym.evaluate("constant", env) for env in envs]
+    constant, agent, _ = results.summary
+    share = sum(r.gain for r in reports) / sum(r.optimal_gain for r in reports)
+    assert constant["share"] == pytest.approx(share)
+    assert (agent["seeds"], agent["folds"], agent["episodes"], agent["queries"]) == (5, 5, 10, 16)
+
+
+def test_planning_is_also_scored_on_held_out_days_by_the_same_agent(tmp_path, ten_days_folder):
+    arguments = {"dataset": ten_days_folder, "tick": 1}
+    short = {"steps": 16, "envs": 1, "n_steps": 8, "batch_size": 8, "checkpoints": 1}
+    options = {"seeds": 1, "arguments": arguments, "settings": short, "workers": 1}
+    results = benchmark(["HybridPlanning-v0"], ["ppo"], folder=tmp_path, **options)
+    scored = [(row["setting"], row["split"]) for row in results.summary if row["method"] == "ppo"]
+    assert scored == [("", "train"), ("held-out days", "test")]
+    assert len(list(tmp_path.glob("runs/*"))) == 1
+
+
+def test_lead_is_over_the_best_untrained_method_that_knows_no_more():
+    def job(method, knows, gains, kind="baseline", fit=0):
+        rows = [
+            {"date": str(n), "week": n, "gain": gain, "seconds": 1, "queries": 10}
+            | {"kind": "exact", "bound": None}
+            for n, gain in enumerate(gains)
+        ]
+        about = {"env": "E", "setting": "", "dataset": "d", "currency": "CNY", "steps": 1}
+        about |= {"arguments": {"split": "test"}, "seed": None, "fold": 0, "may_decline": True}
+        own = {"method": method, "knows": knows, "kind": kind, "fit_queries": fit}
+        return about | own | {"episodes": rows}
+
+    rows = summarise(
+        [
+            job("optimal", "model", [10, 10]),
+            job("search", "hindsight", [9.5]),
+            job("planner", "model", [9, 9]),
+            job("constant", "observation", [6, -2], fit=500),
+            job("rule", "observation", [6, 6]),
+            job("ppo", "observation", [7, 7], "agent"),
+            job("sac", "observation", [8, 8], "agent"),
+        ]
+    )
+    assert [(row["method"], row["lead_over"], round(row["lead"], 6)) for row in rows] == [
+        ("constant", "rule", -0.4),
+        ("rule", "constant", 0.4),
+        ("ppo", "rule", 0.1),
+        ("sac", "rule", 0.2),
+        ("planner", "rule", 0.3),
+        ("search", "planner", 0.05),
+        ("optimal", "planner", 0.1),
+    ]
+    assert (rows[0]["share"], rows[0]["share_no_deal"]) == pytest.approx((0.2, 0.3))
+    assert (rows[0]["queries"], rows[5]["queries"], rows[5]["episodes"]) == (520, 20, 1)
+
+
+@pytest.mark.parametrize("env_id", es_gym.ids())
+def test_the_usual_baselines_are_valid_and_a_methods_own_name_keeps_its_defaults(env_id, tmp_path):
+    methods = registry.methods(env_id)
+    assert all(hasattr(method, "knows") for method in methods.values())
+    for job in plan(Request([env_id], list(ladder(env_id)), 1, 1, tmp_path, {}, None, {})):
+        assert job.method not in methods or (job.source, job.options) == (job.method, {})
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"seeds": 10**9}, "at most 1,000"),
+        ({"folds": 6}, "at most 5"),
+        ({"workers": 10**6}, "at most 1024"),
+        ({"folds": 5, "arguments": {"fold": 1}}, "cannot be set"),
+        ({"folds": 5, "arguments": {"split": "all"}}, "twice"),
+    ],
+)
+def test_bad_requests_are_refused_at_once(changes, message, tmp_path):
+    with pytest.raises(es_gym.InputError, match=message):
+        benchmark(folder=tmp_path / "out", **changes)
+    assert not (tmp_path / "out").exists()
+
+
+def test_released_results_open_whole():
+    folder = Path(__file__).parents[1] / "release" / "0.1.0"
+    stored, results = json.loads((folder / "results.json").read_text()), Results.load(folder)
+    assert (results.version, results.machine) == ("0.1.0", stored["machine"])
+    for name in ("summary", "jobs"):
+        for now, then in zip(getattr(results, name), stored[name], strict=True):
+            assert now.items() >= then.items()
+    assert table(results.summary)["over"].tolist()[1:] == ["constant", "constant"]
+
+
+def test_the_speed_benchmark_measures_both_engines(monkeypatch):
+    monkeypatch.setattr("es_gym.training.benchmark.speed.SCALES", [(2, 2)])
+    steps, scale = speed(["WindLease-v0"], seconds=0.05).values()
+    assert steps["state"].tolist() == ["cold", "cvxpy"]
+    assert (steps.drop(columns=["env", "state"]) > 0).all(axis=None)
+    assert scale[["participants", "days"]].to_numpy().tolist() == [[4, 2]]

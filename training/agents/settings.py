@@ -73,9 +73,13 @@ def own_names() -> list[str]:
     return [name for name in Settings.model_fields if name != "algorithm"]
 
 
-def usual_baselines(env_id: str) -> list[str]:
-    """The baselines that a benchmark runs unless told otherwise."""
-    return ["random", "constant", *_section(env_id).get("baselines", [])]
+def ladder(env_id: str) -> dict[str, dict[str, Any]]:
+    """The baselines that a benchmark runs unless told otherwise: each label, with its options."""
+    listed = _section(env_id).get("baselines")
+    if listed is None:  # a user's own market
+        listed = {name: {} for name in registry.methods(env_id) if name != "optimal"}
+    usual: dict[str, Any] = {n: {} for n in ("random", "constant") if n in registry.methods(env_id)}
+    return usual | dict(listed)
 
 
 def scoring_split(env_id: str, wanted: str) -> str:

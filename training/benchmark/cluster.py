@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import Future, as_completed
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import suppress
 
 from es_gym.errors import InputError, MissingExtraError
 from es_gym.workers import J, R
 
 CONNECT_SECONDS = 10
+_POLL_SECONDS = 0.5
 
 
 def run_on_cluster(
     function: Callable[[J], R], jobs: Sequence[J], address: str
 ) -> Generator[tuple[J, Future[R]]]:
-    """As `run_locally`, on a Dask cluster, which runs a dead worker's job again."""
+    """As `run_locally`, on a Dask cluster, which runs a dead worker's job again.
+
+    If the scheduler is lost, every job that is left fails with a `ConnectionError`.
+    """
     try:
         from distributed import Client
     except ImportError:
@@ -23,12 +28,20 @@ def run_on_cluster(
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
-    with client:
+    lost: Future[R] = Future()
+    lost.set_exception(ConnectionError(f"lost the Dask scheduler at {address}; a rerun continues"))
+    waiting: dict[Future[R], J] = {}
+    try:
         executor = client.get_executor(pure=False)
-        futures = {executor.submit(function, job): job for job in jobs}
-        try:
-            for future in as_completed(futures):
-                yield futures[future], future
-        finally:
-            for future in futures:
-                future.cancel()
+        waiting = {executor.submit(function, job): job for job in jobs}
+        while waiting and client.status == "running":
+            for future in wait(waiting, _POLL_SECONDS, FIRST_COMPLETED).done:
+                yield waiting.pop(future), lost if future.cancelled() else future
+        for future in list(waiting):
+            finished = future.done() and not future.cancelled()
+            yield waiting.pop(future), future if finished else lost
+    finally:
+        for future in waiting:
+            future.cancel()
+        with suppress(OSError, TimeoutError):
+            client.close(timeout=CONNECT_SECONDS)

@@ -8,27 +8,28 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 import es_gym
 from es_gym.document import Document, write_csv
 from es_gym.files import to_json, write_text
 from es_gym.interface import played
-from es_gym.plotting import literal, new_figure
 
-from ..agents.settings import ALGORITHMS
+from . import charts
 from .results import Results
 from .statistics import RESAMPLES
 
 _METHOD = (
-    "Share of optimum is a seed's total gain over the total optimal gain. Regret is the optimal "
-    "gain minus the gain, for a mean episode. Lead is the share minus that of the best constant "
-    "decision. Each is the interquartile mean over seeds, which for up to three seeds is their "
-    f"mean. Brackets hold 95% of {RESAMPLES:,} bootstrap resamples of both seeds and episodes. Gap "
+    "Methods are grouped by what they know: the observation, as an agent does; the model of the "
+    "followers too; or with hindsight, also the future or private costs. Share of optimum is total "
+    "gain over total optimal gain. Regret is the optimal gain minus the gain, for a mean episode. "
+    "Lead is the share minus that of the best other untrained method that knows no more. Each is "
+    "the interquartile mean over the seeds that played the same days, which for up to three is "
+    "their mean. Brackets are 95% intervals that cover both the draw of seeds and, by "
+    f"{RESAMPLES:,} bootstrap resamples, that of whole weeks. A query is the followers' answer to "
+    "one decision, as in one training step; the count is all that one run needs for one fold. Gap "
     "is the part of the proven bound that the optimum does not reach. An optimum that is not exact "
     "can be beaten."
 )
-_COLOURS = {"ppo": "C0", "sac": "C1", "optimal": "0.25"}
 
 
 def write_report(results: Results, folder: Path) -> None:
@@ -37,7 +38,7 @@ def write_report(results: Results, folder: Path) -> None:
     write_text(folder / "results.json", to_json(stored, indent=1))
     write_csv(folder / "summary.csv", pd.DataFrame(results.summary))
     episodes = [
-        {name: job[name] for name in ("env", "method", "seed")} | episode
+        {name: job[name] for name in ("env", "setting", "method", "seed", "fold")} | episode
         for job in stored["jobs"]
         for episode in job["episodes"]
     ]
@@ -50,41 +51,52 @@ def write_report(results: Results, folder: Path) -> None:
     if results.failures:
         failed = pd.DataFrame(results.failures).drop(columns="mistake")
         document.table("failures", "These jobs failed, and are left out below.", failed)
-    if scored := [row for row in results.summary if row["share"] is not None]:
-        document.picture(
-            "share", "Share of optimum, with 95% intervals. Bars stop at -30%.", _shares(scored)
-        )
-    for env, rows in by_environment(results.summary).items():
-        document.heading(env)
-        document.table(env, caption(rows), table(rows))
-        own = [(job, result) for job, result in results.finished if job.env == env]
-        if curves := [(job.method, result["curve"]) for job, result in own if "curve" in result]:
+    tables = by_table(results.summary)
+    scored = {title: [r for r in rows if r["share"] is not None] for title, rows in tables.items()}
+    if scored := {title: rows for title, rows in scored.items() if rows}:
+        about = "Share of optimum, with 95% intervals. Bars stop at -30%."
+        document.picture("share", about, charts.shares(scored))
+        about = "Share of optimum against queries to the followers, training steps included."
+        document.picture("queries", about, charts.shares_by_queries(scored))
+    for number, (title, rows) in enumerate(tables.items()):
+        env, setting = rows[0]["env"], rows[0]["setting"]
+        name = f"{env}-{number}" if setting else env
+        document.heading(title)
+        document.table(name, caption(rows), table(rows))
+        own = [job for job in results.jobs if (job["env"], job["setting"]) == (env, setting)]
+        for method, options in {job["method"]: job.get("options") for job in own}.items():
+            if options:
+                document.text(f"{method} runs with {to_json(options)}.")
+        if curves := [(job["method"], job["curve"]) for job in own if "curve" in job]:
             about = "Gain at each checkpoint on the split that picks the agent, a line a seed."
-            document.picture(f"{env}-learning", about, _curves(curves, rows[0]["currency"]))
-        policies = [pair for pair in own if "first_decisions" in pair[1]]
-        if policies and rows[0]["optimal_kind"]:
-            gains = {row["method"]: row["gain"] for row in rows}
-            job, result = max(policies, key=lambda pair: gains[pair[0].method])
-            about = f"The first episode: {job.method} against the optimum."
-            first = played(es_gym.make(env, **job.arguments), result["first_decisions"], episode=0)
-            document.picture(f"{env}-episode", about, first.figure(optimum=True))
+            document.picture(f"{name}-learning", about, charts.curves(curves, rows[0]["currency"]))
+        shares = {row["method"]: row["share"] for row in rows if row["share"] is not None}
+        if policies := [job for job in own if "first_decisions" in job and job["method"] in shares]:
+            job = max(policies, key=lambda job: shares[job["method"]])
+            first = played(es_gym.make(env, **job["arguments"]), job["first_decisions"], episode=0)
+            about = f"The first episode: {job['method']} against the optimum."
+            document.picture(f"{name}-episode", about, first.figure(True, job["method"][-24:]))
     document.write_pictures(folder)
     write_text(folder / "report.html", document.html())
 
 
-def by_environment(summary: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
-    """The summary's rows, grouped."""
-    names = dict.fromkeys(row["env"] for row in summary)
-    return {env: [row for row in summary if row["env"] == env] for env in names}
+def by_table(summary: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
+    """The summary's rows, under a title for each environment and setting."""
+    tables: dict[str, list[dict[str, Any]]] = {}
+    for row in summary:
+        title = f"{row['env']} ({row['setting']})" if row["setting"] else row["env"]
+        tables.setdefault(title, []).append(row)
+    return tables
 
 
 def caption(rows: list[dict[str, Any]]) -> str:
     """What one environment's rows were measured on, and against what."""
-    row = rows[0]
+    row = max(rows, key=lambda row: row["episodes"])
+    folds = f" of {row['folds']} folds" if row["folds"] > 1 else ""
     gap = "no proven bound" if row["optimal_gap"] is None else f"gap {row['optimal_gap']:.2%}"
     optimum = f"{row['optimal_kind']}, {gap}" if row["optimal_kind"] else "missing"
     return (
-        f"{row['dataset']}, {row['split']} split, {row['episodes']} "
+        f"{row['dataset']}, {row['split']} split{folds}, {row['episodes']} "
         f"episode{'s' * (row['episodes'] != 1)}, {row['currency']}. Optimum: {optimum}."
     )
 
@@ -100,50 +112,23 @@ def table(rows: list[dict[str, Any]]) -> pd.DataFrame:
             return f"{value:{style}}"
         return f"{value:{style}} " + f"[{low:{style}}, {high:{style}}]".replace("%", "")
 
-    return pd.DataFrame(
+    frame = pd.DataFrame(
         {
+            "knows": row["knows"],
             "method": row["method"],
             "seeds": row["seeds"],
+            "episodes": row["episodes"],
             "gain": row["gain"],
             "share of optimum": interval(row, "share", "z.1%"),
+            "no deal as zero": interval(row, "share_no_deal", "z.1%"),
             "lead": interval(row, "lead", "+z.1%"),
+            "over": row["lead_over"],
             "regret": interval(row, "regret", "z,.0f"),
+            "queries": np.nan if row["queries"] is None else float(row["queries"]),
             "ms a decision": float(f"{1e3 * row['seconds_per_decision']:.2g}"),
             "training, s": np.round(row["training_seconds"] or np.nan),
         }
         for row in rows
     )
-
-
-def _shares(summary: list[dict[str, Any]]) -> Figure:
-    groups = by_environment(summary)
-    across = min(len(groups), 3)
-    down = math.ceil(len(groups) / across)
-    figure = new_figure(10, 2.8 * down)
-    for place, (env, rows) in enumerate(groups.items(), 1):
-        axis = figure.add_subplot(down, across, place)
-        left = max(min(0, *(100 * row["share"] for row in rows)), -30)
-        for y, row in enumerate(rows):
-            value = 100 * row["share"]
-            axis.barh(y, value, color=_COLOURS.get(row["method"], "0.7"))
-            end = value if row["share_high"] is None else 100 * row["share_high"]
-            if row["share_low"] is not None:
-                axis.plot([100 * row["share_low"], end], [y, y], color="black")
-            axis.annotate(f" {value:z.1f}", (max(end, value, 0), y), va="center", fontsize="small")
-        right = max(100, *(100 * (row["share_high"] or row["share"]) for row in rows))
-        axis.set_yticks(range(len(rows)), [literal(row["method"][-24:]) for row in rows])
-        axis.set(title=env, xlabel="% of optimum", xlim=(left, 1.32 * right))
-        axis.invert_yaxis()
-    return figure
-
-
-def _curves(curves: list[tuple[str, list[dict[str, float]]]], currency: str) -> Figure:
-    figure = new_figure(10, 3)
-    present = [name for name in ALGORITHMS if name in dict(curves)]
-    axes = figure.subplots(1, len(present), sharey=True, squeeze=False)[0]
-    for algorithm, curve in curves:
-        frame, axis = pd.DataFrame(curve), axes[present.index(algorithm)]
-        axis.plot(frame["steps"] / 1e3, frame["gain"], ".-", color=_COLOURS[algorithm], alpha=0.7)
-        axis.set(title=algorithm, xlabel="thousands of steps")
-    axes[0].set_ylabel(f"gain, {currency}")
-    return figure
+    same = ["episodes"] if frame["episodes"].nunique() == 1 else []
+    return frame.drop(columns=same).dropna(axis="columns", how="all")

@@ -1,47 +1,27 @@
-"""A benchmark's results, and their summary."""
+"""A benchmark's results, as results.json holds them."""
 
 from __future__ import annotations
 
+import json
+import os
 import platform
-from collections import defaultdict
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from es_gym import __version__
+from es_gym.errors import InputError
 from es_gym.workers import cores
 
 from ..agents.runs import versions
-from . import statistics
-from .jobs import Job
+from .summary import Record
 
-FORMAT = 1
-
-
-@dataclass(frozen=True)
-class Results:
-    """A benchmark's outcome."""
-
-    summary: list[dict[str, Any]]
-    """A row for each environment and method."""
-    finished: list[tuple[Job, dict[str, Any]]]
-    failures: list[dict[str, Any]]
-
-    def to_dict(self) -> dict[str, Any]:
-        """What results.json holds."""
-        jobs = [label(job) | {"arguments": job.arguments} | result for job, result in self.finished]
-        return {
-            "format": FORMAT,
-            "version": __version__,
-            "versions": versions(),
-            "machine": machine(),
-            "summary": self.summary,
-            "failures": self.failures,
-            "jobs": jobs,
-        }
+FORMAT = 2
+_UNSTATED = dict.fromkeys(
+    ["knows", "queries", *(f"share_no_deal{e}" for e in ("", "_low", "_high"))]
+)
+"""The columns of the summary that format 1 lacks, and that cannot be worked out from it."""
 
 
 def machine() -> str:
@@ -53,44 +33,46 @@ def machine() -> str:
     return f"{cores()} cores of {name}, {platform.system()}"
 
 
-def label(job: Job) -> dict[str, Any]:
-    return {"env": job.env, "method": job.method, "seed": job.seed}
+@dataclass(frozen=True)
+class Results:
+    """A benchmark's outcome."""
+
+    summary: list[dict[str, Any]]
+    """A row for each environment, setting and method."""
+    jobs: list[Record]
+    """Each finished job, with its episodes."""
+    failures: list[dict[str, Any]]
+    version: str = __version__
+    versions: dict[str, str] = field(default_factory=versions)
+    machine: str = field(default_factory=machine)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What results.json holds."""
+        names = ("version", "versions", "machine", "summary", "failures", "jobs")
+        return {"format": FORMAT} | {name: getattr(self, name) for name in names}
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> Results:
+        """The results that a benchmark wrote into a folder, in this format or an earlier one."""
+        path = Path(folder, "results.json")
+        try:
+            stored = json.loads(path.read_text("utf-8"))
+            if (number := stored.pop("format")) == 1:
+                _migrate(stored)
+            if number <= FORMAT:
+                return cls(**stored)
+        except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+            raise InputError(f"cannot read {path}: {error}") from error
+        raise InputError(
+            f"{path} has format {number}, but this version reads up to format {FORMAT}: "
+            "upgrade es-gym"
+        )
 
 
-def summarise(finished: list[tuple[Job, dict[str, Any]]]) -> list[dict[str, Any]]:
-    groups: dict[tuple[str, str], list[dict[str, Any]]] = defaultdict(list)
-    splits = {}
-    for job, result in finished:
-        groups[job.env, job.method].append(result)
-        splits[job.env] = job.arguments["split"]
-
-    def column(results: list[dict[str, Any]], name: str) -> Any:
-        return np.array([[row[name] for row in r["episodes"]] for r in results], dtype=float)
-
-    rows = []
-    for (env, method), results in groups.items():
-        first, gains = results[0], column(results, "gain")
-        row = {"env": env, "dataset": first["dataset"], "split": splits[env], "method": method}
-        row |= {"seeds": len(results), "episodes": gains.shape[1], "currency": first["currency"]}
-        row["gain"] = float(statistics.iqm(gains.sum(axis=1)))
-        best = groups.get((env, "optimal"))
-        optimal = column(best, "gain")[0] if best else np.full(gains.shape[1], np.nan)
-        estimates = {
-            "share": statistics.share(gains, optimal),
-            "regret": statistics.regret(gains, optimal),
-            "lead": (None, None, None),
-        }
-        if method != "constant" and (constant := groups.get((env, "constant"))):
-            estimates["lead"] = statistics.share(gains - column(constant, "gain"), optimal)
-        for name, estimate in estimates.items():
-            row |= dict(zip((name, f"{name}_low", f"{name}_high"), estimate, strict=True))
-        kinds = {episode["kind"] for episode in best[0]["episodes"]} if best else set()
-        bound = column(best, "bound").sum() if best else np.nan
-        row["optimal_kind"] = "/".join(sorted(kinds)) or None
-        row["optimal_gap"] = float(1 - optimal.sum() / bound) if bound > 0 else None
-        # The lower median leaves out what a method spends once, on compiling or fitting.
-        seconds = np.quantile(column(results, "seconds"), 0.5, method="lower")
-        row["seconds_per_decision"] = float(seconds) / first["steps"]
-        times = [r["training_seconds"] for r in results if "training_seconds" in r]
-        rows.append(row | {"training_seconds": float(np.mean(times)) if times else None})
-    return rows
+def _migrate(stored: dict[str, Any]) -> None:
+    """Format 1 had one fold and one setting, and measured every lead from `constant`."""
+    for row in stored["summary"]:
+        rival = None if row["lead"] is None else "constant"
+        row |= _UNSTATED | {"setting": "", "folds": 1, "lead_over": rival}
+    for job in (*stored["jobs"], *stored["failures"]):
+        job |= {"setting": "", "fold": 0}

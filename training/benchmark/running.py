@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
@@ -11,15 +12,19 @@ from typing import Any
 
 from tqdm.auto import tqdm
 
-from es_gym import __version__, ids
+from es_gym import __version__, ids, make
 from es_gym.errors import InputError
 from es_gym.files import remove_partial, sole_use, to_json, write_text
-from es_gym.workers import cores, run_locally
+from es_gym.workers import run_locally, worker_count
 
+from ..agents.settings import tuned
+from ..agents.tables import prepare_if_it_pays
 from .cluster import run_on_cluster
-from .jobs import Job, plan, run_job
+from .jobs import Job, run_job
+from .planning import Request, plan
 from .report import write_report
-from .results import FORMAT, Results, label, summarise
+from .results import FORMAT, Results
+from .summary import summarise
 
 
 def benchmark(
@@ -27,6 +32,7 @@ def benchmark(
     methods: Sequence[str] | None = None,
     *,
     seeds: int = 3,
+    folds: int = 1,
     folder: str | os.PathLike[str] = "results/benchmark",
     arguments: dict[str, Any] | None = None,
     train_dataset: str | None = None,
@@ -39,9 +45,10 @@ def benchmark(
 
     Args:
         env_ids: by default, all.
-        methods: baselines' names, "ppo", "sac", run folders and `module:function` policies.
+        methods: baselines' names or labels, algorithms, run folders and `module:function` policies.
             "optimal" always runs. A method runs in each environment that has it.
         seeds: how many seeds, from 0, for each method that draws random numbers.
+        folds: how many folds, from 0. Seed k goes with fold k, and five test every week once.
         folder: where jobs, runs and the report are kept.
         arguments: the environments' arguments, such as `dataset` and the `split` to score on.
         train_dataset: the data set that agents train on, if not the one they are scored on.
@@ -50,18 +57,18 @@ def benchmark(
         scheduler: a Dask scheduler's address, to run there instead.
         progress: whether to show a progress bar.
     """
-    for name, count in (("seeds", seeds), ("workers", workers)):
-        if count is not None and count < 1:
-            raise InputError(f"{name} must be at least 1, not {count}")
-    folder = Path(folder)
-    jobs = plan(
-        env_ids or ids(), methods, seeds, folder, arguments or {}, train_dataset, settings or {}
-    )
-    folder.mkdir(parents=True, exist_ok=True)
+    folder, workers = Path(folder), worker_count(workers)
+    asked = arguments or {}, train_dataset, settings or {}
+    jobs = plan(Request(env_ids or ids(), methods, seeds, folds, folder, *asked))
+    (folder / "jobs").mkdir(parents=True, exist_ok=True)
     with sole_use(folder, f"another benchmark is running in {folder}"):
-        done, failures = _run(jobs, folder, workers or cores(), scheduler, progress)
-        finished = [(job, done[job.name]) for job in jobs if job.name in done]
-        results = Results(summarise(finished), finished, failures)
+        done, failures = _run(jobs, folder, workers, scheduler, progress)
+        records = [
+            job.label() | {"kind": job.kind, "arguments": job.arguments} | done[job.name]
+            for job in jobs
+            if job.name in done
+        ]
+        results = Results(summarise(records), records, failures)
         write_report(results, folder)
     return results
 
@@ -72,6 +79,8 @@ def _run(
     done = {job.name: kept for job in jobs if (kept := _kept(job, folder)) is not None}
     todo = sorted((job for job in jobs if job.name not in done), key=lambda j: j.kind != "agent")
     failures = []
+    if not scheduler:
+        _prepare(todo, workers, progress)
     outcomes = (
         run_on_cluster(run_job, todo, scheduler)
         if scheduler
@@ -85,7 +94,7 @@ def _run(
                     mistake = isinstance(error, InputError)
                     kind = "" if mistake else f"{type(error).__name__}: "
                     cause = kind + " ".join(str(error).split())
-                    failures.append(label(job) | {"error": cause, "mistake": mistake})
+                    failures.append(job.label() | {"error": cause, "mistake": mistake})
                 else:
                     done[job.name] = future.result()
                     entry = {"format": FORMAT, "version": __version__, "result": done[job.name]}
@@ -98,9 +107,23 @@ def _run(
     return done, failures
 
 
+def _prepare(jobs: list[Job], workers: int, progress: bool) -> None:
+    """Fill response tables on all cores first, where the agents' steps together make that pay."""
+    steps: Counter[tuple[str, str]] = Counter()
+    for job in jobs:
+        if job.kind == "agent":
+            settings = dict(job.options)
+            market = to_json({k: v for k, v in settings.pop("arguments").items() if k != "fold"})
+            steps[job.reference, market] += tuned(job.reference, job.method, **settings).steps
+    for (env, arguments), total in steps.items():
+        prepare_if_it_pays(
+            make(env, **json.loads(arguments), split="all"), total, workers, progress
+        )
+
+
 def _kept(job: Job, folder: Path) -> Any:
     """A job's result from an earlier run, or None if there is none that can be trusted."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
+    with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
         entry = json.loads((folder / "jobs" / f"{job.name}.json").read_text("utf-8"))
         if job.depends_on is not None and entry["format"] == FORMAT and entry["result"]["episodes"]:
             return entry["result"]

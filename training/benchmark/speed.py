@@ -1,4 +1,8 @@
-"""The speed benchmark. Each measurement has a fresh process and an empty disk cache to itself."""
+"""The speed benchmark.
+
+Each measurement has a fresh process to itself and, unless it is of prepared tables, an empty disk
+cache. Time is the process's own CPU time, so other work on the machine counts for little.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,8 @@ import os
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
 from itertools import repeat
@@ -25,46 +30,57 @@ from es_gym import registry
 from es_gym.arrays import Floats
 from es_gym.errors import InputError
 from es_gym.interface import unwrap
-from es_gym.workers import run_locally
+from es_gym.workers import cores, run_locally
 
 Row = dict[str, Any]
 YARDSTICK = "Pendulum-v1"
-STATIONS = (6, 15, 30, 60)
+SCALES = ((1, 14), (10, 14), (1, 140))
+"""Multiples of the participants, each with a number of days."""
 SAMPLES = (30, 100, 300)
+MOST_SECONDS = 3600
+_SCALED = {
+    "WindLease-v0": "farms",
+    "HybridLease-v0": "stations",
+    "Partition-v0": "plants",
+    "Contracts-v0": "users",
+}
+_PARALLEL_STEPS = 3000
+"""Training steps on several cores, for each of the `seconds`."""
 
 
 def speed(
     env_ids: Sequence[str] | None = None, *, seconds: float = 5.0, progress: bool = False
 ) -> dict[str, pd.DataFrame]:
-    """Tables of steps a second, and of how the hybrid lease and `saa` scale if they are asked for.
+    """Tables of steps a second, and of how time grows with the size of a market.
 
-    Time is the process's own CPU time, so other work on the machine counts for little.
+    It prepares the training days of markets that have response tables, in the usual disk cache.
     """
-    if not 0 < seconds < np.inf:
-        raise InputError(f"seconds must be positive, not {seconds}")
-    names = [registry.entry(env_id).id for env_id in env_ids or es_gym.ids()]
-    measurements: dict[str, list[Callable[[], Row]]] = {
-        "steps": [
-            partial(_steps, name, engine, seconds) for name in names for engine in ("fast", "cvxpy")
-        ],
-        "stations": [partial(_stations, n) for n in STATIONS if "HybridLease-v0" in names],
-        "saa": [partial(_saa, n) for n in SAMPLES if "Contracts-v0" in names],
-    }
-    todo = [(table, measure) for table, group in measurements.items() for measure in group]
+    if not 0 < seconds <= MOST_SECONDS:
+        raise InputError(f"seconds must be positive and at most {MOST_SECONDS}, not {seconds}")
+    names = [registry.entry(env_id).reference for env_id in env_ids or es_gym.ids()]
+    todo: list[tuple[str, partial[Row]]] = []
+    for name in names:
+        env = es_gym.make(name)
+        market = unwrap(env).market
+        es_gym.prepare(env, days=market.dataset.split("train"), progress=progress)
+        states = ["cold", *["prepared"] * bool(market.table_steps), "cvxpy"]
+        todo += [("steps", partial(_steps, name, state, seconds)) for state in states]
+        if name in _SCALED:
+            todo += [("scale", partial(_scale, name, *scale)) for scale in SCALES]
+    todo += [("saa", partial(_saa, n)) for n in SAMPLES if "Contracts-v0" in names]
+    if "Services-v1" in names and cores() > 1:
+        todo.append(("training", partial(_parallel, round(_PARALLEL_STEPS * seconds))))
     rows: dict[str, list[Row]] = {}
     for table, measure in tqdm(todo, unit="measurement", disable=not progress):
         with closing(run_locally(_isolated, [measure], 1)) as outcomes:
             rows.setdefault(table, []).extend(future.result() for _, future in outcomes)
-    tables = {table: pd.DataFrame(own) for table, own in rows.items()}
-    steps = tables["steps"]
-    reference = steps[steps["engine"] == "cvxpy"].set_index("env")["warm steps/s"]
-    steps.insert(4, "warm / cvxpy", steps["warm steps/s"] / steps["env"].map(reference))
-    return tables
+    return {table: pd.DataFrame(own) for table, own in rows.items()}
 
 
-def _isolated(measure: Callable[[], Row]) -> Row:
+def _isolated(measure: partial[Row]) -> Row:
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
-        os.environ["ES_GYM_CACHE"] = folder
+        if "prepared" not in measure.args:
+            os.environ["ES_GYM_CACHE"] = folder
         return measure() | {"peak MB": _peak_megabytes()}
 
 
@@ -98,49 +114,65 @@ def _play(
     return np.array([steps, used])
 
 
-def _steps(env_id: str, engine: str, seconds: float) -> Row:
-    """Cold is the first pass over the training split. Warm repeats one episode.
+def _steps(env_id: str, state: str, seconds: float) -> Row:
+    """Random steps over the training split, in turns with the yardstick.
 
-    The slow engine stops its pass when its time is up. Warm play alternates with the yardstick.
+    Cold is a whole first pass where there are tables to learn, and goes on until the time is up.
+    Prepared includes reading the tables. The CVXPY engine stops when its time is up.
     """
     rng = np.random.default_rng(0)
-    env, yardstick = es_gym.make(env_id, engine=engine), gym.make(YARDSTICK)
-    inner = unwrap(env)
+    env = es_gym.make(env_id, engine="cvxpy" if state == "cvxpy" else "fast")
+    inner, yardstick = unwrap(env), gym.make(YARDSTICK)
     spare = inner.market.dataset.dates[inner.market.dataset.split("validation")[0]]
-    env.reset(options={"date": spare} if len(inner.episodes) > 1 else {"episode": 0})
-    env.step(np.zeros(len(inner.action_names)))  # compile before the clock starts
-    split = ({"episode": number} for number in range(len(inner.episodes)))
-    cold = _play(env, split, np.inf if engine == "fast" else seconds, rng)
-    warm, beside = np.zeros((2, 2))
-    while warm[1] < seconds:
-        warm += _play(env, repeat({"episode": 0}), seconds / 10, rng)
+    _play(env, [{"date": spare} if len(inner.episodes) > 1 else None], np.inf, rng)  # compiles
+    first_pass = deque({"episode": n} for n in rng.permutation(len(inner.episodes)).tolist())
+    once = state == "cold" and bool(inner.market.table_steps)
+
+    def starts() -> Iterator[Row | None]:
+        while first_pass or not once:
+            yield first_pass.popleft() if first_pass else None
+
+    own, beside = np.zeros((2, 2))
+    while (first_pass and state != "cvxpy") or (own[1] < seconds and not once):
+        own += _play(env, starts(), seconds / 10, rng)
         beside += _play(yardstick, repeat(None), seconds / 50, rng)
-    rate, pendulum = warm[0] / warm[1], beside[0] / beside[1]
-    row = {"env": env_id, "engine": engine, "cold steps/s": cold[0] / cold[1], "warm steps/s": rate}
-    return row | {f"{YARDSTICK} steps/s": pendulum, f"warm / {YARDSTICK}": rate / pendulum}
+    rate, pendulum = own[0] / own[1], beside[0] / beside[1]
+    row = {"env": inner.id, "state": state, "steps/s": rate, f"{YARDSTICK} steps/s": pendulum}
+    return row | {f"ratio to {YARDSTICK}": rate / pendulum}
 
 
-def _stations(count: int) -> Row:
-    """A step's time when no station is a scaled copy of another: each has a site of its own."""
-    base = es_gym.load_dataset()
-    sites, frame = {}, {"price": base.frame["price"]}
-    for i in range(count):
-        source = list(base.sites)[i % 2 * 4 + i // 2 % 4]
-        sites[f"site_{i}"] = base.sites[source]
+def _scale(env_id: str, times: int, days: int) -> Row:
+    """A first pass over all days, where no participant is a scaled copy of another."""
+    base, field = es_gym.load_dataset(), _SCALED[env_id]
+    usual = getattr(unwrap(es_gym.make(env_id)).market.params, field)
+    people = [one.model_dump() for one in usual] * times
+    sources = base.assign_sites([one["kind"] for one in people])
+    frame = {"price": base.frame["price"]}
+    for i, source in enumerate(sources):
         for part in ("actual", "forecast"):
-            frame[f"site_{i}.{part}"] = base.frame[f"{source}.{part}"]
-    table = pd.DataFrame(frame).iloc[: 14 * 96]
+            frame[f"site_{i}.{part}"] = base.frame[f"{source}.{part}"].shift(-96 * i)
+    sites = {f"site_{i}": one["kind"] for i, one in enumerate(people)}
+    table = pd.DataFrame(frame).iloc[: days * 96]
     data = es_gym.Dataset(table, name="wide", currency="USD", utc_offset_hours=-8, sites=sites)
-    stations = [{"kind": kind, "rating_mw": 10 + i % 16} for i, kind in enumerate(sites.values())]
-    env = es_gym.make("HybridLease-v0", dataset=data, split="all", stations=stations)
     rng = np.random.default_rng(0)
-    _play(env, [{"episode": 1}], np.inf, rng)
-    steps, used = _play(env, [{"episode": 0}] * 8, np.inf, rng)
-    return {
-        "stations": count,
+    _play(es_gym.make(env_id), [None], np.inf, rng)  # compiles
+    short = {"periods": 1} if env_id == "Contracts-v0" else {}
+    env = es_gym.make(env_id, dataset=data, split="all", **{field: people}, **short)
+    episodes = [{"episode": n} for n in range(len(unwrap(env).episodes))]
+    steps, used = _play(env, episodes, np.inf, rng)
+    row = {
+        "env": env_id,
+        "participants": len(people),
+        "days": days,
         "ms a step": 1e3 * used / steps,
-        "ms a station": 1e3 * used / steps / count,
     }
+    return row | {"ms a participant": 1e3 * used / steps / len(people)}
+
+
+def _parallel(steps: int) -> Row:
+    from ..agents.speedup import parallel_speedup
+
+    return parallel_speedup("Services-v1", steps)
 
 
 def _saa(samples: int) -> Row:

@@ -26,6 +26,8 @@ def add_commands(commands: Commands) -> None:
     about = "baselines, ppo, sac, run folders, module:function (default: the usual ones)"
     parser.add_argument("--methods", nargs="+", metavar="METHOD", help=about)
     parser.add_argument("--seeds", type=int, default=3, help="how many, from 0 (default: 3)")
+    about = "how many, from 0; seed k goes with fold k, and 5 test every week (default: 1)"
+    parser.add_argument("--folds", type=int, default=1, help=about)
     parser.add_argument("--split", help="the split to score on (default: test)")
     parser.add_argument("--train-dataset", help="train agents on this, and score on --dataset")
     parser.add_argument("--out", type=Path, default=Path("results/benchmark"), help="a folder")
@@ -46,6 +48,7 @@ def _benchmark(args: argparse.Namespace) -> int:
         args.envs,
         args.methods,
         seeds=args.seeds,
+        folds=args.folds,
         folder=args.out,
         arguments=environment_arguments(args),
         train_dataset=args.train_dataset,
@@ -56,7 +59,7 @@ def _benchmark(args: argparse.Namespace) -> int:
     )
     parts = [
         f"{env}: {report.caption(rows)}\n{table(report.table(rows))}"
-        for env, rows in report.by_environment(results.summary).items()
+        for env, rows in report.by_table(results.summary).items()
     ]
     wrote = f"Wrote {args.out / 'report.html'}, with its pictures, JSON and CSV beside it."
     show(args, results.to_dict(), "\n\n".join([*parts, wrote]))
@@ -70,11 +73,11 @@ def _benchmark(args: argparse.Namespace) -> int:
 
 
 def _speed(args: argparse.Namespace) -> None:
-    """Measure steps a second on both engines, cold and warm, beside Pendulum-v1."""
+    """Measure steps a second on the training split, cold and prepared, beside Pendulum-v1."""
     from ..benchmark.results import machine
     from ..benchmark.speed import speed
 
     tables = speed(args.envs, seconds=args.seconds, progress=True)
-    results = {"format": 1, "versions": versions(), "machine": machine()}
+    results = {"format": 2, "versions": versions(), "machine": machine()}
     records = {name: frame.to_dict("records") for name, frame in tables.items()}
     show(args, results | records, "\n\n".join([machine(), *map(table, tables.values())]))

@@ -1,0 +1,105 @@
+"""The pictures of a benchmark's report."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from es_gym.plotting import literal, new_figure
+
+Rows = list[dict[str, Any]]
+
+_TRAINED = "agent"
+_COLOURS = {_TRAINED: "C0", "observation": "#9ecae1", "model": "#fdae6b", "hindsight": "0.5"}
+_LOWEST = -30
+
+
+def shares(tables: dict[str, Rows]) -> Figure:
+    """A bar for each method."""
+    figure = _sheet(tables, 3, 1 + 0.25 * max(map(len, tables.values())))
+    for axis, rows in _panels(figure, tables, 3):
+        left = max(min(0, *(100 * row["share"] for row in rows)), _LOWEST)
+        for y, row in enumerate(rows):
+            value = 100 * row["share"]
+            axis.barh(y, value, color=_colour(row))
+            end = value if row["share_high"] is None else 100 * row["share_high"]
+            if row["share_low"] is not None:
+                axis.plot([100 * row["share_low"], end], [y, y], color="black")
+            place = min(max(end, value, 0), 110), y
+            axis.annotate(f" {value:z.1f}", place, va="center", fontsize="small")
+        axis.set_yticks(range(len(rows)), [_name(row) for row in rows])
+        axis.set(xlabel="% of optimum", xlim=(left, 140))
+        axis.invert_yaxis()
+    return figure
+
+
+def shares_by_queries(tables: dict[str, Rows]) -> Figure:
+    """A point for each method whose queries are known."""
+    figure = _sheet(tables, 2, 3.6)
+    for axis, rows in _panels(figure, tables, 2):
+        points = [
+            (row, max(100 * row["share"], _LOWEST)) for row in rows if row["queries"] is not None
+        ]
+        points.sort(key=lambda point: point[1])
+        span = max(points[-1][1] - points[0][1], 1) if points else 1
+        labels: list[tuple[float, float]] = []
+        for row, y in points:
+            x, height = row["queries"], y
+            for other, taken in labels:  # lift a label above those near it
+                if abs(other - math.log10(x + 1)) < 2.2 and height - taken < 0.065 * span:
+                    height = taken + 0.065 * span
+            labels.append((math.log10(x + 1), height))
+            axis.plot(x, y, "o" if y > _LOWEST else "v", color=_colour(row), mec="black", mew=0.5)
+            line = {"arrowstyle": "-", "color": "0.7", "linewidth": 0.5}
+            place = 1.8 * x + 0.3, height
+            axis.annotate(_name(row), (x, y), place, va="center", size="small", arrowprops=line)
+            axis.update_datalim([place])
+        axis.set_xscale("symlog", linthresh=1)
+        right = 300 * max([1, *(row["queries"] for row, _ in points)])
+        axis.set(xlabel="queries", ylabel="% of optimum", xlim=(-0.4, right))
+        axis.autoscale_view()
+    return figure
+
+
+def curves(runs: list[tuple[str, list[dict[str, float]]]], currency: str) -> Figure:
+    """A learning curve for each run, in a panel for each algorithm."""
+    figure, present = new_figure(10, 3), list(dict(runs))
+    axes = figure.subplots(1, len(present), sharey=True, squeeze=False)[0]
+    for algorithm, curve in runs:
+        frame, place = pd.DataFrame(curve), present.index(algorithm)
+        axes[place].plot(frame["steps"] / 1e3, frame["gain"], ".-", color=f"C{place}", alpha=0.7)
+        axes[place].set(title=algorithm, xlabel="thousands of steps")
+    axes[0].set_ylabel(f"gain, {literal(currency)}")
+    return figure
+
+
+def _sheet(tables: dict[str, Rows], across: int, height: float) -> Figure:
+    figure = new_figure(10, 0.4 + height * math.ceil(len(tables) / across))
+    keys = [
+        Patch(color=colour, label=name if name == _TRAINED else f"knows {name}")
+        for name, colour in _COLOURS.items()
+    ]
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
+    return figure
+
+
+def _panels(figure: Figure, tables: dict[str, Rows], most: int) -> Iterator[tuple[Axes, Rows]]:
+    across = min(len(tables), most)
+    for place, (title, rows) in enumerate(tables.items(), 1):
+        axis = figure.add_subplot(math.ceil(len(tables) / across), across, place)
+        axis.set_title(literal(title[:40]), fontsize="medium")
+        yield axis, rows
+
+
+def _colour(row: dict[str, Any]) -> str:
+    return _COLOURS[_TRAINED if row["training_seconds"] else row["knows"]]
+
+
+def _name(row: dict[str, Any]) -> str:
+    return literal(row["method"][-24:])

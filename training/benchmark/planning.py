@@ -1,0 +1,167 @@
+"""A benchmark's list of jobs. Every mistake that can be seen beforehand is raised here."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from es_gym import registry
+from es_gym.data.splits import FOLDS
+from es_gym.errors import InputError, unknown
+from es_gym.files import to_json
+from es_gym.solving import baseline, checked_options
+
+from ..agents.policies import is_run, load_policy
+from ..agents.runs import Run, storable
+from ..agents.settings import ALGORITHMS, USUAL_ALGORITHMS, ladder, scoring_split, tuned
+from .jobs import Job, file_name, identity
+
+MOST_SEEDS = 1000
+HELD_OUT = "held-out days"
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a user asked of a benchmark. `benchmark` explains each field."""
+
+    env_ids: Sequence[str]
+    methods: Sequence[str] | None
+    seeds: int
+    folds: int
+    folder: Path
+    arguments: dict[str, Any]
+    train_dataset: str | None
+    settings: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        for name, count, most in (("seeds", self.seeds, MOST_SEEDS), ("folds", self.folds, FOLDS)):
+            if not isinstance(count, int) or not 1 <= count <= most:
+                raise InputError(f"{name} must be at least 1 and at most {most:,}, not {count}")
+        if self.folds > 1 and (self.arguments.get("fold") or self.arguments.get("splits")):
+            raise InputError("folds chooses each job's days, so fold and splits cannot be set")
+        if self.folds > 1 and self.arguments.get("split", "test") not in ("test", "validation"):
+            raise InputError("folds would score some days twice, unless on test or validation")
+
+    def seeds_in(self, fold: int) -> range:
+        """Seed k goes with fold k, wrapping round, and every fold gets as many."""
+        return range(fold, -(-self.seeds // self.folds) * self.folds, self.folds)
+
+
+@dataclass
+class _Setting:
+    """One market and split. Its methods share an optimum and a table."""
+
+    name: str
+    arguments: dict[str, Any]
+    folds: int
+    runs: list[tuple[str, Run, int]] = field(default_factory=list)
+    """Each run's label, the run and its fold."""
+
+    def in_fold(self, fold: int) -> dict[str, Any]:
+        return self.arguments | ({"fold": fold} if fold else {})
+
+
+def plan(request: Request) -> list[Job]:
+    """The jobs of a benchmark."""
+    rows = {row.id: row for row in map(registry.entry, request.env_ids)}
+    jobs = [job for row in rows.values() for job in _jobs(request, row.reference)]
+    for method in set(request.methods or ()) - {job.method for job in jobs}:
+        if is_run(method):
+            raise InputError(f"run {method} is for {Run.open(method).env_id}")
+        known = [name for env in rows for name in (*registry.methods(env), *ladder(env))]
+        raise unknown("method", method, dict.fromkeys([*known, *ALGORITHMS]))
+    return jobs
+
+
+def _jobs(request: Request, env: str) -> Iterator[Job]:
+    rungs = {name: {} for name in registry.methods(env)} | ladder(env)
+    asked = [*(request.methods or [*ladder(env), *USUAL_ALGORITHMS]), "optimal"]
+    methods = list(dict.fromkeys(asked))
+    others = [name for name in methods if name not in rungs and name not in ALGORITHMS]
+    functions = [name for name in others if ":" in name and not is_run(name)]
+    for name in functions:
+        load_policy(name)
+    runs = {name: Run.open(name) for name in others if is_run(name)}
+    runs = {name: run for name, run in runs.items() if run.env_id == registry.entry(env).id}
+    only_runs = bool(runs) and not functions and not set(methods) & set(ALGORITHMS)
+    for setting in _settings(request, env, runs, only_runs):
+        for fold in range(setting.folds):
+            arguments = setting.in_fold(fold)
+            job = partial(
+                Job, env, arguments, setting.name, identity(env, arguments), home=str(Path.cwd())
+            )
+            seeds = request.seeds_in(fold) if setting.folds > 1 else range(request.seeds)
+            for name in methods:
+                if name in rungs:
+                    yield from _baseline_jobs(job, env, name, rungs[name], seeds)
+                elif name in ALGORITHMS:
+                    yield from _agent_jobs(job, request, env, name, arguments, seeds)
+                elif name in functions:
+                    yield job(name, "policy", None, None, source=name)
+            for name, run, _ in filter(lambda own: own[2] == fold, setting.runs):
+                run.policy()
+                files = (run.folder / "model.zip", run.folder / "normaliser.json")
+                saved = [hashlib.sha256(f.read_bytes()).hexdigest() for f in files if f.exists()]
+                yield job(name, "policy", None, saved, source=str(run.folder.resolve()))
+
+
+def _settings(request: Request, env: str, runs: dict[str, Run], only_runs: bool) -> list[_Setting]:
+    """The market that was asked for, and each other one that a run was trained in."""
+    given = storable(request.arguments)
+    usual = {"split": scoring_split(env, "test")} | given
+    settings = [_Setting("", usual, request.folds)]
+    if usual["split"] == "train" and "split" not in given:
+        settings = [_Setting("", usual, 1)]
+        if given.get("typical_days") is None:
+            settings.append(_Setting(HELD_OUT, usual | {"split": "test"}, request.folds))
+    for name, run in runs.items():
+        arguments = run.arguments_for(given)
+        own = identity(env, arguments)
+        places = [(setting, fold) for setting in settings for fold in range(setting.folds)]
+        found = [(s, fold) for s, fold in places if identity(env, s.in_fold(fold)) == own]
+        if not found:
+            changes = [f"{k}={to_json(v)}" for k, v in arguments.items() if usual.get(k) != v]
+            settings.append(_Setting(", ".join(changes), arguments, 1))
+        setting, fold = found[0] if found else (settings[-1], 0)
+        setting.runs.append((name, run, fold))
+    return [setting for setting in settings if setting.runs or not only_runs]
+
+
+def _baseline_jobs(
+    job: partial[Job], env: str, label: str, rung: dict[str, Any], seeds: range
+) -> Iterator[Job]:
+    options = dict(rung)
+    name, sample = options.pop("method", label), options.pop("sample", None)
+    function = baseline(env, name)
+    key = [name, checked_options(name, function, options)]
+    drawn = "seed" in inspect.signature(function).parameters and name != "optimal"
+    for seed in seeds if drawn else [None]:
+        yield job(label, "baseline", seed, key, options, name, sample=sample)
+
+
+def _agent_jobs(
+    job: partial[Job],
+    request: Request,
+    env: str,
+    algorithm: str,
+    arguments: dict[str, Any],
+    seeds: range,
+) -> Iterator[Job]:
+    from ..agents.agent import model_class
+
+    model_class(algorithm)  # its extra may be missing
+    chosen = tuned(env, algorithm, **request.settings)
+    training = {name: value for name, value in arguments.items() if name != "split"}
+    if request.train_dataset:
+        training = storable(training | {"dataset": request.train_dataset})
+    key = [identity(env, training), training, chosen]
+    for seed in seeds:
+        name = file_name(registry.entry(env).id, algorithm, seed, key)
+        folder = str(request.folder.resolve() / "runs" / name)
+        options = {"arguments": training} | request.settings
+        yield job(algorithm, "agent", seed, key, options, folder)

@@ -1,0 +1,128 @@
+"""A benchmark's summary: a row for each environment, setting and method."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from es_gym.arrays import Floats
+from es_gym.solution import KNOWS
+
+from . import statistics
+
+Record = dict[str, Any]
+"""A finished job, as results.json holds it."""
+Place = tuple[int, str]
+"""An episode's fold and first date."""
+
+
+@dataclass(frozen=True)
+class _Scores:
+    """One method's jobs, with each episode's results side by side for its seeds."""
+
+    records: list[Record]
+    episodes: dict[Place, list[dict[str, Any]]]
+
+    @classmethod
+    def of(cls, records: list[Record]) -> _Scores:
+        episodes = defaultdict(list)
+        for record in records:
+            for episode in record["episodes"]:
+                episodes[record["fold"], episode["date"]].append(episode)
+        return cls(records, dict(episodes))
+
+    def column(self, name: str, places: list[Place]) -> Floats:
+        """A row a seed and a column a place. If a job failed, every fold loses one seed."""
+        seeds = min(map(len, self.episodes.values()))
+        values = [[own[name] for own in self.episodes[place][:seeds]] for place in places]
+        return np.array(values, dtype=float).T
+
+    def covers(self, places: list[Place]) -> bool:
+        return self.episodes.keys() >= set(places)
+
+    @property
+    def rank(self) -> int:
+        return KNOWS.index(self.records[0]["knows"])
+
+
+def summarise(records: list[Record]) -> list[dict[str, Any]]:
+    """The rows, with each table's methods in order of what they know."""
+    tables: dict[tuple[str, str], dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
+    for record in records:
+        tables[record["env"], record["setting"]][record["method"]].append(record)
+    return [row for table in tables.values() for row in _rows(table)]
+
+
+def _rows(table: dict[str, list[Record]]) -> Iterator[dict[str, Any]]:
+    scores = {method: _Scores.of(records) for method, records in table.items()}
+    best = scores.get("optimal")
+    for method in sorted(scores, key=lambda name: (name == "optimal", scores[name].rank)):
+        own = scores[method]
+        places, first = list(own.episodes), own.records[0]
+        gains = own.column("gain", places)
+        scored = best if best and best.covers(places) else None
+        optimal = scored.column("gain", places)[0] if scored else np.full(len(places), np.nan)
+        folds = np.array([fold for fold, _ in places])
+        weeks = own.column("week", places)[0].astype(int)
+        sample = statistics.Sample(folds, weeks, optimal, first["seed"] is not None)
+        row = {name: first[name] for name in ("env", "setting", "dataset", "method", "knows")}
+        row |= {"split": first["arguments"]["split"], "currency": first["currency"]}
+        row |= {"folds": len(set(folds)), "episodes": len(places)}
+        row["seeds"] = len(gains) * row["folds"] if sample.seeded else 1
+        row["gain"] = float(statistics.iqm(gains.sum(axis=1)))
+        row |= _named("share", statistics.share(gains, sample))
+        deals = statistics.share(gains.clip(0), sample) if first["may_decline"] else None
+        row |= _named("share_no_deal", deals)
+        row |= _named("regret", statistics.regret(gains, sample))
+        row["lead_over"] = rival = _rival(method, scores, places)
+        lead = None
+        if rival is not None:
+            lead = statistics.share(gains - scores[rival].column("gain", places).mean(0), sample)
+        row |= _named("lead", lead)
+        yield row | _optimum(scored, places) | _effort(own, places, best)
+
+
+def _named(name: str, estimate: statistics.Estimate | None) -> dict[str, float | None]:
+    return dict(zip((name, f"{name}_low", f"{name}_high"), estimate or (None,) * 3, strict=True))
+
+
+def _rival(method: str, scores: dict[str, _Scores], places: list[Place]) -> str | None:
+    """The best other untrained method that knows no more than this one, the optimum apart."""
+    rivals = [
+        name
+        for name, other in scores.items()
+        if name not in (method, "optimal")
+        and other.records[0]["kind"] == "baseline"
+        and other.rank <= scores[method].rank
+        and other.covers(places)
+    ]
+    return max(rivals, key=lambda name: scores[name].column("gain", places).mean(), default=None)
+
+
+def _optimum(best: _Scores | None, places: list[Place]) -> dict[str, Any]:
+    if best is None:
+        return {"optimal_kind": None, "optimal_gap": None}
+    kinds = {best.episodes[place][0]["kind"] for place in places}
+    gain, bound = (best.column(name, places).sum() for name in ("gain", "bound"))
+    gap = float(1 - gain / bound) if bound > 0 else None
+    return {"optimal_kind": "/".join(sorted(kinds)), "optimal_gap": gap}
+
+
+def _effort(own: _Scores, places: list[Place], best: _Scores | None) -> dict[str, Any]:
+    """Time and queries. `queries` is all that one run needs to decide one fold's episodes."""
+    # The lower median leaves out what a method spends once, on compiling or fitting.
+    seconds = np.quantile(own.column("seconds", places), 0.5, method="lower")
+    times = [record["training_seconds"] for record in own.records if "training_seconds" in record]
+    whole = best or own
+    episodes = len(whole.episodes) / len({fold for fold, _ in whole.episodes})
+    fits = [record["fit_queries"] for record in own.records]
+    asked = episodes * own.column("queries", places).mean()
+    return {
+        "seconds_per_decision": float(seconds) / own.records[0]["steps"],
+        "training_seconds": float(np.mean(times)) if times else None,
+        "queries": None if None in fits else round(np.mean(fits) + asked),
+    }
