@@ -20,7 +20,7 @@ from .errors import (
 from .evaluation import Report, evaluate
 from .moved import forward
 from .preparing import prepare
-from .registry import ids, make, register
+from .registry import ids, make, multi_agent, register
 from .regret import WithRegret
 from .solution import Solution
 from .solving import solve
@@ -43,6 +43,7 @@ __all__ = [
     "ids",
     "load_dataset",
     "make",
+    "multi_agent",
     "prepare",
     "read_series",
     "solve",

@@ -99,6 +99,20 @@ TABLE = (
         None,
         "Services-v0 with a peak load of 30 MW",
     ),
+    Entry(
+        "WindLeasePrivate-v0",
+        "envs.private:WindLeasePrivateEnv",
+        "baselines.wind_lease.private:METHODS",
+        None,
+        "WindLease-v0 with farms whose costs are private, and drawn each day",
+    ),
+    Entry(
+        "ServicesPrivate-v0",
+        "envs.private:ServicesPrivateEnv",
+        "baselines.services.private:METHODS",
+        None,
+        "three mark-ups a day to users whose costs are private, and drawn each week",
+    ),
 )
 
 _added: dict[str, Entry] = {}
@@ -177,6 +191,17 @@ def make(env_id: str, **arguments: Any) -> gym.Env[Any, Any]:
         return gym.make(gym.registry[name], **arguments)
     except ArgumentError as error:  # Gymnasium raises it again with every argument appended
         raise (error.__cause__ or error) from None
+
+
+def multi_agent(env_id: str, **arguments: Any) -> Any:
+    """A market as a turn-based PettingZoo environment, in which the followers are agents too.
+
+    Args:
+        env_id: "WindLease-v0", with or without `es_gym/`.
+        **arguments: those of `make`, and `exact`: the names of the farms that keep their exact
+            answer and so are no agents, or "all".
+    """
+    return load("envs.multi_agent:multi_agent")(env_id, **arguments)
 
 
 def add(row: Entry) -> None:

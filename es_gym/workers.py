@@ -54,8 +54,8 @@ def run_locally(
         while waiting or busy:
             while waiting and len(busy) < workers:
                 job = waiting.popleft()
-                pool = idle.pop() if idle else ProcessPoolExecutor(1, context, _follow_parent)
-                with _interrupts_ignored():
+                pool = idle.pop() if idle else ProcessPoolExecutor(1, context, follow_parent)
+                with interrupts_ignored():
                     busy[pool.submit(function, job)] = job, pool
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
                 job, pool = busy.pop(future)
@@ -73,7 +73,7 @@ def run_locally(
 
 
 @contextmanager
-def _interrupts_ignored() -> Iterator[None]:
+def interrupts_ignored() -> Iterator[None]:
     """A worker started in this block ignores Ctrl-C from birth, and leaves it to its parent."""
     if threading.current_thread() is not threading.main_thread():
         yield
@@ -85,7 +85,7 @@ def _interrupts_ignored() -> Iterator[None]:
         signal.signal(signal.SIGINT, before)
 
 
-def _follow_parent() -> None:
+def follow_parent() -> None:
     """Make a worker end when its parent does, even if the parent is killed outright."""
 
     def watch() -> None:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable
-from functools import wraps
+from functools import cache, wraps
+from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
@@ -25,12 +26,12 @@ Private = Task[PrivateMarket[Any]]
 Particles = Annotated[int, Field(ge=8, le=100_000)]
 Moves = Annotated[int, Field(ge=0, le=1000)]
 
-_SHADES = (1.0, 0.95, 0.9, 0.85, 0.8, 0.7, 0.6)
+_SHADES = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5)
 _NUDGES = (0.8, 1.2, 0.94, 1.06)
 _MOST_NUDGED = 4
 _PLANNED_FOR = 8
 """How many of the likeliest particles a decision is tried on."""
-_FIT_DAYS, _FIT_DRAWS = 24, 8
+_FIT_DAYS, _FIT_DRAWS = 16, 8
 
 
 def methods_for(
@@ -93,7 +94,7 @@ def constant(task: Private) -> Plan:
 
     def fit() -> Floats:
         rng, steps = np.random.default_rng(0), _fit_steps(market)
-        cases = [(market.draw(rng), days) for days in _fit_episodes(market, 4 * _FIT_DAYS)]
+        cases = [(market.draw(rng), days) for days in _fit_episodes(market, 6 * _FIT_DAYS)]
 
         def gain(unit: Floats) -> float:
             count(steps * len(cases))
@@ -138,17 +139,22 @@ def _shaded_sales(
 
 
 def _best_shade(task: Private, planner: Callable[[Private], Planner]) -> float:
-    market, rng = task.market, np.random.default_rng(0)
-    gains, steps = np.zeros(len(_SHADES)), _fit_steps(market)
-    for days in _fit_episodes(market, _FIT_DAYS):
-        model = planner(dataclasses.replace(task, episode=days, sell=None))
-        for told in [market.draw(rng) for _ in range(_FIT_DRAWS)]:
-            for i, shade in enumerate(_SHADES):
-                past: list[Outcome] = []
-                _shaded_sales(model, Counter(told, days, past), shade, steps)
-                gains[i] += sum(outcome.gain for outcome in past)
-                count(steps)
-    return _SHADES[int(gains.argmax())]
+    """Shade further until the gain over training days and draws stops rising."""
+    market, rng, steps = task.market, np.random.default_rng(0), _fit_steps(task.market)
+    episodes = _fit_episodes(market, _FIT_DAYS)
+    models = [planner(dataclasses.replace(task, episode=days, sell=None)) for days in episodes]
+    cases = [(model, market.draw(rng)) for model in models for _ in range(_FIT_DRAWS)]
+
+    @cache
+    def gain(shade: float) -> float:
+        count(steps * len(cases))
+        pasts: list[list[Outcome]] = [[] for _ in cases]
+        for (model, told), past in zip(cases, pasts, strict=True):
+            _shaded_sales(model, Counter(told, model.task.episode, past), shade, steps)
+        return sum(outcome.gain for past in pasts for outcome in past)
+
+    falls = (shade for shade, lower in pairwise(_SHADES) if gain(lower) <= gain(shade))
+    return next(falls, _SHADES[-1])
 
 
 def _fit_steps(market: PrivateMarket[Any]) -> int:

@@ -33,29 +33,50 @@ Stage = tuple[Floats, Floats, float, float, float, bool, Floats, Floats, Floats]
 _OVERRUNS = np.array([0.4, 2.0, 10.0])  # grid points beyond each limit, in capacities
 
 
+class DayValues:
+    """What the store's state is worth in each hour of a day, and the best prices on the grid."""
+
+    def __init__(
+        self, terms: Floats, farms: Floats, prices: Floats, levels: int, effort: int
+    ) -> None:
+        self._terms, self._farms, self._prices = terms, farms, prices
+        self.rng = np.random.default_rng(0)
+        shares = np.linspace(0, 1, levels)
+        if terms[FINED]:
+            shares = np.concatenate([-_OVERRUNS[::-1], shares, 1 + _OVERRUNS])
+        self._grid = grid = shares * terms[CAPACITY]
+        shape = len(grid), len(grid) if terms[FINED] else 1
+        self._values, policy = np.zeros((25, *shape)), np.full((25, *shape, 4), 0.5)
+        self._answers = np.empty((farms.shape[1], len(ANSWER)))
+        for hour in range(23, 0, -1):
+            for i, j in np.ndindex(shape):
+                near = policy[[hour + 1, hour, hour], [i, i - 1, i], [j, j, j - 1]]
+                starts = _starts(self.rng, near, 24 * effort)
+                found = _search(self.stage(hour, grid[i], grid[j]), starts, 2 * effort, 110)
+                self._values[hour, i, j], policy[hour, i, j] = found
+        policy[0] = policy[1]
+        self.policy = policy.reshape(25, -1, 4)
+        """For each hour, the best point of the unit box in each state of the grid."""
+
+    def stage(self, hour: int, energy: float, leased: float, terms: Floats | None = None) -> Stage:
+        """An hour's problem in a state. Other `terms` hold for that hour alone."""
+        now = self._terms if terms is None else terms, self._farms[hour], self._prices[hour]
+        return *now, energy, leased, hour == 23, self._grid, self._values[hour + 1], self._answers
+
+    def best(self, hour: int, energy: float, leased: float, terms: Floats) -> Floats:
+        """An hour's best point of the unit box, by a short search from those of the grid."""
+        return _search(self.stage(hour, energy, leased, terms), self.policy[hour], 2, 110)[1]
+
+    def worth(self, hour: int, energy: float, leased: float, terms: Floats, unit: Floats) -> float:
+        """An hour's gain at a point of the unit box, plus the value of the state that it leaves."""
+        count()
+        return _worth(self.stage(hour, energy, leased, terms), unit)
+
+
 def plan_day(terms: Floats, farms: Floats, prices: Floats, levels: int, effort: int) -> Floats:
     """The best point of the unit box for each hour of a day."""
-    rng = np.random.default_rng(0)
-    shares = np.linspace(0, 1, levels)
-    if terms[FINED]:
-        shares = np.concatenate([-_OVERRUNS[::-1], shares, 1 + _OVERRUNS])
-    grid = shares * terms[CAPACITY]
-    shape = len(grid), len(grid) if terms[FINED] else 1
-    values, policy = np.zeros((25, *shape)), np.full((25, *shape, 4), 0.5)
-    answers = np.empty((farms.shape[1], len(ANSWER)))
-
-    def stage(hour: int, energy: float, leased: float) -> Stage:
-        last, after = hour == 23, values[hour + 1]
-        return terms, farms[hour], prices[hour], energy, leased, last, grid, after, answers
-
-    for hour in range(23, 0, -1):
-        for i, j in np.ndindex(shape):
-            near = policy[[hour + 1, hour, hour], [i, i - 1, i], [j, j, j - 1]]
-            starts = _starts(rng, near, 24 * effort)
-            found = _search(stage(hour, grid[i], grid[j]), starts, 2 * effort, 110)
-            values[hour, i, j], policy[hour, i, j] = found
-    policy[0] = policy[1]
-    return _play_forward(stage, terms[START], policy.reshape(25, -1, 4), effort, rng)
+    values = DayValues(terms, farms, prices, levels, effort)
+    return _play_forward(values.stage, terms[START], values.policy, effort, values.rng)
 
 
 def greedy_day(terms: Floats, farms: Floats, prices: Floats, effort: int) -> Floats:

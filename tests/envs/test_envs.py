@@ -24,6 +24,7 @@ SHORT = {
     "HybridPlanning-v0": {"tick": 0.5},
     "Contracts-v0": {"periods": 2},
     "Services-v0": {"days": 2},
+    "ServicesPrivate-v0": {"days": 2, "hours": 6},
 }
 
 

@@ -19,7 +19,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from es_gym.errors import EsGymError
-from es_gym.workers import _follow_parent, _interrupts_ignored, cores
+from es_gym.workers import cores, follow_parent, interrupts_ignored
 
 _LEAST_TOTAL_SECONDS = 15.0
 """Workers take a few seconds to start, so a run must spend this long on steps to gain from them."""
@@ -100,7 +100,7 @@ class Crew:
             for _ in range(processes - 1):
                 ours, theirs = context.Pipe()
                 worker = context.Process(target=_serve, args=(theirs,), daemon=True)
-                with _interrupts_ignored(), theirs:
+                with interrupts_ignored(), theirs:
                     worker.start()
                     for end in (ours.close, worker.join, worker.kill):
                         stack.callback(end)
@@ -162,7 +162,7 @@ def _losses_reported() -> Iterator[None]:
 
 def _serve(link: Connection) -> None:
     """A worker's life: it answers each task with the results or the error, and its CPU time."""
-    _follow_parent()
+    follow_parent()
     with suppress(EOFError, OSError):
         copies = _Copies(link.recv())
         with threadpool_limits(1):

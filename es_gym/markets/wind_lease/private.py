@@ -38,7 +38,7 @@ class WindLeasePrivateParams(WindLeaseParams):
 
 
 @jit
-def sales(answers: Floats) -> Floats:
+def sold_in(answers: Floats) -> Floats:
     """What the farms buy, by `_SOLD` for each in turn. Their bids go to the market, unseen."""
     sold = np.empty(4 * len(answers))
     for i in range(len(answers)):
@@ -81,7 +81,7 @@ class WindLeasePrivate(PrivateMarket[WindLeaseParams], WindLease):
         return np.repeat([self.params.max_rent, self.params.max_discharge_price], 2)
 
     def sold(self, outcome: Outcome) -> Floats:
-        return sales(outcome.detail.answers)
+        return sold_in(outcome.detail.answers)
 
     def _attributes_for(self, costs: dict[str, float]) -> dict[str, Any]:
         terms = self.terms.copy()
