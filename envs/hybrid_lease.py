@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from es_gym.arrays import Floats
+from es_gym.data.days import QUARTERS
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.hybrid_lease import HybridLease, HybridMarket, HybridPlanning, Settlement
 from es_gym.markets.hybrid_lease.params import PHASES
 
-from .base import MarketEnv, squash
+from .base import MarketEnv, from_box, squash, to_box
 
 M = TypeVar("M", bound=HybridMarket[Any])
 
@@ -27,18 +28,31 @@ class _HybridEnv(MarketEnv[M]):
     pictures = "hybrid_lease"
 
     def _observation_names(self) -> list[str]:
+        if not self.hints:
+            names = self.market.follower_names
+            forecasts = [f"{name}_forecast_hour_{hour}" for name in names for hour in range(24)]
+            return [*(f"price_quarter_{quarter}" for quarter in range(QUARTERS)), *forecasts]
         by_phase = [f"{name}_phase_{phase + 1}" for name in _SERIES for phase in range(PHASES)]
         return [*_SUMMARIES, *by_phase]
 
     def _observe(self, episode: Episode) -> Floats:
-        days = self.market.days_of(episode, min(len(self.history), self.market.steps - 1))
+        days = self.market.days_of(episode, min(len(self.history), self._steps - 1))
+        if len(days) == 1:
+            return cast(Floats, self._views[days[0]])
         weights = self.market.weights(days)
-        mean: Floats = weights @ self._table[list(days)] / weights.sum()
+        mean: Floats = weights @ self._views[list(days)] / weights.sum()
         return mean
 
     @cached_property
-    def _table(self) -> Floats:
+    def _views(self) -> Floats:
         """Each day's observation, from prices and forecasts alone."""
+        if self.hints:
+            return self._summaries()
+        stations, price = self.market.stations, self.market.price
+        forecasts = 2 * stations.forecast_mw / stations.rating[:, None] - 1
+        return np.hstack([squash(price, _PRICE_SCALE), forecasts.reshape(len(price), -1)])
+
+    def _summaries(self) -> Floats:
         market = self.market
         price = market.hourly_price
         level = np.maximum(np.abs(price).mean(axis=1), market.params.price_floor)
@@ -63,15 +77,27 @@ class _HybridEnv(MarketEnv[M]):
         return forecast / float(stations.rating[own].sum() or 1)
 
     @cached_property
-    def _counts(self) -> Floats:
-        return np.array([len(ticks) for ticks in self.market.ticks], dtype=float)
+    def _counts(self) -> list[int]:
+        return [len(ticks) for ticks in self.market.ticks]
+
+    @cached_property
+    def _ranges(self) -> Floats:
+        """The lowest coefficients, and the highest."""
+        return np.transpose([self.market.params.rho_d_range, self.market.params.rho_h_range])
 
     def _decode(self, action: Floats) -> Floats:
-        i, j = np.minimum((action + 1) / 2 * self._counts, self._counts - 1)
-        return self.market.coefficients((int(i), int(j)))
+        market = self.market
+        if not self.hints:
+            return market.coefficients(market.quote(from_box(action, *self._ranges)))
+        (a, b), (m, n) = action.tolist(), self._counts
+        i, j = min(int((a + 1) / 2 * m), m - 1), min(int((b + 1) / 2 * n), n - 1)
+        return market.coefficients((i, j))
 
     def _encode(self, decision: Floats) -> Floats:
-        action: Floats = (2 * np.array(self.market.quote(decision)) + 1) / self._counts - 1
+        quote = self.market.quote(decision)
+        if not self.hints:
+            return to_box(self.market.coefficients(quote), *self._ranges)
+        action: Floats = (2 * np.array(quote) + 1) / self._counts - 1
         return action
 
     def _describe_next(self, episode: Episode) -> list[str]:
@@ -119,6 +145,8 @@ class HybridLeaseEnv(_HybridEnv[HybridLease]):
     | 0 | `rho_d` | the daily store's coefficient: the ticks from 0.1 to 3, in bins of equal width |
     | 1 | `rho_h` | the phase store's coefficient: the ticks from 0.05 to 2, likewise |
 
+    With `hints=False`, each runs linearly over its range, and is taken to the nearest tick.
+
     ## Observation
 
     Prices are relative to the day's mean absolute price. Nothing comes from actual output.
@@ -131,6 +159,9 @@ class HybridLeaseEnv(_HybridEnv[HybridLease]):
     | `free_hours` | twice the share of hours below a tenth of the mean |
     | `price_phase_<n>` | each phase's price - 1 |
     | `wind_forecast_phase_<n>`, `pv_forecast_phase_<n>` | from -1 (none) to 1 (rating) |
+
+    With `hints=False` it is the day's 96 prices, as asinh(price / 20 USD), and then each station's
+    24 hourly forecasts, from -1 (none) to 1 (rating).
 
     ## Reward
 
@@ -176,6 +207,7 @@ class HybridPlanningEnv(_HybridEnv[HybridPlanning]):
     ## Start and end
 
     An episode is one step on the typical days. Given a date, that day stands for the whole year.
+    Each split has typical days of its own, so `split="test"` scores a quote on held-out days.
 
     ## Arguments
 

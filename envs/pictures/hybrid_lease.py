@@ -40,7 +40,8 @@ def draw(
     halves = figure.add_gridspec(1, 2, width_ratios=(1, 1.15))
     left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     surface, leases = left.subplots(2, 1, height_ratios=(2.2, 1))
-    _surface(surface, market, days, history[-1], None if best is None else best.decisions[step])
+    optimum = None if best is None else best.decisions[step]
+    _surface(surface, market, days, history[-1], optimum, label)
     result: Settlement = history[-1].detail
     answers, rating, names = result.answers[heaviest], market.stations.rating, market.follower_names
     sizes = np.array([answer.lease for answer in answers]) * rating[:, None]
@@ -72,7 +73,7 @@ def draw(
 
 
 def _surface(
-    axis: Axes, market: HybridMarket[Any], days: Episode, outcome: Outcome, best: Any
+    axis: Axes, market: HybridMarket[Any], days: Episode, outcome: Outcome, best: Any, label: str
 ) -> None:
     stride = math.ceil(max(map(len, market.ticks)) / _MOST_TICKS)
     gains = market.surface(days, stride)
@@ -82,13 +83,13 @@ def _surface(
     mesh = axis.pcolormesh(rho_d, rho_h, gains.T, cmap="RdBu", norm=norm, shading="nearest")
     ticks = [norm.vmin or 0, 0, top]
     axis.figure.colorbar(mesh, ax=axis, label="gain, USD", ticks=ticks, format="{x:,.0f}")
-    label = "optimum" if stride == 1 or best is not None else "best shown"
+    name = "optimum" if stride == 1 or best is not None else "best shown"
     if best is None:
         i, j = np.unravel_index(gains.argmax(), gains.shape)
         best = np.array([rho_d[i], rho_h[j]])
     marks = (
-        (best, "*", "gold", f"{label}: {market.gain(days, market.quote(best)):,.0f}"),
-        (outcome.decision, "o", "white", f"agent: {outcome.gain:,.0f}"),
+        (best, "*", "gold", f"{name}: {market.gain(days, market.quote(best)):,.0f}"),
+        (outcome.decision, "o", "white", f"{label}: {outcome.gain:,.0f}"),
     )
     for size, (point, marker, colour, text) in zip((17, 7), marks, strict=True):
         axis.plot(*point, marker, ms=size, mfc=colour, mec="black", label=text, clip_on=False)

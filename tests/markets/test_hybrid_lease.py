@@ -1,4 +1,5 @@
 import itertools
+from functools import partial
 
 import numpy as np
 import pytest
@@ -23,6 +24,11 @@ def infos(env, date, actions):
         info = env.step(action)[-1]
         rows.append([info["gain"], info["lease_income"], *info["follower_profit"]])
     return np.array(rows)
+
+
+@pytest.fixture(autouse=True)
+def _no_tables(fresh_cache):
+    """A step here is solved, unless the test itself has made a table."""
 
 
 def test_table_2_investment():
@@ -161,7 +167,8 @@ def test_planning_takes_medoids_and_builds_at_least_the_largest_lease():
 
 def test_a_failed_solve_names_market_day_and_status():
     env = lease()
-    env.unwrapped.market.stations.actual_mw[:] = -1
+    stations = env.unwrapped.market.stations
+    vars(stations)["actual_mw"] = stations.actual_mw - 100
     env.reset(options={"date": "2020-03-10"})
     with pytest.raises(es_gym.SolverError, match=r"hybrid lease on 2020-03-10.*nfeasible"):
         env.step(np.zeros(2))
@@ -177,11 +184,45 @@ def test_a_failed_solve_names_market_day_and_status():
         ({"tick": 5}, "no multiple of tick"),
         ({"tick": 1e-9}, "too fine"),
         ({"typical_days": {"2021-01-08": 0}}, "typical_days"),
+        ({"typical_days": {f"{1950 + i}-01-08": 1 for i in range(61)}}, "at most 60"),
+        ({"stations": [{"kind": "pv", "rating_mw": 1}] * 1001}, "at most 1000"),
+        ({"tie_seed": -1}, "tie_seed"),
     ],
 )
 def test_bad_parameters(fields, message):
     with pytest.raises(es_gym.InputError, match=message):
         HybridPlanningParams.build(**fields)
+
+
+def test_counts_are_limited_at_once():
+    with pytest.raises(es_gym.InputError, match="days"):
+        lease(days=3661)
+    fine = lease(tick=0.002)
+    fine.reset(seed=0)
+    assert np.isfinite(fine.step(np.zeros(2))[1])
+    for go_through_all in (es_gym.solve, partial(es_gym.prepare, workers=1)):
+        with pytest.raises(es_gym.InputError, match="take a coarser tick"):
+            go_through_all(fine)
+
+
+def test_nothing_that_results_depend_on_can_be_edited():
+    env = es_gym.make("HybridPlanning-v0", tick=1).unwrapped
+    market, days = env.market, env.episodes[0]
+    with pytest.raises(es_gym.EsGymError, match="read-only"):
+        market.params.typical_days.clear()
+    with pytest.raises(es_gym.EsGymError, match="read-only"):
+        market.stations.actual_mw = None
+    stations, reference = market.stations, market.reference(days)
+    solved = market.settle(days, (0, 0))
+    market.surface(days)
+    for array in (
+        *(stations.actual_mw, stations.forecast_mw, stations.rating, *market.ticks),
+        *(reference.follower_profit, reference.leases, reference.flow_mw),
+        *(solved.answers[0][0].lease, solved.answers[0][0].flow, solved.built_mwh),
+        market.settle(days, (0, 0)).built_mwh,
+    ):
+        with pytest.raises(ValueError, match="read-only"):
+            array[:] = 0
 
 
 def test_reproduce(tmp_path):

@@ -69,7 +69,7 @@ def free_bids(length: int) -> Part:
 
 def tie_weights(p: HybridParams) -> Floats:
     """Small irregular costs on ch_D, dis_D, ch_H and dis_H, which make a dispatch unique."""
-    j = np.arange(1, 4 * QUARTERS + 1)
+    j = np.arange(1, 4 * QUARTERS + 1) + 4 * QUARTERS * p.tie_seed
     return p.tie_weight * (1 + 43758.5453 * np.sin(j) % 1)
 
 

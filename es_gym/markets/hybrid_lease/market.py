@@ -1,65 +1,32 @@
-"""The hybrid lease's rules: two price coefficients for a day."""
+"""The rules that the hybrid lease and its planning game share: two price coefficients a step."""
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import TypeVar
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import numpy as np
 from cachetools import LRUCache
 
 from ...arrays import Floats
 from ...data import Dataset
+from ...readonly import frozen
 from ...solvers import Program, Result
 from ..base import ROUNDING, Episode, Market, Outcome, generator_names, money
-from .follower import net_flow, operator_model, settlement_values
-from .params import HybridLeaseParams, HybridParams
-from .sheet import Answer, Quote
-from .stations import Stations, program_for
+from .follower import net_flow, settlement_values
+from .params import HybridParams
+from .settlement import Answers, Money, Settlement
+from .sheet import Quote
+from .stations import Stations
+from .table import Table, Tables, fits, station_rows, tabulate
 
 P = TypeVar("P", bound=HybridParams)
-Answers = Sequence[Sequence[Answer]]
-"""Each station's answer on each of a step's days."""
 
-
-@dataclass(frozen=True, slots=True)
-class Settlement:
-    """Everyone's money for one step: a day, or in planning a year."""
-
-    days: Episode
-    answers: Answers
-    rents: Floats
-    """What each station pays."""
-    follower_profit: Floats
-    market_result: float
-    """The operator's M."""
-    storage_cost: float
-    built_mwh: Floats
-    flow_mw: Floats
-    """The real stores' `dis - ch`: one of possibly several best."""
-    rating_mw: Floats
-
-    @property
-    def largest_lease_mwh(self) -> Floats:
-        """Each station's largest lease of D and of H, of shape (stations, 2)."""
-        return largest_leases(self.answers, self.rating_mw)
-
-    @property
-    def profit(self) -> float:
-        """The operator's profit (19)."""
-        return float(self.rents.sum()) + self.market_result - self.storage_cost
-
-
-def largest_leases(answers: Answers, rating_mw: Floats) -> Floats:
-    """Each station's largest lease of D and of H, over all days and phases."""
-    leases = np.array([[answer.lease for answer in own] for own in answers]).max(axis=0)
-    largest: Floats = (
-        np.column_stack([leases[:, 0], leases[:, 1:].max(axis=1)]) * rating_mw[:, None]
-    )
-    return largest
+_QUOTES_A_STEP = 12  # how many quotes of a table take as long as one step without it
 
 
 class HybridMarket(Market[P]):
@@ -72,10 +39,14 @@ class HybridMarket(Market[P]):
         super().__init__(dataset, params, engine)
         self.stations = Stations(self, self._most_mwh())
         self.ticks = self.stations.ticks
+        self._tick_lists: list[list[float]] = [ticks.tolist() for ticks in self.ticks]
+        self._daily_cost_per_mwh = params.annual_cost_per_mwh / 365
         self._remember = engine == "fast" and params.caches
         self._references: LRUCache[Episode, Settlement] = LRUCache(4096)
-        self._settlements: LRUCache[tuple[Episode, Quote], Settlement] = LRUCache(10_000)
-        self._operations: LRUCache[tuple[Episode, bytes], Result] = LRUCache(2048)
+        self._operations: LRUCache[tuple[Episode, bytes], Floats] = LRUCache(10_000)
+        quotes = len(self.ticks[0]) * len(self.ticks[1])
+        each = len(params.stations) * self._days_a_step
+        self.table_steps = quotes / _QUOTES_A_STEP if fits(quotes, each) else math.inf
 
     @property
     def decision_names(self) -> Sequence[str]:
@@ -99,12 +70,12 @@ class HybridMarket(Market[P]):
 
     def quote(self, decision: Floats) -> Quote:
         """The ticks nearest to a decision."""
-        i, j = (int(np.abs(t - rho).argmin()) for t, rho in zip(self.ticks, decision, strict=True))
-        return i, j
+        (rho_d, rho_h), (ticks_d, ticks_h) = decision, self._tick_lists
+        return _nearest(ticks_d, float(rho_d)), _nearest(ticks_h, float(rho_h))
 
     def coefficients(self, quote: Quote) -> Floats:
         """The decision that a quote stands for."""
-        return np.array([self.ticks[0][quote[0]], self.ticks[1][quote[1]]])
+        return np.array([self._tick_lists[0][quote[0]], self._tick_lists[1][quote[1]]])
 
     def step(self, episode: Episode, past: Sequence[Outcome], decision: Floats) -> Outcome:
         days, quote = self.days_of(episode, len(past)), self.quote(decision)
@@ -123,43 +94,62 @@ class HybridMarket(Market[P]):
         """A quote's gain."""
         return self.settle(days, quote).profit - self.reference(days).profit
 
-    def settle(self, days: Episode, quote: Quote) -> Settlement:
-        """Everyone's answer to a quote, and their money."""
-        result = self._settlements.get((days, quote))
-        if result is None:
-            result = self.account(days, quote, [self.stations.answers(day, quote) for day in days])
-            if self._remember:
-                self._settlements[days, quote] = result
-        return result
+    def settle(self, days: Episode, quote: Quote | None) -> Settlement:
+        """Everyone's reply to a quote, and their money. With None, nothing is on offer.
+
+        The replies come from the days' response table if there is one, and otherwise from solves.
+        """
+        table = self._tables.get(days) if self._remember else None
+        if table is None:
+            answers = [self.stations.answers(day, quote) for day in days]
+            stations = station_rows([answer for own in answers for answer in own])
+            return self._account(days, quote, stations, self._operate(days, answers, quote))
+        width = len(self._tick_lists[1])
+        at = -1 if quote is None else quote[0] * width + range(width)[quote[1]]
+        return self._read(table, at, days, quote)
 
     def reference(self, days: Episode) -> Settlement:
         """The same days when nobody leases."""
-        if days not in self._references:
-            answers = [self.stations.answers(day, None) for day in days]
-            self._references[days] = self.account(days, (0, 0), answers)
-        return self._references[days]
+        try:
+            return self._references[days]
+        except KeyError:
+            result = self._references[days] = self.settle(days, None)
+            frozen(tuple(vars(result).values()))
+            return result
 
     def surface(self, days: Episode, stride: int = 1) -> Floats:
-        """The gain of every `stride`-th tick of each coefficient."""
-        gains = np.full([len(ticks[::stride]) for ticks in self.ticks], np.nan)
-        # Coarse grids come first, since what they prove saves solves on the finer ones.
-        for spacing in (8, 4, 2, 1):
-            rows, columns = ([*range(0, size - 1, spacing), size - 1] for size in gains.shape)
-            for i in rows:
-                columns.reverse()  # to and fro, so that each solve starts from a neighbour
-                for j in columns:
-                    if np.isnan(gains[i, j]):
-                        gains[i, j] = self.gain(days, (i * stride, j * stride))
+        """The gain of every `stride`-th tick of each coefficient. All ticks make a table."""
+        table, skip = self._tables.get(days) if self._remember else None, stride
+        if table is None:
+            table, skip = self._tabulate(days, stride), 1
+            if self._remember and stride == 1:
+                self._tables.put(days, table)
+        rows, columns = (range(0, len(ticks), stride) for ticks in self.ticks)
+        width = len(columns) if skip == 1 else len(self.ticks[1])
+        grid = table.places[:-1].reshape(-1, width, table.places.shape[1])[::skip, ::skip]
+        profits = []
+        for row, places in zip(rows, grid, strict=True):
+            rents = [self.stations.rents(day, row, columns) for day in days]
+            replies = table.stations[places[:, 1:]], table.operator[places[:, 0]]
+            profits.append(self._money(days, rents, *replies).profit)
+        gains: Floats = np.array(profits) - self._read(table, -1, days, None).profit
         return gains
 
-    def station_money(self, days: Episode, quote: Quote, answers: Answers) -> tuple[Floats, Floats]:
-        """Each station's rent and profit."""
-        rents, settled = np.zeros((2, len(self.stations.rating)))
-        for day, weight, own in zip(days, self.weights(days), answers, strict=True):
-            rent = self.stations.rent(day, quote)
-            rents += weight * (np.array([answer.lease for answer in own]) @ rent)
-            settled += weight * np.array([answer.settled for answer in own])
-        return rents * self.stations.rating, (settled - rents) * self.stations.rating
+    def unprepared(self, days: Iterable[int]) -> list[int]:
+        if not self._remember:
+            return []
+        tabled = ((day, self._table_days(day)) for day in days)
+        return [day for day, own in tabled if own and self._tables.on_disk(own) is None]
+
+    def prepare(self, day: int) -> None:
+        if self._remember and (days := self._table_days(day)):
+            self._tables.put(days, self._tables.get(days) or self._tabulate(days, 1))
+
+    def dispatch(self, days: Episode, quote: Quote | None) -> tuple[Answers, Floats]:
+        """The stations' answers to a quote, and the real stores' `dis - ch`. This takes solves."""
+        answers = tuple(tuple(self.stations.answers(day, quote)) for day in days)
+        result = self._solve_operator(days, self.demands(days, answers), quote)
+        return answers, frozen(net_flow(result))
 
     def demands(self, days: Episode, answers: Answers) -> dict[str, Floats]:
         """What the stations' answers ask of the operator, as its model's parameters."""
@@ -168,39 +158,103 @@ class HybridMarket(Market[P]):
         flows = np.array([[answer.flow for answer in own] for own in answers])
         return {"stations": (self.stations.rating @ flows).ravel()}
 
-    def account(self, days: Episode, quote: Quote, answers: Answers) -> Settlement:
-        """The operator's best reply to the stations' answers, and everyone's money."""
-        rents, follower_profit = self.station_money(days, quote, answers)
-        demands = self.demands(days, answers)
-        key = days, b"".join((values.round(9) + 0.0).tobytes() for values in demands.values())
-        result = self._operations.get(key)
-        if result is None:
-            values = self.operator_values(days) | demands
-            result = self._operator(len(days)).solve(
-                values, self.where(*days), key=days if self._remember else None, point=quote
-            )
-            if self._remember:
-                self._operations[key] = result
-        built, market_result = self._built_and_result(result)
-        if self.params.rules == "paper":
-            market_result -= follower_profit.sum()  # (23)
-        cost = self.params.annual_cost_per_mwh @ built * self.weights(days).sum() / 365
-        flow, rating = net_flow(result), self.stations.rating
-        return Settlement(
-            days, answers, rents, follower_profit, market_result, cost, built, flow, rating
-        )
-
     def operator_values(self, days: Episode) -> dict[str, Floats]:
         """The operator's parameters that do not depend on the stations' answers."""
         weights = self.weights(days)
         price = self.price[list(days)] * (weights / weights.sum())[:, None]
         return settlement_values(self.params, price.ravel())
 
+    def _money(
+        self, days: Episode, rents: Sequence[Floats], stations: Floats, operator: Floats
+    ) -> Money:
+        """Everyone's money, from each day's rents and their replies as rows of a `Table`.
+
+        The arguments may have a leading axis, for several quotes at once.
+        """
+        rating, weights = self.stations.rating, self.weights(days).tolist()
+        paid: Any = 0.0
+        settled: Any = 0.0
+        for k, (rent, weight) in enumerate(zip(rents, weights, strict=True)):
+            own, scale = stations[..., k * len(rating) : (k + 1) * len(rating), :], weight * rating
+            paid = paid + (own[..., :-1] @ rent[..., None])[..., 0] * scale  # (2)
+            settled = settled + own[..., -1] * scale
+        follower_profit, market_result = settled - paid, operator.T[2]  # (1)
+        if self.params.rules == "paper":
+            market_result = market_result - follower_profit.sum(axis=-1)  # (23)
+        cost = operator[..., :2].dot(self._daily_cost_per_mwh) * sum(weights)  # (20)-(21)
+        profit = paid.sum(axis=-1) + market_result - cost  # (19), (22)
+        return Money(paid, follower_profit, market_result, cost, profit)
+
+    def _account(
+        self, days: Episode, quote: Quote | None, stations: Floats, operator: Floats
+    ) -> Settlement:
+        rents = [self.stations.rent(day, quote or (0, 0)) for day in days]
+        paid, follower_profit, result, cost, profit = self._money(days, rents, stations, operator)
+        rating = self.stations.rating
+        return Settlement(
+            days,
+            stations.reshape(len(days), len(rating), -1)[..., :-1],
+            paid,
+            follower_profit,
+            float(result),
+            float(cost),
+            float(profit),
+            operator[:2],
+            rating,
+            partial(self.dispatch, days, quote),
+        )
+
+    def _read(self, table: Table, at: int, days: Episode, quote: Quote | None) -> Settlement:
+        places = table.places[at]
+        stations = table.stations.take(places[1:], axis=0)
+        return self._account(days, quote, stations, table.operator[places[0]])
+
+    def _tabulate(self, days: Episode, stride: int) -> Table:
+        return tabulate(self.stations, partial(self._operate_all, days), days, stride)
+
+    @cached_property
+    def _tables(self) -> Tables:
+        """Neither the episodes' length nor the splits bear on a table."""
+        params = self.params.model_dump(mode="json", exclude={"days"})
+        return Tables([self.name, params, self.dataset.hash])
+
+    def _operate(self, days: Episode, answers: Answers, quote: Quote | None) -> Floats:
+        """The operator's best reply to the stations' answers, as a row of `Table.operator`."""
+        demands = self.demands(days, answers)
+        key = days, b"".join((values.round(9) + 0.0).tobytes() for values in demands.values())
+        reply = self._operations.get(key)
+        if reply is None:
+            built, income = self._built_and_result(self._solve_operator(days, demands, quote))
+            reply = frozen(np.append(built, income))
+            if self._remember:
+                self._operations[key] = reply
+        return reply
+
+    def _operate_all(
+        self, days: Episode, sets: Sequence[Answers], quotes: Sequence[Quote]
+    ) -> Floats:
+        return np.array([self._operate(days, *pair) for pair in zip(sets, quotes, strict=True)])
+
+    def _solve_operator(
+        self, days: Episode, demands: dict[str, Floats], quote: Quote | None
+    ) -> Result:
+        values, key = self.operator_values(days) | demands, days if self._remember else None
+        program = self._operator(len(days))
+        return program.solve(values, self.where(*days), key=key, point=quote or (0, 0))
+
     def _info(self, result: Settlement) -> dict[str, float]:
         return {
-            "lease_income": money(result.rents.sum()),
+            "lease_income": money(sum(result.rents.tolist())),
             "market_result": money(result.market_result),
         }
+
+    @property
+    def _days_a_step(self) -> int:
+        return 1
+
+    @abstractmethod
+    def _table_days(self, day: int) -> Episode | None:
+        """The days of the table that is prepared under a day's name, if there is one."""
 
     @abstractmethod
     def days_of(self, episode: Episode, step: int) -> Episode:
@@ -223,41 +277,7 @@ class HybridMarket(Market[P]):
         """The stores' sizes and the step's market income, from a solve of the operator's model."""
 
 
-class HybridLease(HybridMarket[HybridLeaseParams]):
-    """Stations lease a daily and a phase store, whose sizes are given."""
-
-    name = "hybrid lease"
-    params_type = HybridLeaseParams
-
-    @property
-    def steps(self) -> int:
-        return self.params.days
-
-    @property
-    def episode_days(self) -> int:
-        return self.params.days
-
-    def days_of(self, episode: Episode, step: int) -> Episode:
-        return (episode[step],)
-
-    def weights(self, days: Episode) -> Floats:
-        return np.ones(1)
-
-    def operator_values(self, days: Episode) -> dict[str, Floats]:
-        return super().operator_values(days) | {"built": np.array(self.params.built_mwh)}
-
-    def _most_mwh(self) -> Floats:
-        return np.tile(self.params.built_mwh, (len(self.params.stations), 1))
-
-    def _operator(self, days: int) -> Program:
-        return self._program
-
-    @cached_property
-    def _program(self) -> Program:
-        p, big = self.params, max(self.params.built_mwh)
-        return program_for(
-            p, self.engine, lambda m: operator_model(p, 1, planning=False, big=m), big
-        )
-
-    def _built_and_result(self, result: Result) -> tuple[Floats, float]:
-        return np.array(self.params.built_mwh), result.value
+def _nearest(ticks: list[float], value: float) -> int:
+    """The index of the nearest tick. Of two, the lower."""
+    above = min(bisect_left(ticks, value), len(ticks) - 1)
+    return above - (above > 0 and value - ticks[above - 1] <= ticks[above] - value)

@@ -7,19 +7,27 @@ import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from ...arrays import Floats
-from ..params import Count, Efficiency, Generator, NonNegative, Params, Positive
+from ...readonly import FrozenDict
+from ..params import DayCount, Efficiency, Generator, NonNegative, Params, Participants, Positive
 
 PHASES = 6
 MOST_TICKS = 2000
+MOST_TYPICAL_DAYS = 60
+
+Weights = Annotated[
+    dict[dt.date, Positive],
+    Field(min_length=1, max_length=MOST_TYPICAL_DAYS),
+    AfterValidator(FrozenDict),
+]
 
 
 class HybridParams(Params):
     """What both games share. Money is in USD. Pairs are (daily store D, phase store H)."""
 
-    stations: Annotated[tuple[Generator, ...], Field(min_length=1)] = (
+    stations: Annotated[tuple[Generator, ...], Participants] = (
         *(Generator(kind="wind", rating_mw=rating) for rating in (25, 15, 10)),
         *(Generator(kind="pv", rating_mw=rating) for rating in (25, 13, 12)),
     )
@@ -27,12 +35,14 @@ class HybridParams(Params):
     exclusive: bool = False
     tick: Positive = 0.05
     caches: bool = True
-    """Whether the fast engine keeps answers and bases. It never changes a result."""
+    """Whether the fast engine keeps tables, answers and bases. It never changes a result."""
     rho_d_range: tuple[Positive, Positive] = (0.1, 3.0)
     rho_h_range: tuple[Positive, Positive] = (0.05, 2.0)
     price_floor: Positive = 1.0
     deviation_penalty: NonNegative = 0.8
     tie_weight: Positive = 0.001
+    tie_seed: Annotated[int, Field(ge=0, le=1_000_000)] = 0
+    """Which set of tie-breaking costs the stations have. Every set is as defensible."""
     store_hours: tuple[Positive, Positive] = (2.0, 0.5)
     efficiency: Efficiency = 0.95
     usable_share: Efficiency = 0.8
@@ -78,14 +88,14 @@ class HybridParams(Params):
 class HybridLeaseParams(HybridParams):
     """The daily game, with stores that are already built."""
 
-    days: Count = 7
+    days: DayCount = 7
     built_mwh: tuple[NonNegative, NonNegative] = (21.32, 15.81)
 
 
 class HybridPlanningParams(HybridParams):
     """The yearly game, in which the stores are sized last."""
 
-    typical_days: Annotated[dict[dt.date, Positive], Field(min_length=1)] | None = None
+    typical_days: Weights | None = None
     """A weight for each date; only their proportions count. By default, the split's medoids."""
     max_lease_hours: NonNegative = 1.0
     """The most that a station may lease of each store, in MWh per MW of its rating."""

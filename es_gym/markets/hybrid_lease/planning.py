@@ -15,8 +15,9 @@ from ...errors import InputError
 from ...solvers import Program, Result, linear_program
 from ..base import Episode, money
 from .follower import operator_model
-from .market import Answers, HybridMarket, Settlement, largest_leases
+from .market import HybridMarket
 from .params import HybridPlanningParams
+from .settlement import Answers, Settlement, largest_leases, leases_of
 from .stations import program_for
 
 _SEASONS = ((12, 1, 2), (6, 7, 8), (3, 4, 5, 9, 10, 11))
@@ -82,7 +83,7 @@ class HybridPlanning(HybridMarket[HybridPlanningParams]):
         return days_a_year
 
     def demands(self, days: Episode, answers: Answers) -> dict[str, Floats]:
-        largest = largest_leases(answers, self.stations.rating).max(axis=0)
+        largest = largest_leases(leases_of(answers), self.stations.rating).max(axis=0)
         least = np.minimum(largest, self.params.max_built_mwh)
         return super().demands(days, answers) | {"least": least}
 
@@ -106,6 +107,15 @@ class HybridPlanning(HybridMarket[HybridPlanningParams]):
     def _info(self, result: Settlement) -> dict[str, float]:
         built = {"built_d_mwh": result.built_mwh[0], "built_h_mwh": result.built_mwh[1]}
         return super()._info(result) | {name: money(size) for name, size in built.items()}
+
+    @property
+    def _days_a_step(self) -> int:
+        return len(self.params.typical_days or ())
+
+    def _table_days(self, day: int) -> Episode | None:
+        """There is one table, for all the typical days. It goes by the first of them."""
+        days = tuple(self._weights)
+        return days if day == days[0] else None
 
     def _most_mwh(self) -> Floats:
         p = self.params

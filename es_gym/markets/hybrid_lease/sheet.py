@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats
+from ...readonly import frozen
 
 Quote = tuple[int, int]
 """A pair of coefficients, as indices into `HybridParams.ticks`."""
@@ -34,6 +35,17 @@ class Answer:
     output: Floats
     settled: float
     """S(output, bid)."""
+
+    def __post_init__(self) -> None:
+        frozen((self.lease, self.flow, self.output))
+
+
+def lease_key(lease: Floats) -> bytes:
+    """What tells a station's answers apart.
+
+    Rents bear only on leases, so on one day equal leases mean an equal dispatch.
+    """
+    return (lease.round(9) + 0.0).tobytes()
 
 
 class Sheet:
@@ -56,8 +68,7 @@ class Sheet:
 
     def add(self, quote: Quote, answer: Answer) -> None:
         """Record a solved answer, and every quote for which it is thereby proven."""
-        # Rents bear only on leases, so equal leases mean an equal dispatch.
-        key = (answer.lease.round(9) + 0.0).tobytes()
+        key = lease_key(answer.lease)
         number, hull = self._hulls.get(key, (len(self._answers), []))
         if not hull:
             self._answers.append(answer)

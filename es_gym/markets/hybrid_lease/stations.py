@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from cachetools import LRUCache
+from numpy.typing import NDArray
 
 from ...arrays import Floats, hourly
-from ...solvers import FastLP, Program, linear_program
+from ...readonly import frozen, set_once
+from ...solvers import FastLP, Program, Result, linear_program
+from ...solvers.sweep import SweepLP
 from ..base import Market
 from .follower import RelaxFirst, net_flow, settlement_values, station_model
 from .params import PHASES, HybridParams
-from .sheet import SAME, Answer, Quote, Sheet
+from .sheet import SAME, Answer, Quote, Sheet, lease_key
 
 _KEPT_BYTES = 256 * 2**20
 
@@ -34,7 +37,7 @@ class Stations:
 
     A station's problem scales with its rating, apart from the limit on leases. So a smaller station
     on the same site answers for a larger one, unless its lease would break the larger one's limit.
-    Each solve also goes on a `Sheet`, where it stands for other quotes too.
+    A solve for a single quote also goes on a `Sheet`, where it stands for other quotes too.
 
     Args:
         market: the market that the stations are in.
@@ -45,10 +48,10 @@ class Stations:
         self._market = market
         self._params: HybridParams = market.params
         stations = self._params.stations
-        self.rating = np.array([station.rating_mw for station in stations])
-        self.actual_mw, forecast_mw = market.output_mw(stations)
-        self.forecast_mw = hourly(forecast_mw)
-        self.ticks = self._params.ticks
+        actual_mw, forecast_mw = market.output_mw(stations)
+        self.rating = frozen(np.array([station.rating_mw for station in stations]))
+        self.actual_mw, self.forecast_mw = frozen((actual_mw, hourly(forecast_mw)))
+        self.ticks = frozen(self._params.ticks)
         level = np.abs(market.price)
         levels = [level.mean(axis=1, keepdims=True), level.reshape(len(level), PHASES, -1).mean(2)]
         self._level = np.maximum(np.hstack(levels), self._params.price_floor)
@@ -65,6 +68,12 @@ class Stations:
         rent[0] = self._level[day, 0] * self.ticks[0][quote[0]]
         return rent
 
+    def rents(self, day: int, row: int, columns: Sequence[int]) -> Floats:
+        """`rent` for several quotes that share their first coefficient."""
+        rents = np.outer(self.ticks[1][np.asarray(columns)], self._level[day])
+        rents[:, 0] = self.rent(day, (row, 0))[0]
+        return rents
+
     def answers(self, day: int, quote: Quote | None) -> list[Answer]:
         """Each station's answer to a quote. With None, nothing is on offer."""
         found: dict[int, Answer] = {}
@@ -78,6 +87,66 @@ class Stations:
             if self._fast:
                 latest[site] = answer
         return [found[station] for station in range(len(found))]
+
+    def sweep(
+        self, day: int, rows: Sequence[int], columns: Sequence[int], answers: list[Answer]
+    ) -> NDArray[np.int32]:
+        """Each station's answer to every quote of a grid, as an index into `answers`.
+
+        The distinct answers are appended to that list. The shape is (rows, columns, stations).
+        """
+        index = np.full((len(rows), len(columns), len(self.rating)), -1, np.int32)
+        if not self._remember or self._params.exclusive:
+            numbers: dict[tuple[int, bytes], int] = {}
+            for i, j in _coarse_to_fine(len(rows), len(columns)):
+                for station, answer in enumerate(self.answers(day, (rows[i], columns[j]))):
+                    key = station, lease_key(answer.lease)
+                    index[i, j, station] = numbers.setdefault(key, len(answers))
+                    if numbers[key] == len(answers):
+                        answers.append(answer)
+            return index
+        latest: dict[str, tuple[int, int]] = {}
+        for station in self._smallest_first:
+            site, first = self._sites[station], len(answers)
+            if site in latest:
+                smaller, first = latest[site]
+                leases = np.array([answer.lease for answer in answers[first:]])
+                fits = (leases <= self._most[station] + SAME).all(axis=1)
+                theirs = index[..., smaller]
+                index[..., station] = np.where(fits[theirs - first], theirs, -1)
+            self._fill(day, station, rows, columns, index[..., station], answers)
+            latest[site] = station, first
+        return index
+
+    def _fill(
+        self,
+        day: int,
+        station: int,
+        rows: Sequence[int],
+        columns: Sequence[int],
+        index: NDArray[np.int32],
+        answers: list[Answer],
+    ) -> None:
+        """Solve a station's LP wherever `index` is still negative, to and fro along its rows."""
+        values = self._values(day, station)
+        self._sweeper.start(values, self._market.where(day))
+        numbers: dict[bytes, int] = {}
+        for i, row in enumerate(rows):
+            todo = np.flatnonzero(index[i] < 0)[:: -1 if i % 2 else 1]
+            if not len(todo):
+                continue
+            optima = self._sweeper.solve(self.rents(day, row, [columns[j] for j in todo]))
+            leases = optima["lease"]
+            moved = np.append(True, np.abs(np.diff(leases, axis=0)).max(axis=1) > SAME / 100)
+            found = []
+            for k in np.flatnonzero(moved).tolist():
+                found.append(numbers.setdefault(lease_key(leases[k]), len(answers)))
+                if found[-1] == len(answers):
+                    answers.append(_answer_of(optima.result(k), values))
+            index[i, todo] = np.array(found)[moved.cumsum() - 1]
+            # Who leases no D gives the same answer at every higher price for it.
+            without = todo[leases[:, 0] < SAME]
+            index[i + 1 :, without] = index[i, without]
 
     def _answer(self, day: int, station: int, quote: Quote | None) -> Answer:
         if quote is None or not self._remember:
@@ -93,24 +162,50 @@ class Stations:
         return answer
 
     def _solve(self, day: int, station: int, quote: Quote | None) -> Answer:
-        rating = self.rating[station]
-        prices = settlement_values(self._params, self._market.price[day])
-        values = prices | {
-            "actual": self.actual_mw[day, station] / rating,
-            "bid": np.repeat(self.forecast_mw[day, station] / rating, 4),
-            "rent": self.rent(day, quote or (0, 0)),
-            "most": self._most[station] * (quote is not None),
-        }
+        values = self._values(day, station) | {"rent": self.rent(day, quote or (0, 0))}
+        if quote is None:
+            values["most"] = np.zeros(1 + PHASES)
         key = (day, station) if self._remember and quote else None
         point = (quote[0], 2 * quote[1]) if quote else ()
         result = self._program.solve(values, self._market.where(day), key=key, point=point)
-        flow = net_flow(result)
-        # At a price of zero any output is as good as another: report that nothing is curtailed.
-        output = np.where(prices["price"] == 0, values["actual"], result["generation"]) + flow
-        settled = prices["price"] @ output - prices["penalty"] @ (result["over"] + result["under"])
-        return Answer(np.maximum(result["lease"], 0), flow, output, float(settled))
+        return _answer_of(result, values)
+
+    def _values(self, day: int, station: int) -> dict[str, Floats]:
+        """A station's parameters other than the rents, per MW of its rating."""
+        rating = self.rating[station]
+        return settlement_values(self._params, self._market.price[day]) | {
+            "actual": self.actual_mw[day, station] / rating,
+            "bid": np.repeat(self.forecast_mw[day, station] / rating, 4),
+            "most": self._most[station],
+        }
 
     @cached_property
     def _program(self) -> Program:
         params, big = self._params, float(self._most.max())
         return program_for(params, self._market.engine, lambda m: station_model(params, m), big)
+
+    @cached_property
+    def _sweeper(self) -> SweepLP:
+        return SweepLP(station_model(self._params), "rent")
+
+
+set_once(Stations, "rating", "actual_mw", "forecast_mw", "ticks")
+
+
+def _answer_of(result: Result, values: dict[str, Floats]) -> Answer:
+    flow, price = net_flow(result), values["price"]
+    # At a price of zero any output is as good as another: report that nothing is curtailed.
+    output = np.where(price == 0, values["actual"], result["generation"]) + flow
+    settled = price @ output - values["penalty"] @ (result["over"] + result["under"])
+    return Answer(np.maximum(result["lease"], 0), flow, output, float(settled))
+
+
+def _coarse_to_fine(height: int, width: int) -> list[Quote]:
+    """Every place of a grid. What the coarse grids prove saves solves on the finer ones."""
+    places = []
+    for spacing in (8, 4, 2, 1):
+        rows, columns = ([*range(0, size - 1, spacing), size - 1] for size in (height, width))
+        for i in rows:
+            columns.reverse()  # to and fro, so that each solve starts from a neighbour
+            places += [(i, j) for j in columns]
+    return list(dict.fromkeys(places))
