@@ -3,37 +3,57 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import DataError, InputError, unknown
+from .days import cut_days
 from .doubts import DoubtError, listed, warn
 from .intervals import quarter_hours
+from .limits import check_sites, check_span
+from .years import moved, years_between
 
 Frame = pd.DataFrame | Mapping[str, pd.Series]
 Capacity = float | str | pd.Series
 
 UNITS = {"MW": 1.0, "kW": 1e-3, "GW": 1e3, "MWh": 1.0, "kWh": 1e-3, "GWh": 1e3}
 SLIGHTLY = (-0.05, 1.1)  # per-unit output within this range is clipped without being asked
-_DAY = pd.Timedelta(days=1)
+_DAY, _QUARTER = pd.Timedelta(days=1), pd.Timedelta(minutes=15)
 
 
 @dataclass
 class Built:
-    """Format 1's table, and what was done to the series on the way."""
+    """Format 1's table, and what was done to the series on the way.
+
+    A faulty value travels as infinity until it is known whether its day is kept.
+    """
 
     frame: pd.DataFrame = field(default_factory=pd.DataFrame)
     sites: dict[str, str] = field(default_factory=dict)
     persistence: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    faults: dict[str, list[pd.Series]] = field(default_factory=lambda: defaultdict(list))
+    """For each column, what is wrong with its faulty values, by their times as they were given."""
+    years: dict[str, int] = field(default_factory=dict)
+    """How far each site was moved."""
 
     def tell(self, note: str) -> None:
-        """Keep a note with the data set, and warn of it now."""
+        """Keep a note with the data set, and warn of it once the table is built."""
         self.notes.append(note)
-        warn(note)
+        self.warnings.append(note)
+
+    def origin(self, name: str, time: Any) -> tuple[str, pd.Timestamp]:
+        """The column and time under which a value of the table was given."""
+        site, _, part = name.rpartition(".")
+        if part == "forecast" and site in self.persistence:
+            name, time = f"{site}.actual", time - _DAY
+        return name, time - pd.DateOffset(years=self.years.get(site, 0))
 
 
 def build(
@@ -43,12 +63,14 @@ def build(
     units: Mapping[str, str],
     utc_offset_hours: float,
     clip: bool,
+    move: Sequence[str],
 ) -> Built:
     """The work of `Dataset.from_frame`."""
     given = _columns(frame)
     built = Built(sites=_sites(given, sites))
-    for site in capacity_mw.keys() - built.sites.keys():
-        raise unknown("site in capacity_mw", site, built.sites)
+    for argument, named in (("capacity_mw", capacity_mw), ("move", move)):
+        for site in (site for site in named if site not in tuple(built.sites)):
+            raise unknown(f"site in {argument}", site, built.sites)
     for name, unit in units.items():
         if _full_name(name) not in given.keys() - {"price"}:
             raise unknown("column in units", name, [name for name in given if name != "price"])
@@ -58,24 +80,36 @@ def build(
     columns = {}
     for name, series in given.items():
         unit = unit_of.get(name, "MW")
-        energy = unit.endswith("h")
-        columns[name] = quarter_hours(_clean(series, name), name, energy=energy) * UNITS[unit]
+        values = _clean(series, name, built.faults[name])
+        if len(values) < 2:
+            raise DataError(f"{name} has fewer than two values")
+        check_span(values.index, len(given), name)
+        columns[name] = quarter_hours(values, name, energy=unit.endswith("h")) * UNITS[unit]
         if unit != "MW":
             built.notes.append(f"{name} was converted from {unit} to MW")
     for site in built.sites:
         parts = [name for name in (f"{site}.actual", f"{site}.forecast") if name in columns]
+        for name in (name for name in parts if site not in capacity_mw and name in unit_of):
+            raise DoubtError(
+                f"{name} is in {unit_of[name]}, not per unit", ("capacity_mw", {site: ...})
+            )
         capacity = _capacity(site, capacity_mw.get(site), columns[parts[0]], built)
         for name in parts:
-            if site not in capacity_mw and name in unit_of:
-                raise DoubtError(
-                    f"{name} is in {unit_of[name]}, not per unit", ("capacity_mw", {site: ...})
-                )
-            columns[name] = _clipped(columns[name] / capacity, site, name, clip, built)
+            columns[name] = (columns[name] / capacity).mask(
+                np.isinf(columns[name] + capacity), np.inf
+            )
+        if site in move:
+            _move(site, parts, columns, utc_offset_hours, built)
         if len(parts) == 1:
             columns[f"{site}.forecast"] = columns[parts[0]].shift(freq=_DAY)
             built.persistence.append(site)
             built.tell(f"{site} has no forecast, so it gets persistence: the day before's output")
-    built.frame = _shared_days(columns, utc_offset_hours, built).round(6) + 0.0
+    table = _shared_days(columns, utc_offset_hours, built)
+    kept = _on_kept_days(table, utc_offset_hours)
+    checked = {name: _in_range(table[name], kept, name, clip, built) for name in columns}
+    built.frame = pd.DataFrame(checked).round(6) + 0.0
+    for note in built.warnings:
+        warn(note)
     return built
 
 
@@ -99,6 +133,7 @@ def _columns(frame: Frame) -> dict[str, pd.Series]:
 
 def _sites(given: Mapping[str, pd.Series], sites: Mapping[str, str] | None) -> dict[str, str]:
     present = dict.fromkeys(name.rpartition(".")[0] for name in given if "." in name)
+    check_sites(len(present))
     if sites is None:
         starts = {"wind": "wind", "pv": "pv", "solar": "pv"}
         sites = {s: kind for s in present for t, kind in starts.items() if s.lower().startswith(t)}
@@ -114,8 +149,8 @@ def _sites(given: Mapping[str, pd.Series], sites: Mapping[str, str] | None) -> d
     return dict(sites)
 
 
-def _clean(series: pd.Series, name: str) -> pd.Series:
-    """A series' finite values on a sorted UTC index."""
+def _clean(series: pd.Series, name: str, faults: list[pd.Series]) -> pd.Series:
+    """A series' values on a sorted UTC index. What is wrong with any is added to `faults`."""
     if not isinstance(series, pd.Series):
         raise InputError(f"{name} must be a pandas Series, not {type(series).__name__}")
     index = series.index
@@ -124,12 +159,14 @@ def _clean(series: pd.Series, name: str) -> pd.Series:
     series = series.tz_convert("UTC").dropna().sort_index()
     values = pd.to_numeric(series, errors="coerce").astype(float)
     if (bad := ~(values.abs() < np.inf)).any():
-        raise DataError(f"{name} at {bad.idxmax()} is {series[bad].iloc[0]}, not a finite number")
+        faults.append(f"{name} is " + series[bad].astype(str) + ", not a finite number,")
+        values = values.mask(bad, np.inf)
     if values.index.has_duplicates:
-        clash = values.groupby(level=0).nunique() > 1
-        if clash.any():
-            raise DataError(f"{name} has conflicting duplicates at {clash.idxmax()}")
-    return values[~values.index.duplicated()]
+        by_time = values.groupby(level=0)
+        clash = by_time.nunique() > 1
+        faults.append(pd.Series(f"{name} has conflicting duplicates", clash.index[clash]))
+        values = by_time.first().mask(clash, np.inf)
+    return values
 
 
 def _capacity(
@@ -140,51 +177,44 @@ def _capacity(
         return 1.0
     if isinstance(given, pd.Series):
         what = f"the capacity of {site}"
-        values = _clean(given, what)
-        if not (values > 0).all():
-            raise DataError(f"{what} is not positive at {(values <= 0).idxmax()}")
+        faults: list[pd.Series] = []
+        values = _clean(given, what, faults)
         if values.empty or values.index[0] > actual.index[-1]:
             raise DataError(f"{what} has no value for the time of its output")
+        faults.append(pd.Series(f"{what} is not positive", values.index[values <= 0]))
+        for part in ("actual", "forecast"):
+            built.faults[f"{site}.{part}"] += faults
         # A capacity holds until the next one, so a few entries a year will do.
-        return values.reindex(actual.index, method="ffill")
+        return values.where(values > 0, np.inf).reindex(actual.index, method="ffill")
     if given == "peak":
-        given = float(actual.max())
+        given = float(actual[actual < np.inf].max())
         built.notes.append(f"the capacity of {site} is taken to be its peak, {given:g} MW")
     if not isinstance(given, numbers.Real) or isinstance(given, bool) or not 0 < given < np.inf:
         raise InputError(f"the capacity of {site} must be positive MW or 'peak', not {given!r}")
     return float(given)
 
 
-def _clipped(values: pd.Series, site: str, name: str, clip: bool, built: Built) -> pd.Series:
-    low, high = values.min(), values.max()
-    if not clip and high > SLIGHTLY[1]:
-        raise DoubtError(
-            f"{name} reaches {high:.4g} per unit at {values.idxmax()}, so it is in MW with no "
-            "capacity or too low a one, or has outliers",
-            ("capacity_mw", {site: ...}),
-            ("clip", True),
+def _move(
+    site: str, parts: Sequence[str], columns: dict[str, pd.Series], hours: float, built: Built
+) -> None:
+    """Move a site's output and forecast together to the year of the prices."""
+    if years := years_between(columns[parts[0]].index, columns["price"].index):
+        built.years[site] = years
+        columns |= {name: moved(columns[name], years, hours) for name in parts}
+        built.tell(
+            f"{site} was moved {abs(years)} year(s) {'later' if years > 0 else 'earlier'} to meet "
+            "the prices, so its weather is not the weather that made them"
         )
-    if not clip and low < SLIGHTLY[0]:
-        raise DoubtError(
-            f"{name} falls to {low:.4g} per unit at {values.idxmin()}; to raise it to 0",
-            ("clip", True),
-        )
-    below, above = int((values < 0).sum()), int((values > 1 + 1e-9).sum())
-    changes = [f"{below} below 0 (down to {low:.4g})"] * bool(below)
-    changes += [f"{above} above capacity (up to {high:.4g})"] * bool(above)
-    if changes:
-        built.tell(f"{name} had quarter-hours clipped: {' and '.join(changes)} per unit")
-    return values.clip(0, 1)
 
 
 def _shared_days(columns: dict[str, pd.Series], hours: float, built: Built) -> pd.DataFrame:
     """The columns side by side, from the first to the last whole day that all of them span."""
-    offset, quarter = pd.Timedelta(hours=hours), pd.Timedelta(minutes=15)
+    offset = pd.Timedelta(hours=hours)
     known = {name: values.dropna().index for name, values in columns.items()}
     for name in (name for name, index in known.items() if index.empty):
         raise DataError(f"{name} has no values")
     starts = {name: index[0] + offset for name, index in known.items()}
-    ends = {name: index[-1] + quarter + offset for name, index in known.items()}
+    ends = {name: index[-1] + _QUARTER + offset for name, index in known.items()}
     latest, earliest = max(starts, key=starts.__getitem__), min(ends, key=ends.__getitem__)
     start, end = starts[latest].ceil("D"), ends[earliest].floor("D")
     limits = (
@@ -192,7 +222,12 @@ def _shared_days(columns: dict[str, pd.Series], hours: float, built: Built) -> p
         f"{ends[earliest]:%Y-%m-%d %H:%M} (UTC{hours:+g})"
     )
     if start >= end:
-        raise DataError(f"the series share no whole day: {limits}")
+        cause = f"the series share no whole day: {limits}"
+        if apart := [s for s in built.sites if years_between(known[f"{s}.actual"], known["price"])]:
+            raise DoubtError(
+                f"{cause}; to use output from another year", ("move", [*built.years, *apart])
+            )
+        raise DataError(cause)
     made = {f"{site}.forecast" for site in built.persistence}
     first = min(starts.values()).floor("D")
     last = max(time for name, time in ends.items() if name not in made)
@@ -202,3 +237,46 @@ def _shared_days(columns: dict[str, pd.Series], hours: float, built: Built) -> p
         record(f"{cut} day(s) at the ends are cut, since {limits}")
     index = pd.date_range(start - offset, end - offset, freq="15min", inclusive="left")
     return pd.DataFrame({name: values.reindex(index) for name, values in columns.items()})
+
+
+def _on_kept_days(table: pd.DataFrame, hours: float) -> pd.Series:
+    """For each row of a table of whole days, whether its day has no gap too long to fill."""
+    days = cut_days(table.clip(0, 0), hours)
+    kept = [(date - days.first).days for date in days.dates]
+    return pd.Series(np.isin(np.arange(len(table)) // 96, kept), table.index)
+
+
+def _in_range(values: pd.Series, kept: pd.Series, name: str, clip: bool, built: Built) -> pd.Series:
+    """A column with its output clipped. A wrong value is refused only on a day that is kept."""
+    if (faulty := (values == np.inf) & kept).any():
+        source, time = built.origin(name, faulty.idxmax())
+        causes = pd.concat([pd.Series(dtype=object), *built.faults[source]]).sort_index()
+        causes = causes[[when < time + _QUARTER for when in causes.index]]
+        cause = causes.iloc[-1] if len(causes) else f"{source} is too large"
+        raise DataError(f"{cause} at {time}")
+    values = values.mask(values == np.inf)
+    site, _, part = name.rpartition(".")
+    if not site:
+        return values
+    if not clip:
+        used = values[kept]
+        if used.max() > SLIGHTLY[1]:
+            source, time = built.origin(name, used.idxmax())
+            raise DoubtError(
+                f"{source} reaches {used.max():.4g} per unit at {time}, so it is in MW with no "
+                "capacity or too low a one, or has outliers",
+                ("capacity_mw", {site: ...}),
+                ("clip", True),
+            )
+        if used.min() < SLIGHTLY[0]:
+            source, time = built.origin(name, used.idxmin())
+            raise DoubtError(
+                f"{source} falls to {used.min():.4g} per unit at {time}; to raise it to 0",
+                ("clip", True),
+            )
+    below, above = int((values < 0).sum()), int((values > 1 + 1e-9).sum())
+    changes = [f"{below} below 0 (down to {values.min():.4g})"] * bool(below)
+    changes += [f"{above} above capacity (up to {values.max():.4g})"] * bool(above)
+    if changes and not (part == "forecast" and site in built.persistence):
+        built.tell(f"{name} had quarter-hours clipped: {' and '.join(changes)} per unit")
+    return values.clip(0, 1)

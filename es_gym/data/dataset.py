@@ -13,24 +13,25 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
 from ..errors import DataError, InputError, unknown
+from ..readonly import FrozenDict, refusal
 from .build import Capacity, Frame, build
+from .columns import KINDS, checked_table
 from .days import cut_days
 from .doubts import DoubtError, warn
-from .intervals import check_span
 from .splits import SPLITS, Splitting
 from .store import write
 
 PER_EUR = {"EUR": 1.0, "USD": 1.1, "CNY": 7.8}
-_KIND_NAMES = {"wind": "wind", "pv": "PV"}
 
 
 class Dataset:
-    """Whole days of quarter-hourly series. Arrays have shape (days, 96) and are read-only.
+    """Whole days of quarter-hourly series. Arrays have shape (days, 96).
+
+    A data set is read-only, since cached results are filed under its `hash`.
 
     Args:
         frame: format 1's columns on a UTC index of quarter-hour starts; NaN marks a gap.
@@ -50,6 +51,7 @@ class Dataset:
     """
 
     splitting = Splitting()
+    _sealed = False
 
     def __init__(
         self,
@@ -66,18 +68,27 @@ class Dataset:
         self.name = name
         self.currency = currency
         self.utc_offset_hours = utc_offset_hours
-        self.sites = dict(sites)
+        self.sites: Mapping[str, str] = FrozenDict(sites)
         self.exchange_rate = exchange_rate
         self.persistence = tuple(persistence)
         self.notes = tuple(notes)
-        self.frame = self._checked(frame)
-        self._days = cut_days(self.frame, utc_offset_hours)
+        self._frame = self._checked(frame)
+        self._days = cut_days(self._frame, utc_offset_hours)
         self.dates = self._days.dates
         self.dropped = self._days.dropped
         self.filled = self._days.filled
         if not self.dates:
             raise DataError(f"data set {name!r} has no whole day: {self.dropped[self._days.first]}")
         self._index = {date: day for day, date in enumerate(self.dates)}
+        self._sealed = True
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if self._sealed:
+            raise refusal(self, name)
+        super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        raise refusal(self, name)
 
     @classmethod
     def from_frame(
@@ -92,6 +103,7 @@ class Dataset:
         units: Mapping[str, str] | None = None,
         exchange_rate: float | None = None,
         clip: bool = False,
+        move: Sequence[str] = (),
         notes: Sequence[str] = (),
     ) -> Dataset:
         """A data set from series with steps of up to an hour, over the whole days that they share.
@@ -113,6 +125,7 @@ class Dataset:
                 "MWh" or "GWh" an interval.
             exchange_rate: euros per unit of `currency`, for one other than EUR, USD and CNY.
             clip: clip output to 0..1 per unit, however far outside it lies.
+            move: the sites whose output is of another year, to be moved to that of the prices.
             notes: kept with the data set, such as its sources.
         """
         if not isinstance(currency, str) or not currency.strip():
@@ -126,7 +139,9 @@ class Dataset:
             if not isinstance(value, Mapping | None):
                 raise InputError(f"{argument} must be a dict by name, not {type(value).__name__}")
         _check_offset(utc_offset_hours, name)
-        built = build(frame, sites, capacity_mw or {}, units or {}, utc_offset_hours, clip)
+        if not isinstance(move, list | tuple):
+            raise InputError(f"move must be a list of sites, not {move!r}")
+        built = build(frame, sites, capacity_mw or {}, units or {}, utc_offset_hours, clip, move)
         dataset = cls(
             built.frame,
             name=name,
@@ -151,7 +166,7 @@ class Dataset:
             "notes": list(self.notes) or None,
             "sites": self.sites,
         }
-        return write(self.frame, fields, Path(folder).expanduser(), overwrite)
+        return write(self._frame, fields, Path(folder).expanduser(), overwrite)
 
     def warn_of_dropped_days(self) -> None:
         """Issue a `DataWarning` if any days are left out."""
@@ -172,6 +187,11 @@ class Dataset:
         return self  # nothing changes a data set, and Gymnasium copies every argument
 
     @property
+    def frame(self) -> pd.DataFrame:
+        """A copy of format 1's table, gaps included. Editing it does not change the data set."""
+        return self._frame.copy()
+
+    @property
     def has_load(self) -> bool:
         """Whether the data set has a load column."""
         return "load" in self._days.columns
@@ -182,7 +202,7 @@ class Dataset:
         if not self.has_load:
             raise DataError(
                 f"data set {self.name!r} has no load, which this market needs; "
-                "the bundled set 'rts-gmlc' has it"
+                "import it again with --load, or use the bundled set 'rts-gmlc'"
             )
         return self._days.columns["load"]
 
@@ -209,10 +229,7 @@ class Dataset:
         for kind in kinds:
             sites = [site for site, its_kind in self.sites.items() if its_kind == kind]
             if not sites:
-                raise DataError(
-                    f"data set {self.name!r} has no {_KIND_NAMES[kind]} site, which this market's "
-                    "participants need; both bundled sets have one"
-                )
+                raise DataError(f"data set {self.name!r} has no {KINDS.get(kind, kind)} site")
             assigned.append(sites[taken[kind] % len(sites)])
             taken[kind] += 1
         return assigned
@@ -292,7 +309,7 @@ class Dataset:
         return PER_EUR[currency] / PER_EUR[self.currency]
 
     def _checked(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The columns of format 1 as floats in time order, or an error that says what is wrong."""
+        """The table to keep, or an error that says what is wrong with it or with a setting."""
 
         def refuse(cause: str) -> DataError:
             return DataError(f"data set {self.name!r}: {cause}")
@@ -304,37 +321,10 @@ class Dataset:
             raise refuse("the exchange rate is in euros per unit, so for EUR it can only be 1")
         for site in set(self.persistence) - self.sites.keys():
             raise refuse(f"{site!r} has a persistence forecast, but is not a site")
-        if frame.columns.has_duplicates:
-            raise refuse(f"column {frame.columns[frame.columns.duplicated()][0]!r} is repeated")
-        for site, kind in self.sites.items():
-            if kind not in tuple(_KIND_NAMES):
-                raise refuse(f"site {site!r} has kind {kind!r}, not 'wind' or 'pv'")
-        per_unit = [f"{site}.{part}" for site in self.sites for part in ("actual", "forecast")]
-        columns = ["price", *(["load"] if "load" in frame else []), *per_unit]
-        if absent := [column for column in columns if column not in frame]:
-            raise refuse(f"no column {absent[0]!r}")
-        index = frame.index
-        if not isinstance(index, pd.DatetimeIndex) or index.tz is None or index.hasnans:
-            raise refuse("every row needs a time with a time zone")
-        if index.empty:
-            raise refuse("there are no rows")
-        index = index.tz_convert("UTC").rename("time_utc")
-        check_span(index, f"data set {self.name!r}")
-        if index.has_duplicates:
-            raise refuse(f"time {index[index.duplicated()][0]} is repeated")
-        if len(off_grid := index[index != index.floor("15min")]):
-            raise refuse(f"time {off_grid[0]} is not the start of a quarter-hour")
-        table = frame[columns].set_axis(index).sort_index()
-        for column in columns:
-            values = pd.to_numeric(table[column], errors="coerce").astype(float)
-            bad, wanted = table[column].notna() & ~np.isfinite(values), "a finite number"
-            if column in per_unit and not bad.any():
-                bad, wanted = (values < 0) | (values > 1), "per unit, from 0 to 1"
-            if bad.any():
-                time = bad.idxmax()
-                raise refuse(f"{column} at {time} is {table[column][bad].iloc[0]}, not {wanted}")
-            table[column] = values
-        return table
+        try:
+            return checked_table(frame, self.sites)
+        except DataError as error:
+            raise refuse(str(error)) from None
 
 
 def _is_number(value: object) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..readonly import FrozenDict, frozen
 
 QUARTERS = 96
 CLOCK = (np.arange(QUARTERS) + 0.5) / 4  # the middle of each quarter-hour, in hours
@@ -33,8 +34,7 @@ class Days:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        for values in self.columns.values():
-            values.flags.writeable = False  # pickling forgets this
+        frozen(tuple(self.columns.values()))  # pickling forgets this
 
 
 def cut_days(frame: pd.DataFrame, utc_offset_hours: float) -> Days:
@@ -64,14 +64,13 @@ def cut_days(frame: pd.DataFrame, utc_offset_hours: float) -> Days:
         )
         for day in np.flatnonzero(~keep)
     }
-    kept = by_day[:, keep].copy()
-    kept.flags.writeable = False
+    kept = frozen(by_day[:, keep].copy())
     return Days(
         first=calendar[0],
         span=span,
         dates=tuple(calendar[day] for day in np.flatnonzero(keep)),
-        columns=dict(zip(frame.columns, kept, strict=True)),
-        dropped=dropped,
+        columns=FrozenDict(zip(frame.columns, kept, strict=True)),
+        dropped=FrozenDict(dropped),
         filled=int(holes[:, keep].sum()),
     )
 

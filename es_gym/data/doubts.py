@@ -23,11 +23,19 @@ class DoubtError(DataError):
         self.remedies = remedies
 
     def __str__(self) -> str:
-        return self.worded(lambda name, value: f"{name}={'...' if value is ... else repr(value)}")
+        return self.worded(lambda name, value: f"{name}={_shown(value)}")
 
     def worded(self, spell: Callable[[str, Any], str]) -> str:
         """The message, with each remedy as `spell` writes it."""
         return f"{self.cause}: give {' or '.join(spell(*remedy) for remedy in self.remedies)}"
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_shown, value))}]"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key!r}: {_shown(entry)}" for key, entry in value.items()) + "}"
+    return "..." if value is ... else repr(value)
 
 
 def listed(names: Iterable[object], most: int = 20) -> str:

@@ -11,7 +11,6 @@ from ..errors import DataError
 Seconds = NDArray[np.int64]
 
 QUARTER, HOUR = 900, 3600
-MOST_YEARS = 100
 
 
 def seconds(index: pd.Index) -> Seconds:
@@ -36,24 +35,14 @@ def lengths(starts: Seconds) -> Seconds:
     return np.asarray(np.minimum(to_next, resolution))
 
 
-def check_span(index: pd.Index, what: str) -> None:
-    """Refuse times so far apart that one of them must be a slip."""
-    first, last = index.min(), index.max()
-    if last.year - first.year > MOST_YEARS:
-        raise DataError(f"{what} runs from {first} to {last}, over the limit of {MOST_YEARS} years")
-
-
 def quarter_hours(series: pd.Series, what: str, *, energy: bool = False) -> pd.Series:
     """The mean of each quarter-hour, or NaN where under half of it is covered.
 
     Args:
-        series: finite values on a sorted index of distinct interval starts.
+        series: two or more values on a sorted index of distinct interval starts.
         what: the series' name, for messages.
         energy: whether a value is the energy of its interval, to be turned into power.
     """
-    if len(series) < 2:
-        raise DataError(f"{what} has fewer than two values")
-    check_span(series.index, what)
     starts = seconds(series.index)
     if (starts % 60).any():
         raise DataError(f"{what} at {series.index[starts % 60 > 0][0]} is not on a whole minute")

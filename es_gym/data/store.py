@@ -9,10 +9,10 @@ from __future__ import annotations
 
 import gzip
 import hashlib
+import io
 import re
 import tomllib
 import zlib
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ import pandas as pd
 
 from ..errors import DataError
 from ..files import write_bytes
+from . import limits
 from .doubts import DoubtError
 from .intervals import seconds
 
@@ -59,15 +60,19 @@ def write(frame: pd.DataFrame, fields: dict[str, Any], folder: Path, overwrite: 
     check_target(folder, overwrite)
     times = np.datetime_as_string(seconds(frame.index).astype("M8[s]"), timezone="UTC")
     text = frame.set_axis(pd.Index(times, name="time_utc")).to_csv(lineterminator="\n")
-    series = gzip.compress(text.encode(), compresslevel=4, mtime=0)
+    content = text.encode()
+    limits.check_bytes(len(content), limits.MOST_SERIES_BYTES)
+    series = gzip.compress(content, compresslevel=4, mtime=0)
     header = {"format": FORMAT, "revision": hashlib.sha256(series).hexdigest()[:16], **fields}
-    toml = tomli_w.dumps({key: value for key, value in header.items() if value is not None})
+    given = {key: value for key, value in header.items() if value is not None}
+    toml = tomli_w.dumps(given).encode(errors="replace")
+    limits.check_bytes(len(toml), limits.MOST_HEADER_BYTES)
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / ".lock"):
         check_target(folder, overwrite)
         pending = _pending(folder, header)
         write_bytes(pending, series)
-        write_bytes(folder / HEADER, toml.encode(errors="replace"))
+        write_bytes(folder / HEADER, toml)
         pending.replace(folder / SERIES)
         for pattern in (f".*-{SERIES}", f".partial-*-{HEADER}"):  # left by a killed import
             for leftover in folder.glob(pattern):
@@ -92,11 +97,14 @@ def read(folder: Path) -> tuple[pd.DataFrame, dict[str, Any]]:
 def _read_series(folder: Path, header: dict[str, Any]) -> pd.DataFrame:
     path = folder / SERIES
     try:
-        frame = None
-        with suppress(FileNotFoundError):
-            frame = pd.read_csv(_pending(folder, header), low_memory=False)
-        if frame is None:
-            frame = pd.read_csv(path, low_memory=False)
+        try:
+            content = _unpacked(_pending(folder, header))
+        except FileNotFoundError:
+            content = _unpacked(path)
+        names = re.match(rb"\s*[^\r\n]*", content)
+        rows = max(content.count(b"\n"), content.count(b"\r"))
+        limits.check_shape(rows, content.count(b",", 0, names.end() if names else 0) + 1)
+        frame = pd.read_csv(io.BytesIO(content), low_memory=False)
         if "time_utc" not in frame or not isinstance(frame.index, pd.RangeIndex):
             raise ValueError("it needs a column time_utc, and a name for every column")
         text = frame.pop("time_utc").astype(str)
@@ -108,6 +116,12 @@ def _read_series(folder: Path, header: dict[str, Any]) -> pd.DataFrame:
     return frame.set_axis(pd.DatetimeIndex(times))
 
 
+def _unpacked(path: Path) -> bytes:
+    with path.open("rb") as file:
+        limits.check_bytes(path.stat().st_size, limits.MOST_SERIES_BYTES)
+        return limits.read_at_most(gzip.GzipFile(fileobj=file), limits.MOST_SERIES_BYTES)
+
+
 def _read_header(folder: Path) -> dict[str, Any]:
     path = folder / HEADER
     if not path.is_file():
@@ -116,7 +130,10 @@ def _read_header(folder: Path) -> dict[str, Any]:
             f"nor a folder with a {HEADER}"
         )
     try:
+        limits.check_bytes(path.stat().st_size, limits.MOST_HEADER_BYTES)
         header = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except RecursionError:
+        raise DataError(f"cannot read {path}: it is nested too deeply") from None
     except (OSError, ValueError) as error:
         raise DataError(f"cannot read {path}: {error}") from error
     number = header.get("format")

@@ -17,6 +17,7 @@ from ..data import Dataset
 from ..errors import InputError, unknown
 from ..readonly import frozen, refusal
 from .params import Generator, Params
+from .sites import check_sites
 
 ENGINES = ("fast", "cvxpy")
 ROUNDING = 1e-9
@@ -192,6 +193,7 @@ class Market(Generic[P], metaclass=_Sealing):
 
     def output_mw(self, generators: Sequence[Generator]) -> tuple[Floats, Floats]:
         """Generators' actual and forecast output, each of shape (days, generators, 96)."""
+        check_sites(self.dataset, self.params, generators)
         sites = self.dataset.assign_sites([generator.kind for generator in generators])
         ratings = np.array([generator.rating_mw for generator in generators])[:, None]
         actual = np.stack([self.dataset.actual(site) for site in sites], axis=1)

@@ -180,6 +180,36 @@ def test_a_wrong_time_zone_shows_in_the_pv_peak(run):
     assert "peaks at 15:00, far from noon" in run("check mine").err
 
 
+def test_output_of_another_year_with_its_own_header_and_separator(run):
+    frame = plain()
+    old = frame[["time", "wind", "guess"]].assign(time=frame["time"] - pd.DateOffset(years=5))
+    Path("old.txt").write_text("a^b^c\n" * 2 + old.to_csv(sep="^", index=False))
+    old_file = "old.txt header=3 separator=^"
+    line = f"{IMPORT} --wind-x --wind-forecast {old_file} column=guess"
+    line = line.replace("--wind-x", f"--wind {old_file} column=wind capacity=2000 {{}}")
+    assert "give move=true for wind_1" in run(line.format(""), 2).err
+    assert "note: wind_1 was moved 5 year(s) later" in run(line.format("move=true")).out
+    np.testing.assert_allclose(
+        es_gym.load_dataset("mine").forecast("wind_1").ravel(), WIND * 0.00045
+    )
+
+
+def test_a_cell_is_refused_only_in_the_time_that_the_other_files_cover(run):
+    frame = plain()
+    frame[192:].to_csv("all.csv", index=False)
+    frame = pd.concat([frame.astype(str), frame[5:6].assign(wind=1)], ignore_index=True)
+    line = f"{IMPORT} {WIND_SITE.replace('all.csv', 'wind.csv')}"
+    frame.loc[7, "wind"] = "12 or 13"
+    frame.to_csv("wind.csv", index=False)
+    run(line)
+    np.testing.assert_allclose(
+        es_gym.load_dataset("mine").actual("wind_1").ravel(), WIND[192:] / 2000
+    )
+    frame.loc[300, "wind"] = "14 or 15"
+    frame.to_csv("wind.csv", index=False)
+    assert "line 302 has '14 or 15'" in run(f"{line} --overwrite", 2).err
+
+
 def test_several_files_of_one_series_in_another_currency_and_unit(run):
     frame = plain()[["time", "price"]].set_axis(["time", "øre/kWh"], axis=1)
     frame[:400].to_csv("a.csv", index=False)
@@ -205,8 +235,8 @@ def test_several_files_of_one_series_in_another_currency_and_unit(run):
         (f"{IMPORT} --load early.csv", "give dayfirst=true or dayfirst=false after --load"),
         (f"{IMPORT} scale=x", "scale= after --price"),
         (f"{IMPORT} --currency DKK", "give --exchange-rate RATE"),
-        (f"{IMPORT} --tz Mars", "give --tz Europe/Berlin"),
-        (IMPORT.replace("--tz UTC+1", ""), "give tz=Europe/Berlin or tz=UTC+1 after --price"),
+        (f"{IMPORT} --tz Paris", "give --tz Europe/Paris"),
+        (IMPORT.replace("--tz UTC+1", ""), "give tz=ZONE after --price"),
         (IMPORT.replace("--tz UTC+1", "") + " tz=UTC", "give --utc-offset HOURS"),
         ("import x --currency EUR --tz UTC --price dkk.csv", "give --currency DKK"),
         ("import all.csv --currency EUR --price all.csv", "is a file"),

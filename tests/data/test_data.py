@@ -1,5 +1,6 @@
 """Format 1, days, gaps, splits and currencies."""
 
+import copy
 import datetime as dt
 import gzip
 import os
@@ -15,8 +16,9 @@ import pytest
 
 import es_gym
 from es_gym import DataError, Dataset, DataWarning, InputError, load_dataset
-from es_gym.data import BUNDLED, store
+from es_gym.data import BUNDLED, limits, store
 from es_gym.data.check import summary
+from es_gym.errors import ReadOnlyError
 from tests.helpers import IDS, random_actions
 
 
@@ -131,10 +133,28 @@ def test_a_mistake_is_named(ask, cause):
         ask()
 
 
-def test_arrays_stay_read_only_through_pickling():
-    for data in (small(), pickle.loads(pickle.dumps(small()))):
+@pytest.mark.parametrize(
+    "copied", [lambda d: d, copy.copy, lambda d: pickle.loads(pickle.dumps(d))]
+)
+def test_no_edit_reaches_a_data_set(copied):
+    frame, sites = table().assign(load=5.0), {"w": "wind"}
+    data = copied(small(frame, sites=sites))
+    for name in {*vars(data), "frame", "hash", "splitting", "new"}:
+        with pytest.raises(ReadOnlyError, match=name):
+            setattr(data, name, None)
+        with pytest.raises(ReadOnlyError):
+            delattr(data, name)
+    for mapping in (data.sites, data.dropped):
+        with pytest.raises(ReadOnlyError):
+            mapping["w"] = "pv"
+    for array in (data.actual("w"), data.forecast("w"), data.load_mw):
         with pytest.raises(ValueError, match="read-only"):
-            data.actual("w")[0, 0] = 1
+            array[0, 0] = 1
+    given_out = data.frame
+    frame.iloc[:], given_out.iloc[:], data.price()[:], sites["w"] = 0, 0, 0, "pv"
+    fresh = small(table().assign(load=5.0))
+    pd.testing.assert_frame_equal(data.frame, fresh.frame)
+    assert (data.hash, data.sites, data.price().max()) == (fresh.hash, {"w": "wind"}, 479)
 
 
 def test_the_hash_follows_the_numbers_and_not_the_name():
@@ -184,6 +204,47 @@ def test_a_cut_or_absent_series_file(tmp_path):
         path.unlink() if content is None else path.write_bytes(content)
         with pytest.raises(DataError, match="cannot read"):
             load_dataset(tmp_path)
+
+
+def test_a_folder_over_a_size_limit_is_refused_before_it_is_parsed(tmp_path, monkeypatch):
+    small().save(tmp_path)
+    header, series = tmp_path / "dataset.toml", tmp_path / "series.csv.gz"
+    plain = header.read_text()
+    monkeypatch.setattr(pd, "read_csv", lambda *_, **__: pytest.fail("it was parsed"))
+    for text, cause in (("#" * 1_000_001, "limit of 1 MB"), ("a = " + "[" * 9999, "nested too")):
+        header.write_text(text)
+        with pytest.raises(DataError, match=cause):
+            load_dataset(tmp_path)
+    header.write_text(plain)
+    for content, cause in ((b"," * 5000, "5,000 columns"), (b"\n" * 10_000_001, "10,000,000 rows")):
+        series.write_bytes(gzip.compress(content))
+        with pytest.raises(DataError, match=cause):
+            load_dataset(tmp_path)
+    monkeypatch.setattr(limits, "MOST_SERIES_BYTES", 2_000_000)
+    series.write_bytes(gzip.compress(bytes(1_000_000)) * 1500)  # 1,500 MB in 1.5 MB
+    with pytest.raises(DataError, match="limit of 2 MB, unpacked"):
+        load_dataset(tmp_path)
+
+
+def test_what_could_not_be_loaded_is_not_saved(tmp_path, monkeypatch):
+    with pytest.raises(DataError, match="limit of 1 MB"):
+        small(notes=["x" * 1_000_000]).save(tmp_path)
+    monkeypatch.setattr(limits, "MOST_SERIES_BYTES", 1000)
+    with pytest.raises(DataError, match="size limit"):
+        small().save(tmp_path)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_too_many_sites_or_values():
+    times = pd.to_datetime(["1950-01-01", "2049-01-01"], utc=True)
+    for count, cause in ((1001, "limit of 1,000"), (30, "limit of 100,000,000 quarter-hourly")):
+        sites = {f"w{i}": "wind" for i in range(count)}
+        names = ["price", *(f"{site}.{part}" for site in sites for part in ("actual", "forecast"))]
+        frame = pd.DataFrame(0.5, times, names)
+        with pytest.raises(DataError, match=cause):
+            small(frame, sites=sites)
+        with pytest.raises(DataError, match=cause):
+            Dataset.from_frame(frame, currency="EUR", utc_offset_hours=0, sites=sites)
 
 
 def test_saving_replaces_a_data_set_only_when_asked(tmp_path):

@@ -88,6 +88,63 @@ def test_only_shared_days_are_kept_and_the_rest_is_told():
         build({"price": series(50).drop(series().index[30:33])})
 
 
+def spoilt(day, value):
+    """Five days of output from the day before the prices, with one hour of a day replaced."""
+    wind = series(0.5, days=5, start=START - pd.Timedelta("1D")).astype(object)
+    if value == "twice":
+        return pd.concat([wind, wind[24 * day + 5 :][:1] / 2])
+    wind.iloc[24 * day + 5] = value
+    return wind
+
+
+@pytest.mark.filterwarnings("ignore::es_gym.DataWarning")
+@pytest.mark.parametrize("value", [7, -3, np.inf, "fault", "twice"])
+def test_a_wrong_value_is_refused_only_on_a_day_that_is_used(value):
+    for day in (0, 4):
+        assert build({"wind": spoilt(day, value)}).hash == build().hash
+    gap = {"price": series(50).drop(series().index[30:33])}
+    assert build(gap | {"wind": spoilt(2, value)}).hash == build(gap).hash
+    with pytest.raises(InputError, match=r"wind\.actual .* at 2024-01-02 04:00"):
+        build({"wind": spoilt(2, value)})
+    with pytest.raises(InputError, match=r"wind\.actual .* at 2023-12-31 04:00"):
+        build({"wind": spoilt(0, value), "wind.forecast": None})
+
+
+def test_a_capacity_of_zero_matters_only_on_a_day_that_is_used():
+    def built_on(day):
+        capacity = pd.Series([0, 1], [START - pd.Timedelta("9D"), START + pd.Timedelta(days=day)])
+        return build({"wind": spoilt(0, 0)}, capacity_mw={"wind": capacity})
+
+    assert built_on(0).hash == build().hash
+    with pytest.raises(InputError, match="capacity of wind is not positive at 2023-12-31 23:00"):
+        built_on(1)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "days"),
+    [(2019, 2024, [0, 1, 1, 2, 3]), (2020, 2023, [0, 1, 3, 4]), (2028, 2024, [0, 1, 2, 3, 4])],
+)
+def test_output_of_another_year_is_moved_by_the_calendar(old, new, days):
+    def from_february(year, values, days):
+        return series(values, days=days, start=pd.Timestamp(f"{year}-02-27", tz="Etc/GMT-1"))
+
+    wind = from_february(old, lambda count: np.arange(count) / 1000, 6)
+    columns = {"price": from_february(new, 50, len(days)), "wind": wind, "wind.forecast": wind / 2}
+    with pytest.raises(InputError, match=r"share no whole day.*give move=\['wind'\]"):
+        build(columns)
+    with pytest.warns(DataWarning, match=f"wind was moved {abs(new - old)} year"):
+        data = build(columns, move=["wind"])
+    expected = wind.to_numpy().reshape(6, 24)[days]
+    np.testing.assert_allclose(data.actual("wind")[:, ::4], expected)
+    np.testing.assert_allclose(data.forecast("wind")[:, ::4], expected / 2)
+    assert "was moved" in data.notes[0]
+
+
+@pytest.mark.filterwarnings("error")
+def test_output_of_the_same_year_stays():
+    assert build(move=["wind"]).hash == build().hash
+
+
 @pytest.mark.parametrize(
     ("columns", "options", "cause"),
     [
@@ -105,6 +162,8 @@ def test_only_shared_days_are_kept_and_the_rest_is_told():
         ({"farm": series()}, {}, "'farm'.*sites="),
         ({}, {"capacity_mw": {"wind": 0}}, "must be positive"),
         ({}, {"capacity_mw": {"wnd": 5}}, "did you mean 'wind'"),
+        ({}, {"move": ["price"]}, "unknown site in move"),
+        ({}, {"move": "wind"}, "must be a list"),
         ({}, {"capacity_mw": 5}, "must be a dict"),
         ({}, {"units": {"wind": "MW"}}, "not per unit.*capacity_mw="),
         ({}, {"units": {"wind": "hp"}}, "unknown unit"),

@@ -14,7 +14,8 @@ import pandas as pd
 import pytest
 
 from es_gym import DataError, DataWarning, InputError, read_series
-from es_gym.data.reader import MOST_BYTES, files, table
+from es_gym.data import limits
+from es_gym.data.reader import MOST_BYTES, files
 
 TIMES = pd.date_range("2024-03-12 18:00", periods=12, freq="h")
 HOUR = pd.Timedelta(hours=1)
@@ -217,7 +218,7 @@ EARLY = "time,price\n01/02/2024 00:00,1\n01/02/2024 01:00,2\n"
 TWO_TIMES = text("a,b,price", lambda t: f"{t},{t + 5 * HOUR}")
 MARKS = "time;load\n2024-03-12 00:00;1.234\n2024-03-12 01:00;2.500\n"
 DOUBTS = [
-    (CLEAN, {"tz": None}, "line 2 has no time zone: give tz=", {"tz": "UTC+1"}, 1234.5),
+    (CLEAN, {"tz": None}, "line 2 has no time zone.*give tz=", {"tz": "UTC+1"}, 1234.5),
     (text("Time (CET),p"), {"tz": None}, "no time zone", {"tz": 1}, 1234.5),
     (EARLY, {}, "01/02/2024 may have its day or its month.*dayfirst=", {"dayfirst": True}, 1),
     (text("t,a,b", row="{},{},7"), {}, "several columns.*'a', 'b'.*column=", {"column": "b"}, 7),
@@ -318,13 +319,13 @@ def test_size_limits(tmp_path, read, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(MOST_BYTES + 1)
     with monkeypatch.context() as patch:
-        patch.setattr(files, "_limited", lambda _: pytest.fail("the file was read"))
+        patch.setattr(files, "read_at_most", lambda *_: pytest.fail("the file was read"))
         with pytest.raises(DataError, match="size limit of 500 MB"):
             read_series(tmp_path / "huge.csv")
     monkeypatch.setattr(files, "MOST_BYTES", 5000)
     with pytest.raises(DataError, match="size limit"):
         read(gzip.compress(CLEAN.encode() * 100))
-    monkeypatch.setattr(table, "MOST_ROWS", 11)
+    monkeypatch.setattr(limits, "MOST_ROWS", 11)
     with pytest.raises(DataError, match="size limit of 11 rows"):
         read(CLEAN)
 

@@ -1,4 +1,4 @@
-"""`es-gym data list`, `check` and `import`."""
+"""`es-gym data list`, `check`, `import` and `download`."""
 
 from __future__ import annotations
 
@@ -17,15 +17,15 @@ from es_gym.data.store import HEADER
 from es_gym.errors import DataError, DataWarning, InputError
 from es_gym.files import write_bytes
 
-from . import data_import
+from . import data_flags, data_import
 from .common import Commands, command, show, table
 
 _MOST_DAYS = 20  # dropped days that are printed
 
 
 def add_commands(commands: Commands) -> None:
-    """Add `data list`, `data check` and `data import`."""
-    about = "List, check and import data sets."
+    """Add `data list`, `data check`, `data import` and `data download`."""
+    about = "List, check, import and download data sets."
     data = commands.add_parser("data", help=about, description=about)
     actions = data.add_subparsers(required=True, metavar="action")
 
@@ -40,7 +40,23 @@ def add_commands(commands: Commands) -> None:
         "--picture", type=Path, metavar="FILE", help="the PNG (default: results/data/NAME.png)"
     )
 
-    data_import.add_arguments(command(actions, "import", _import))
+    data_flags.add_arguments(command(actions, "import", _import))
+
+    parser = command(actions, "download", _download)
+    parser.add_argument("source", choices=["smard"], help="smard: Germany, from 2019")
+    parser.add_argument("folder", type=Path, metavar="FOLDER", help="where to write the data set")
+    parser.add_argument(
+        "--years", type=int, nargs="+", required=True, metavar="YEAR", help="years in a row"
+    )
+    parser.add_argument("--name", help="the data set's name (default: the folder's)")
+    parser.add_argument("--overwrite", action="store_true", help="replace a data set in FOLDER")
+    parser.add_argument("--address", metavar="URL", help="a mirror of the source's files")
+    for flag, seconds, about in (
+        ("--pause", 0.2, "the rest between requests"),
+        ("--timeout", 30.0, "when a request is tried again"),
+    ):
+        about += " (default: %(default)g)"
+        parser.add_argument(flag, type=float, default=seconds, metavar="SECONDS", help=about)
 
 
 def _load(source: str | Path) -> Dataset:
@@ -104,7 +120,21 @@ def _check(args: argparse.Namespace) -> None:
 
 def _import(args: argparse.Namespace) -> None:
     """Turn files of prices, wind and PV output and load into a data set."""
-    dataset = data_import.run(args)
+    _report_written(args, data_import.run(args))
+
+
+def _download(args: argparse.Namespace) -> None:
+    """Download a data set of real prices, load, and wind and PV output with forecasts."""
+    from es_gym.data.download import smard
+
+    names = ("name", "overwrite", "address", "pause", "timeout")
+    options = {name: getattr(args, name) for name in names}
+    with data_flags.reworded():
+        dataset = smard.download(args.folder, args.years, progress=not args.json, **options)
+    _report_written(args, dataset)
+
+
+def _report_written(args: argparse.Namespace, dataset: Dataset) -> None:
     place = f"./{args.folder}" if str(args.folder) in BUNDLED else str(args.folder)
     last = f"Wrote {place}; use it with --dataset {shlex.quote(place)}"
     _report(args, dataset, {"folder": place}, last)
@@ -128,7 +158,9 @@ def _report(args: argparse.Namespace, dataset: Dataset, more: dict[str, Any], la
     ]
     for kind, name in (("wind", "wind"), ("pv", "PV")):
         if kind not in dataset.sites.values():
-            lines.append(f"{kind:<6} none, and markets with {name} participants need a site")
+            lines.append(
+                f"{kind:<6} none, and a market with {name} participants will say what to change"
+            )
     if facts["sites"]:
         lines += ["", table(pd.DataFrame(map(_site_row, facts["sites"])))]
         lines.append("Output, mean absolute forecast error and bias are shares of capacity.")

@@ -1,16 +1,11 @@
-"""`es-gym data import`: from flags and their settings to a data set."""
+"""`es-gym data import`: from files to a data set."""
 
 from __future__ import annotations
 
 import argparse
 import re
-import shlex
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -19,165 +14,14 @@ from es_gym.data import Dataset
 from es_gym.data.build import UNITS, Capacity
 from es_gym.data.doubts import DoubtError
 from es_gym.data.reader import read_columns
+from es_gym.data.reader.series import Span
 from es_gym.data.reader.zones import standard_hours, time_zone
 from es_gym.data.store import check_target
-from es_gym.errors import DataError, DataWarning, InputError, unknown
+from es_gym.errors import DataError, DataWarning, InputError
 
-from .common import Parser
+from .data_flags import READING, Input, reworded
 
-_READING = (
-    "tz",
-    "time",
-    "stamps",
-    "dayfirst",
-    "decimal",
-    "duplicates",
-    "missing",
-    "encoding",
-    "sheet",
-)
-_SITE = ("unit", "name", "capacity", "forecast")
-_FLAGS = {
-    "price": ("prices per MWh", ()),
-    "load": ("the load, which Services-v0 needs", ("unit",)),
-    "wind": ("a wind site's output; repeat for more sites", _SITE),
-    "wind-forecast": ("the forecast for the --wind before it", ("unit",)),
-    "pv": ("a PV site's output; repeat for more sites", _SITE),
-    "pv-forecast": ("the forecast for the --pv before it", ("unit",)),
-}
-_SPELLINGS = {
-    "exchange_rate": "--exchange-rate RATE",
-    "utc_offset_hours": "--utc-offset HOURS",
-    "clip": "--clip",
-    "overwrite": "--overwrite",
-}
 _CURRENCY = re.compile("€|£|EUR|USD|CNY|GBP|DKK|SEK|NOK|CHF|PLN|CZK")
-_EPILOG = """\
-Each file flag takes one or more files, and then settings for them:
-  column=NAME         the values' column; some of its words will do
-  tz=ZONE             such as Europe/Berlin or UTC+8, for times that state none
-  time=NAME           the time's column; repeat for a time in several columns
-  stamps=start|end    which end of its interval a time is
-  where.COLUMN=VALUE  keep only these rows; may be repeated
-  dayfirst=true|false, decimal=.|, , duplicates=first|last|mean|sum,
-  missing=TEXT, encoding=NAME, sheet=NAME
-  scale=NUMBER        multiply the values, as by 10 for cents per kWh
-  unit=UNIT           MW, kW, GW, or kWh, MWh, GWh an interval (default: the header's)
-and for --wind and --pv:
-  capacity=MW         or a column's name, or `peak`; leave out for per-unit output
-  forecast=NAME       the forecast's column in the same file (default: persistence)
-  name=NAME           the site's name
-
-example:
-  es-gym data import mine --currency EUR --tz Europe/Brussels \\
-    --price prices.csv column=Belgium \\
-    --wind wind.csv column=measured forecast=dayahead capacity=2260 \\
-    --pv solar.xlsx where.region=Belgium capacity=peak
-"""
-
-
-@dataclass
-class _Input:
-    """One file flag, with its files and settings."""
-
-    flag: str
-    files: list[Path] = field(default_factory=list)
-    settings: dict[str, Any] = field(default_factory=dict)
-
-    def __str__(self) -> str:
-        return f"--{self.flag} {shlex.quote(str(self.files[0]))}"
-
-
-class _Collect(argparse.Action):
-    """Keeps the file flags in their order, since a forecast belongs to the site before it."""
-
-    def __call__(self, _: Any, args: argparse.Namespace, words: Any, flag: Any = None) -> None:
-        args.inputs = [*args.inputs, _parse(self.const, words)]
-
-
-def add_arguments(parser: Parser) -> None:
-    """Add the arguments of `data import`."""
-    parser.epilog, parser.formatter_class = _EPILOG, argparse.RawDescriptionHelpFormatter
-    parser.usage = "%(prog)s FOLDER --currency CODE --price FILE [SETTING ...] [options]"
-    parser.add_argument("folder", type=Path, metavar="FOLDER", help="where to write the data set")
-    for flag, (about, _) in _FLAGS.items():
-        parser.add_argument(
-            f"--{flag}",
-            action=_Collect,
-            const=flag,
-            dest="inputs",
-            default=[],
-            nargs="+",
-            metavar=("FILE", "SETTING"),
-            required=flag == "price",
-            help=about,
-        )
-    parser.add_argument("--currency", required=True, metavar="CODE", help="the prices' currency")
-    parser.add_argument(
-        "--exchange-rate",
-        type=float,
-        metavar="RATE",
-        help="euros per unit of the currency, unless that is EUR, USD or CNY",
-    )
-    parser.add_argument("--tz", metavar="ZONE", help="the time zone of files that have no tz=")
-    parser.add_argument(
-        "--utc-offset",
-        type=float,
-        metavar="HOURS",
-        help="days start at midnight at this offset (default: the time zone's standard time)",
-    )
-    parser.add_argument("--name", help="the data set's name (default: the folder's)")
-    parser.add_argument("--clip", action="store_true", help="clip output however far out it lies")
-    parser.add_argument("--overwrite", action="store_true", help="replace a data set in FOLDER")
-
-
-def _parse(flag: str, words: Sequence[str]) -> _Input:
-    parsed = _Input(flag)
-    settings = parsed.settings
-    known = ("column", *_READING, "scale", *_FLAGS[flag][1], "where.COLUMN")
-    for word in words:
-        name, equals, value = word.partition("=")
-        if not equals or Path(word).is_file():
-            parsed.files.append(Path(word))
-        elif name.startswith("where."):
-            settings.setdefault("where", {})[name.removeprefix("where.")] = value
-        elif name not in known:
-            raise unknown(f"--{flag} setting", name, known)
-        elif name in ("time", "missing"):
-            settings.setdefault(name, []).append(value)
-        elif name in settings:
-            raise InputError(f"--{flag} has {name}= twice")
-        elif name == "dayfirst":
-            settings[name] = {"true": True, "false": False}.get(value.lower(), value)
-        else:
-            settings[name] = value
-    if not parsed.files:
-        raise InputError(f"--{flag} needs a file before its settings")
-    return parsed
-
-
-def _spell(name: str, value: Any) -> str:
-    """An argument of the Python interface as this command takes it."""
-    if name in _SPELLINGS:
-        return _SPELLINGS[name]
-    if name == "where":
-        column, value = ("COLUMN", "VALUE") if value is ... else next(iter(value.items()))
-        return f"where.{shlex.quote(column)}={shlex.quote(value)}"
-    if name == "capacity_mw":
-        return f"capacity=MW for {next(iter(value))}"
-    if isinstance(value, list):
-        return " ".join(_spell(name, entry) for entry in value)
-    text = str(value).lower() if isinstance(value, bool) else str(value)
-    return f"{name}={'NAME' if value is ... else shlex.quote(text)}"
-
-
-@contextmanager
-def _reworded(source: _Input | None = None) -> Iterator[None]:
-    """Restate remedies in the command's syntax, and say which flag they go after."""
-    try:
-        yield
-    except DoubtError as error:
-        raise DataError(error.worded(_spell) + (f" after {source}" if source else "")) from None
 
 
 def _number(text: str) -> float | None:
@@ -187,7 +31,32 @@ def _number(text: str) -> float | None:
         return None
 
 
-def _read(source: _Input, tz: str | None) -> dict[str, pd.Series]:
+def _read_all(inputs: Sequence[Input], tz: str | None) -> list[dict[str, pd.Series]]:
+    """Each flag's columns. A bad value is refused only in the time that the other flags cover."""
+    read, failed = {}, {}
+    for i, source in enumerate(inputs):
+        try:
+            read[i] = _read(source, tz)
+        except DataError as error:
+            failed[i] = error
+    fixed: list[int] = []  # the flags whose times stay as they are
+    moves: dict[str, bool | None] = {}
+    for i, source in enumerate(inputs):
+        kind, _, forecast = source.flag.partition("-")
+        moves[kind] = moves[kind] if forecast else source.settings.get("move")
+        fixed += [] if moves[kind] else [i]
+    others = [read[i]["column"].dropna().index for i in read if i in fixed]
+    for i, failure in failed.items():
+        if not others or i not in fixed:
+            raise failure
+        # A persistence forecast needs the day before.
+        before = pd.Timedelta(hours=24 * (inputs[i].flag in ("wind", "pv")))
+        start, last = max(t.min() for t in others), min(t.max() for t in others)
+        read[i] = _read(inputs[i], tz, (start - before, last + pd.Timedelta(minutes=15)))
+    return [read[i] for i in range(len(inputs))]
+
+
+def _read(source: Input, tz: str | None, span: Span | None = None) -> dict[str, pd.Series]:
     """The flag's `column`, and any `forecast` and `capacity` columns, over all its files."""
     settings = source.settings
     names = {"column": settings.get("column")}
@@ -197,15 +66,15 @@ def _read(source: _Input, tz: str | None) -> dict[str, pd.Series]:
     scale = _number(settings.get("scale", "1"))
     if not scale or not np.isfinite(scale):
         raise InputError(f"scale= after {source} must be a number other than 0")
-    options = {"tz": tz} | {key: settings[key] for key in (*_READING, "where") if key in settings}
+    options = {"tz": tz} | {key: settings[key] for key in (*READING, "where") if key in settings}
     pieces = []
     for file in source.files:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DataWarning)
             if "tz" not in settings:  # --tz is only meant for the files that need it
-                warnings.filterwarnings("ignore", "the header puts its times in", DataWarning)
-            with _reworded(source):
-                pieces.append(read_columns(file, names, **options))
+                warnings.filterwarnings("ignore", "the file puts its times in", DataWarning)
+            with reworded(source):
+                pieces.append(read_columns(file, names, span, **options))
         for text in dict.fromkeys(str(warning.message) for warning in caught):
             warnings.warn(f"{file}: {text}", DataWarning, stacklevel=1)
     read = {}
@@ -222,7 +91,7 @@ def _header_unit(header: str) -> str | None:
     return next((unit for unit in UNITS if found and unit.lower() == found[0]), None)
 
 
-def _check_price(source: _Input, header: str, currency: str) -> None:
+def _check_price(source: Input, header: str, currency: str) -> None:
     if "scale" in source.settings:
         return
     if re.search("kwh|千瓦时", header.lower()):
@@ -237,7 +106,7 @@ def _check_price(source: _Input, header: str, currency: str) -> None:
         )
 
 
-def _site_names(inputs: Sequence[_Input]) -> list[str]:
+def _site_names(inputs: Sequence[Input]) -> list[str]:
     """The column that each flag fills, less ".actual"."""
     names: list[str] = []
     latest: dict[str, list[str]] = {"wind": [], "pv": []}
@@ -275,17 +144,22 @@ def _offset(args: argparse.Namespace, year: int) -> float:
 
 def run(args: argparse.Namespace) -> Dataset:
     """Read the files, and write the data set."""
-    with _reworded():
+    with reworded():
         check_target(args.folder.expanduser(), args.overwrite)
     try:
         time_zone(args.tz or "UTC")
     except DoubtError as error:
-        raise InputError(error.worded(lambda _, zone: f"--tz {zone}")) from None
+        raise InputError(
+            error.worded(lambda _, tz: f"--tz {'ZONE' if tz is ... else tz}")
+        ) from None
     frame: dict[str, pd.Series] = {}
     capacities: dict[str, Capacity] = {}
-    sites, units, notes = {}, {}, []
-    for name, source in zip(_site_names(args.inputs), args.inputs, strict=True):
-        read, settings = _read(source, args.tz), source.settings
+    sites, units, notes, move = {}, {}, [], []
+    names, columns = _site_names(args.inputs), _read_all(args.inputs, args.tz)
+    for name, source, read in zip(names, args.inputs, columns, strict=True):
+        settings = source.settings
+        if settings.get("move"):
+            move.append(name)
         if source.flag in ("wind", "pv"):
             sites[name] = source.flag
         if "capacity" in read:
@@ -307,7 +181,7 @@ def run(args: argparse.Namespace) -> Dataset:
                 _check_price(source, header, args.currency)
             elif unit := settings.get("unit", None if scaled else _header_unit(header)):
                 units[column] = unit
-    with _reworded():
+    with reworded():
         dataset = Dataset.from_frame(
             frame,
             name=args.name or args.folder.resolve().name,
@@ -318,6 +192,7 @@ def run(args: argparse.Namespace) -> Dataset:
             capacity_mw=capacities,
             units=units,
             clip=args.clip,
+            move=move,
             notes=notes,
         )
         dataset.save(args.folder, overwrite=args.overwrite)

@@ -17,9 +17,10 @@ from numpy.typing import NDArray
 from ...arrays import Floats
 from ...errors import DataError
 from ..doubts import DoubtError
-from .zones import LABELS, offset_seconds
+from .zones import LABELS, NAME, offset_seconds
 
 DAY = 86_400
+LONGEST = 120  # characters in a time or a number
 _EPOCH = dt.date(1970, 1, 1)
 _HALF = r"[ap]\.?m\b\.?"
 _CLOCK = re.compile(
@@ -29,9 +30,10 @@ _CLOCK = re.compile(
 _RANGE = r" ?(?:[-\u2013\u2014~/至]|to\b|bis\b) ?"
 _TAIL = re.compile(
     r" ?(?:uhr\b ?)?\(?(?P<zone>(?:utc|gmt)? ?(?:\+|-(?=\d\d(?::?\d\d)?(?:\)|$|/| -)))"
-    rf"\d\d?(?::?\d\d)?|(?!to\b|bis\b)[a-z]{{1,5}}\b)?\)?(?P<end>{_RANGE}.*\d.*)?",
+    rf"\d\d?(?::?\d\d)?|(?!to\b|bis\b)[a-z]{{1,5}}\b)?\)?(?P<end>{_RANGE}.*\d[^,;|]*)?",
     re.I,
 )
+_REGION = re.compile(rf" ?[(\[]?(?!UTC|GMT)(?:{NAME})[)\]]?", re.I)  # as in "(CET/CEST)"
 # Spellings without a colon, and what they are with one.
 _RESPELLINGS = [
     (re.compile(pattern), replacement)
@@ -39,9 +41,9 @@ _RESPELLINGS = [
         (r"^(\d{8})[T :_]?(\d\d)(\d\d)(\d\d)(?!\d)", r"\1 \2:\3:\4"),
         (r"^(\d{8}|\d{4}-\d\d-\d\d)[T :_]?(\d\d)(\d\d)(?!\d)", r"\1 \2:\3"),
         (r"^(\d{8}(?=\d\d$)|\d{1,4}[-./]\d\d?[-./]\d{1,4}[T ])(\d\d?)(Z?)$", r"\1 \2:00\3"),
-        (r"^(.+\d )(\d\d?)[.h](\d\d)$", r"\1\2:\3"),
+        (r"^(.+\d )(\d\d?)\.(\d\d)$", r"\1\2:\3"),
         (r"^(\d\d) ?- ?(\d\d)$", r"\1:00 - \2:00"),
-        (r"(\d\d?)[时点](\d\d)分?", r"\1:\2"),
+        (r"(?<![^ T日~-])(\d\d?) ?[hHuU时点時] ?(\d\d)(?!\w(?<!分))分?", r"\1:\2"),
         (r"(\d\d?)[时点]", r"\1:00"),
     )
 ]
@@ -91,7 +93,7 @@ class Stamps:
 
 def looks_like_time(cell: str) -> bool:
     """Whether a cell is a date, a time of day or both, and no plain number."""
-    if len(cell) > 80 or cell.isdigit() or not any(map(str.isdigit, cell)):
+    if len(cell) > LONGEST or cell.isdigit() or not any(map(str.isdigit, cell)):
         return False
     date, clock, tail = _cut(cell)
     if not date:
@@ -99,6 +101,11 @@ def looks_like_time(cell: str) -> bool:
     if _YEAR_FIRST.fullmatch(date) or _YEAR_LAST.fullmatch(date):
         return True
     return _named_date(date) is not None
+
+
+def clock_of(cell: str) -> float:
+    """The seconds from midnight to the first time of day in a cell, or NaN if it has none."""
+    return _clock(_cut(cell)[1])
 
 
 def read_stamps(text: pd.Series, dayfirst: bool | None) -> Stamps:
@@ -123,6 +130,8 @@ def read_stamps(text: pd.Series, dayfirst: bool | None) -> Stamps:
 
 def _cut(cell: str) -> tuple[str, str, str]:
     """A cell's date, its time of day, and what follows."""
+    if len(cell) > LONGEST:
+        return "?", "", ""
     if not cell.isascii() or "  " in cell:
         cell = " ".join(unicodedata.normalize("NFKC", cell).split())
     found = _CLOCK.search(cell)
@@ -134,6 +143,8 @@ def _cut(cell: str) -> tuple[str, str, str]:
     if found is None:
         return _WEEKDAY.sub("", cell), "", ""
     date, tail = cell[: found.start()].rstrip(" ,T_"), cell[found.end() :]
+    if "/" in tail:
+        tail = _REGION.sub("", tail)
     if not date and re.fullmatch(r",? \d+[-./]\d+[-./]\d+", tail):
         date, tail = tail.lstrip(", "), ""
     return date if date[:1].isdigit() else _WEEKDAY.sub("", date), found[0], tail

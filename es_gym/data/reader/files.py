@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import gzip
 import io
-import json
+import lzma
 import re
 import warnings
 import zipfile
@@ -16,37 +16,49 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...errors import DataError
 from ..doubts import DoubtError, listed
+from ..limits import MOST_BYTES, check_bytes, check_shape, read_at_most
 from . import text
-from .table import HEAD_ROWS, TEXT, Column, Table, check_rows, fold, from_rows
+from .header import HEAD_ROWS, Header, from_rows
+from .options import Options
+from .records import json_table
+from .table import TEXT, Column, Table, fold
 
-MOST_BYTES = 500_000_000
-_DAMAGED = (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile)
+_DAMAGED = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    ValueError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
 
 
-def open_table(path: Path, encoding: str | None, sheet: str | None, names: Sequence[str]) -> Table:
+def open_table(path: Path, options: Options, names: Sequence[str]) -> Table:
     """The table in a file. `names` are words that the user expects in it."""
     try:
-        _check_size(path.stat().st_size)
+        path = path.expanduser()
+        check_bytes(path.stat().st_size, MOST_BYTES)
         with path.open("rb") as file:
-            content = _unpacked(_limited(file))
+            content = _unpacked(read_at_most(file, MOST_BYTES))
     except FileNotFoundError:
         raise DataError("there is no such file") from None
+    except DataError:
+        raise
     except _DAMAGED as error:
         cause = getattr(error, "strerror", None) or error
         raise DataError(f"the file cannot be read ({cause})") from error
     if content.startswith(b"PK\x03\x04"):
-        return _workbook(content, sheet)
-    if sheet is not None:
-        raise DataError("a sheet was named, but this is not an xlsx workbook")
+        return _workbook(content, options.sheet, options.header)
     if content.startswith(b"PAR1"):
+        _refuse_sheet(options)
         return _parquet(content)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError("this is an old or encrypted Excel file: save it as plain xlsx or CSV")
-    body = text.decode(content, encoding, names)
+    body = text.decode(content, options.encoding, names)
     if "```" in body:
         body = re.sub(r"(?m)^```\w*(?=\r?$)", "", body)
     if not body or body.isspace():
@@ -54,44 +66,35 @@ def open_table(path: Path, encoding: str | None, sheet: str | None, names: Seque
     if re.match(r"\s*<[!?a-zA-Z][^>]*>\s*<", body):
         raise DataError("this is HTML or XML, not a table: the download may have failed")
     if re.match(r'\s*(\{|\[\s*([\[\]{"]|$))', body):
-        return _json(body)
-    separator, rows = text.split(body)
-    return from_rows(rows, separator)
+        return json_table(body, options.sheet, names)
+    _refuse_sheet(options)
+    separator, rows = text.split(body, options.separator, options.header or 1)
+    return from_rows(rows, separator, options.header)
 
 
-def _check_size(size: int) -> None:
-    if size > MOST_BYTES:
-        raise DataError(
-            f"the content is over the size limit of {MOST_BYTES / 1e6:,.0f} MB: "
-            "download fewer columns or zones, or one file a year"
-        )
-
-
-def _limited(file: io.BufferedIOBase) -> bytes:
-    content = io.BytesIO()
-    while block := file.read(1 << 24):
-        content.write(block)
-        _check_size(content.tell())
-    return content.getvalue()
+def _refuse_sheet(options: Options) -> None:
+    if options.sheet is not None:
+        raise DataError("a sheet was named, but this is neither an xlsx workbook nor JSON")
 
 
 def _unpacked(content: bytes) -> bytes:
     """The one file in a gzip or zip archive. A workbook, which is a zip archive too, stays."""
     if content.startswith(b"\x1f\x8b"):
-        return _limited(gzip.GzipFile(fileobj=io.BytesIO(content)))
+        return read_at_most(gzip.GzipFile(fileobj=io.BytesIO(content)), MOST_BYTES)
     if not content.startswith(b"PK\x03\x04"):
         return content
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        _check_size(sum(member.file_size for member in archive.infolist()))
+        check_bytes(sum(member.file_size for member in archive.infolist()), MOST_BYTES)
         names = [name for name in archive.namelist() if not re.search("/$|^__MACOSX", name)]
         if "[Content_Types].xml" in names:
             return content
         if len(names) != 1:
             raise DataError(f"the archive holds {listed(names, 5)}: unpack it, and name one file")
-        return archive.read(names[0])
+        with archive.open(names[0]) as member:
+            return read_at_most(member, MOST_BYTES)
 
 
-def _workbook(content: bytes, sheet: str | None) -> Table:
+def _workbook(content: bytes, sheet: str | None, header: Header) -> Table:
     import openpyxl
 
     try:
@@ -100,10 +103,10 @@ def _workbook(content: bytes, sheet: str | None) -> Table:
             warnings.filterwarnings("ignore", "Workbook contains no (default )?style")
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         with closing(book):
-            return _sheet(_pick_sheet(book.worksheets, sheet))
+            return _sheet(_pick_sheet(book.worksheets, sheet), header)
     except DataError:
         raise
-    except (*_DAMAGED, KeyError, ValueError, TypeError, SyntaxError) as error:
+    except Exception as error:  # openpyxl lets out whatever its parsers raise
         raise DataError(f"the workbook is damaged ({error})") from error
 
 
@@ -117,7 +120,7 @@ def _pick_sheet(sheets: list[Any], wanted: str | None) -> Any:
     filled = []
     for sheet in sheets if len(sheets) > 1 else []:
         with suppress(DataError):
-            if any(column.kind == "number" for column in _sheet(sheet, HEAD_ROWS).columns):
+            if any(column.kind == "number" for column in _sheet(sheet, None, HEAD_ROWS).columns):
                 filled.append(sheet)
     if len(filled) > 1:
         names = [sheet.title for sheet in filled]
@@ -125,23 +128,32 @@ def _pick_sheet(sheets: list[Any], wanted: str | None) -> Any:
     return (filled or sheets)[0]
 
 
-def _sheet(sheet: Any, most: int | None = None) -> Table:
+def _sheet(sheet: Any, header: Header, most: int | None = None) -> Table:
     sheet.reset_dimensions()  # some writers state a wrong size
-    return from_rows(enumerate(islice(sheet.iter_rows(values_only=True), most), 1), None)
+    return from_rows(enumerate(islice(sheet.iter_rows(values_only=True), most), 1), None, header)
 
 
 def _parquet(content: bytes) -> Table:
     import pyarrow as pa
+    import pyarrow.compute as pc
     import pyarrow.parquet as pq
 
     try:
         file = pq.ParquetFile(io.BytesIO(content))
-        check_rows(file.metadata.num_rows)
+        check_shape(file.metadata.num_rows, len(names := file.schema_arrow.names))
         groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
-        _check_size(sum(group.total_byte_size for group in groups))
-        data = file.read()
-        columns = []
+        check_bytes(sum(group.total_byte_size for group in groups), MOST_BYTES)
+        # Text that repeats is stored once, and is measured before it is written out in every row.
+        data = pq.ParquetFile(io.BytesIO(content), read_dictionary=names).read()
+        columns, size = [], 0
         for name, cells in zip(data.column_names, data.columns, strict=True):
+            if pa.types.is_dictionary(cells.type):
+                for chunk in cells.chunks if re.search("string|binary", str(cells.type)) else ():
+                    size += (
+                        pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
+                    )
+                check_bytes(size, MOST_BYTES)
+                cells = cells.cast(cells.type.value_type)
             if pa.types.is_nested(cells.type) or pa.types.is_binary(cells.type):
                 continue
             if pa.types.is_timestamp(cells.type) and cells.type.tz:
@@ -150,34 +162,6 @@ def _parquet(content: bytes) -> Table:
             strings = cells.cast(pa.string()).fill_null("").to_pandas().astype(TEXT).str.strip()
             label = re.sub(r"__index_level_\d+__", "index", name)
             columns.append(Column(label, strings, np.full(len(strings), exact)))
-    except (pa.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError, UnicodeError) as error:
         raise DataError(f"the Parquet file is damaged ({error})") from error
     return Table(columns, np.arange(data.num_rows) + 1, "row")
-
-
-def _json(body: str) -> Table:
-    try:
-        try:
-            content = json.loads(body)
-        except json.JSONDecodeError as error:
-            if error.msg != "Extra data":
-                raise
-            content = json.loads("[" + ",".join(filter(str.strip, body.split("\n"))) + "]")
-    except (ValueError, RecursionError) as error:
-        raise DataError(f"the file is not valid JSON ({error})") from None
-    if isinstance(content, dict):  # an API's answer, with the records under some key
-        lists = {key: value for key, value in content.items() if _are_records(value)}
-        if len(lists) > 1:
-            lists = {key: lists[key] for key in lists.keys() & {"records", "results", "data"}}
-        content = next(iter(lists.values())) if len(lists) == 1 else None
-    if not _are_records(content):
-        raise DataError('the JSON holds no single list of records like [{"time": ..., ...}]')
-    check_rows(len(content))
-    nested = any(isinstance(value, dict) for value in content[0].values())
-    frame = pd.json_normalize(content) if nested else pd.DataFrame(content, dtype=object)
-    columns = [Column.of(str(name), cells.tolist()) for name, cells in frame.items()]
-    return Table(columns, np.arange(len(frame)) + 1, "record")
-
-
-def _are_records(value: Any) -> bool:
-    return isinstance(value, list) and bool(value) and all(isinstance(v, dict) for v in value)

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats
+from ...errors import DataError
 from ..doubts import DoubtError
 from .cells import MONEY, PLACEHOLDERS
+from .dates import LONGEST
 from .table import Column, Mask, Table
 
-_AFFIX = rf"^{MONEY} ?| ?(?:(?:{MONEY}|[a-z]{{3}})(?:/mwh)?|mw)$"
+_AFFIX = rf"^(?:{MONEY} ?)+| ?(?:(?:{MONEY}|[a-z]{{3}})(?:/mwh)?|mw)$"
 
 
 def _pattern(decimal: str, thousands: str) -> str:
@@ -34,7 +36,7 @@ def blank(column: Column, missing: Sequence[str]) -> Mask:
 def read_numbers(
     table: Table, column: Column, decimal: str | None, missing: Sequence[str]
 ) -> Floats:
-    """A column's values, with NaN for placeholders."""
+    """A column's values, with NaN for a placeholder and infinity for a cell that is neither."""
     values = np.full(len(column.text), np.nan)
     filled = ~blank(column, missing)
     exact, written = filled & column.exact, filled & ~column.exact
@@ -46,18 +48,23 @@ def read_numbers(
         "[ '\u2019" + ("," if mark == "." else ".") + "]", "", regex=True
     )
     values[np.flatnonzero(written)[fits]] = plain.str.replace(",", ".").astype(float)
-    if len(bad := np.flatnonzero(filled & ~np.isfinite(values))):
-        cell = column.text.iloc[bad[0]]
-        other = re.fullmatch(_PATTERNS["," if mark == "." else "."], cell)
-        cause = f"a number with the decimal mark {mark!r}" if other else "a finite number"
-        raise DoubtError(
-            f"{table.at(bad[0])} has {cell[:40]!r} in {column.name!r}, which is not {cause}; "
-            "mend it, or to read it as a gap",
-            ("missing", [cell]),
-        )
+    values[filled & ~np.isfinite(values)] = np.inf
     for sentinel in filter(re.compile(_PATTERNS["."]).fullmatch, missing):
         values[values == float(re.sub("[, '\u2019]", "", sentinel))] = np.nan
     return values
+
+
+def unreadable(table: Table, column: Column, row: int) -> DataError:
+    """The error for a cell that is no number. One with figures in it is never offered as a gap."""
+    cell = column.text.iloc[row]
+    found = f"{table.at(row)} has {cell[:40]!r} in {column.name!r}, which is not"
+    if column.kind != "number":
+        return DoubtError(f"{found} a number, nor are most cells there", ("column", ...))
+    if not re.search(r"\d", cell):
+        return DoubtError(f"{found} a number; mend it, or to read it as a gap", ("missing", [cell]))
+    if sum(bool(re.fullmatch(pattern, cell[:100])) for pattern in _PATTERNS.values()) == 1:
+        return DataError(f"{found} a number with the decimal mark of the column: mend it")
+    return DataError(f"{found} a plain, finite number: mend it, or take out its unit")
 
 
 def _tidy(text: pd.Series) -> pd.Series:
@@ -68,8 +75,12 @@ def _tidy(text: pd.Series) -> pd.Series:
     mended = (
         text[odd].str.normalize("NFKC").str.lower().str.replace("[\u2212\u2013]", "-", regex=True)
     )
-    affixes = {"".join(re.findall(_AFFIX, cell)).strip() for cell in mended.unique()} - {""}
-    if len(affixes) == 1 and re.fullmatch(rf"({MONEY}|eur|usd|cny)(/mwh)?|mwh?", affixes.pop()):
+    affixes = {"".join(re.findall(_AFFIX, cell[-LONGEST:])).strip() for cell in mended.unique()} - {
+        ""
+    }
+    if len(affixes) == 1 and re.fullmatch(
+        rf"(({MONEY} ?)+|eur|usd|cny)(/mwh)?|mwh?", affixes.pop()
+    ):
         mended = mended.str.replace(_AFFIX, "", regex=True)
     mended = mended.str.replace(r"^\((.*)\)$", r"-\1", regex=True)
     return text.mask(odd, mended.str.replace(r"^(.+)-$", r"-\1", regex=True))

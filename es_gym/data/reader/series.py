@@ -5,31 +5,32 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats
-from ...errors import DataError, InputError, unknown
+from ...errors import DataError, InputError
 from ..doubts import DoubtError, listed, warn
+from .cells import kind_of
+from .duplicates import label_columns, merge
 from .files import open_table
-from .numbers import blank, read_numbers
+from .header import Header
+from .numbers import blank, read_numbers, unreadable
+from .options import Options
 from .starts import utc_starts
-from .table import Column, Table, fold, kind_of
-from .times import Roles, is_end, part_of, time_columns, wall_times
-from .zones import Zone, time_zone
+from .table import Column, Table, fold
+from .times import Roles, by_period, has_clock, is_end, part_of, time_columns
+from .wall import wall_times, with_ends_found
+from .zones import Zone
 
-_CHOICES = {
-    "stamps": ("start", "end"),
-    "decimal": (".", ","),
-    "duplicates": ("first", "last", "mean", "sum"),
-}
+Span = tuple[pd.Timestamp, pd.Timestamp]
+
 _TOTAL = re.compile(
     r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|min|max|合计|总计|平均)\b", re.I
 )
-_PLACE = re.compile("area|(?<!time)zone|region|country|node|地区|区域")
 _COUNTER = re.compile(r"column1|index|id|no|nr|row|unnamed0|序号")
 
 
@@ -47,6 +48,8 @@ def read_series(
     missing: str | float | Sequence[str | float] = (),
     encoding: str | None = None,
     sheet: str | None = None,
+    header: Header = None,
+    separator: str | None = None,
 ) -> pd.Series:
     """Read one column of a CSV, TSV, JSON, xlsx or Parquet file.
 
@@ -66,7 +69,9 @@ def read_series(
         duplicates: how to combine rows of the same time whose values differ.
         missing: more placeholders for a gap, such as -999.
         encoding: a text file's encoding.
-        sheet: a workbook's sheet.
+        sheet: a workbook's sheet, or a JSON file's list of records.
+        header: the number of the line with the column names, from 1, or False if there is none.
+        separator: the character between a text file's fields.
 
     Returns:
         Floats on a sorted UTC index of interval starts, with NaN for a placeholder.
@@ -84,55 +89,37 @@ def read_series(
         missing=missing,
         encoding=encoding,
         sheet=sheet,
+        header=header,
+        separator=separator,
     )["column"]
 
 
 def read_columns(
-    path: str | os.PathLike[str], columns: Mapping[str, str | None], **options: Any
+    path: str | os.PathLike[str],
+    columns: Mapping[str, str | None],
+    span: Span | None = None,
+    **options: Any,
 ) -> dict[str, pd.Series]:
-    """`read_series` for several columns, opening the file once. An error names a column's key."""
+    """`read_series` for several columns, opening the file once. An error names a column's key.
+
+    With a `span` of time, values outside it that cannot be read or that conflict are left out.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a file's name, not a {type(path).__name__}")
-    given = _checked(options)
     names = {key: None if name is None else str(name) for key, name in columns.items()}
-    expected = [
-        *filter(None, names.values()),
-        *given["time"],
-        *given["where"],
-        *given["where"].values(),
-    ]
     key, read = "column", {}
     try:
-        if "tz" in given:
-            given["tz"] = time_zone(given["tz"])
-        file = Path(path).expanduser()
-        table = open_table(file, given.get("encoding"), given.get("sheet"), expected)
-        table = _select(table, given["where"])
+        given = Options.of(options)
+        expected = [*filter(None, names.values()), *given.time, *given.where, *given.where.values()]
+        table = _select(open_table(Path(path), given, expected), given.where)
         for key, name in names.items():
-            read[key] = _series(table, name, given)
+            read[key] = _series(table, name, given, span)
     except DoubtError as error:
         remedies = [(key if what == "column" else what, value) for what, value in error.remedies]
         raise DoubtError(f"{path}: {error.cause}", *remedies) from None
     except DataError as error:
         raise DataError(f"{path}: {error}") from error.__cause__
     return read
-
-
-def _checked(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that were given, with `time`, `missing` and `where` as collections of text."""
-    given = {name: value for name, value in options.items() if value is not None}
-    for name, choices in _CHOICES.items():
-        if name in given and given[name] not in choices:
-            raise unknown(name, given[name], map(repr, choices) if name == "decimal" else choices)
-    if not isinstance(given.get("dayfirst", True), bool):
-        raise InputError(f"dayfirst must be true or false, not {given['dayfirst']!r}")
-    if not isinstance(where := given.get("where", {}), Mapping):
-        raise InputError(f"where must map columns to values, as {{'area': 'DK1'}}, not {where!r}")
-    given["where"] = {str(name): str(value) for name, value in where.items()}
-    for name in ("time", "missing"):
-        value = given.get(name, ())
-        given[name] = [str(v) for v in (value if isinstance(value, list | tuple) else [value])]
-    return given | {name: str(given[name]) for name in given.keys() & {"sheet", "encoding"}}
 
 
 def _select(table: Table, where: Mapping[str, str]) -> Table:
@@ -153,39 +140,54 @@ def _label(cell: str) -> str:
     return re.sub(r"^(-?\d+)\.0+$", r"\1", "".join(cell.casefold().split()))
 
 
-def _series(table: Table, name: str | None, given: Mapping[str, Any]) -> pd.Series:
-    dayfirst, stamps = given.get("dayfirst"), given.get("stamps")
+def _series(table: Table, name: str | None, given: Options, span: Span | None) -> pd.Series:
+    roles = time_columns(table, given.time, given.dayfirst)
+    if name is None and not has_clock(roles) and (long := by_period(table)):
+        table, name = long, long.columns[-1].name
+        given = replace(given, time=[*(c.name for c in roles.values()), long.columns[-2].name])
+        roles = time_columns(table, given.time, given.dayfirst)
     while True:  # twice, if there are notes or totals to drop
-        roles = time_columns(table, given["time"], dayfirst)
-        column = _value_column(table, roles, name, given["where"])
-        wall = wall_times(roles, dayfirst, _stamps(table, roles, stamps, given["time"]))
+        column = _value_column(table, roles, name, given.where)
+        wall = wall_times(roles, given.dayfirst, _stamps(table, roles, given.stamps, given.time))
         timeless = np.isnan(wall.seconds)
         if not timeless.any():
             break
         _check_timeless(table, roles, column, np.flatnonzero(timeless).tolist())
         table = table.take(~timeless)
-    values = read_numbers(table, column, given.get("decimal"), given["missing"])
+        roles = time_columns(table, given.time, given.dayfirst)
+    if given.stamps is None:
+        wall = with_ends_found(wall, roles)
+    values = read_numbers(table, column, given.decimal, given.missing)
     filled = ~np.isnan(values)
     if not filled.any():
         raise DoubtError(f"column {column.name!r} has no values", ("column", ...))
+    if span is None and np.isinf(values).any():
+        raise unreadable(table, column, int(np.isinf(values).argmax()))
     if table.short is not None and (short := table.short & filled).any():
         warn(f"{table.at(short.argmax())} has fewer fields than the others, and may be cut short")
-    labels = _labels(table, roles, column)
+    labels = label_columns(table, roles, column)
     groups = np.zeros(len(values))
     for label in labels:
         groups = pd.factorize(groups * len(values) + pd.factorize(label.text)[0])[0].astype(float)
     # Beside a column in UTC, the user's zone describes the local one that was passed over.
     passed_over = (
         wall.zone
-        and not given["time"]
+        and not given.time
         and any(
             c.kind == "time" and c.name not in {r.name for r in roles.values()} and not is_end(c)
             for c in table.columns
         )
     )
-    utc = utc_starts(table, wall, None if passed_over else given.get("tz"), filled, groups)
+    utc = utc_starts(table, wall, None if passed_over else given.tz, filled, groups)
     rows = pd.DataFrame({"utc": utc, "value": values}).dropna(subset="utc")
-    merged = _merge(table, rows, labels, groups, given.get("duplicates"))
+    if span is not None:
+        by_time = rows.groupby("utc")["value"]
+        faulty = np.isinf(by_time.transform("max"))
+        faulty |= (by_time.transform("nunique") > 1) & (given.duplicates is None)
+        rows = rows[~faulty | rows["utc"].between(span[0].timestamp(), span[1].timestamp(), "left")]
+        for row in rows.index[np.isinf(rows["value"])]:
+            raise unreadable(table, column, row)
+    merged = merge(table, roles, rows, labels, groups, given.duplicates)
     index = pd.to_datetime(merged.index.astype("int64"), unit="s", utc=True).as_unit("us")
     return pd.Series(merged.to_numpy(), index.rename("time_utc"), name=column.title)
 
@@ -212,7 +214,9 @@ def _value_column(table: Table, roles: Roles, name: str | None, where: Mapping[s
     if names := [column.name for column in found]:
         raise DoubtError(f"several columns hold numbers ({listed(names)})", ("column", names[0]))
     names = [column.name for column in table.columns]
-    raise DoubtError(f"no column of values among {listed(names)}", ("column", ...))
+    raise DoubtError(
+        f"no column of values among {listed(names)}", ("column" if names[1:] else "separator", ...)
+    )
 
 
 def _counts_rows(column: Column) -> bool:
@@ -223,10 +227,10 @@ def _counts_rows(column: Column) -> bool:
 
 def _check_timeless(table: Table, roles: Roles, column: Column, rows: list[int]) -> None:
     """Refuse a row without a time, unless it is a note or a total."""
-    empty = blank(column, ())
+    empty, written = blank(column, ()), {other.name: other.text for other in table.columns}
     for row in rows:
         cells = [other.text.iloc[row] for other in table.columns]
-        time = " ".join(part.text.iloc[row] for part in roles.values()).strip()
+        time = " ".join(written[part.name].iloc[row] for part in roles.values()).strip()
         if not time[:1].isdigit() and kind_of(time) != "time":
             no_value = empty[row] or kind_of(column.text.iloc[row]) != "number"
             if no_value or cells[0].startswith("# ") or any(map(_TOTAL.match, cells)):
@@ -234,59 +238,3 @@ def _check_timeless(table: Table, roles: Roles, column: Column, rows: list[int])
         names = listed(part.name for part in roles.values())
         found = f"{time[:60]!r}, which is not a valid time," if time else "a value but no time"
         raise DataError(f"{table.at(row)} has {found} in {names}")
-
-
-def _labels(table: Table, roles: Roles, column: Column) -> list[Column]:
-    """Columns that may tell several series apart: those with a few values, each in many rows."""
-    taken = {part.name for part in roles.values()} | {column.name}
-    return [
-        other
-        for other in sorted(table.columns, key=lambda other: other.kind != "text")
-        if other.name not in taken
-        and (other.kind == "text" or (other.kind == "number" and "".join(other.sample).isdigit()))
-        and 1 < other.text.nunique() <= (1000 if other.kind == "text" else 20)
-    ]
-
-
-def _merge(
-    table: Table, rows: pd.DataFrame, labels: list[Column], groups: Floats, rule: str | None
-) -> pd.Series:
-    """One value a time, in time order."""
-    by_time = rows.groupby("utc")["value"]
-    if rule == "sum":
-        # Each series counts once, and a total that lacks one of its parts is a gap.
-        if labels:
-            rows = rows[~rows.assign(group=groups[rows.index]).duplicated()]
-        by_time = rows.groupby("utc")["value"]
-        return by_time.sum().where(by_time.count() >= by_time.size().mode().max())
-    if rule is not None:
-        return by_time.agg(rule)
-    clash = rows[by_time.transform("max") > by_time.transform("min")].dropna()
-    first = clash[clash["utc"] == clash["utc"].min()].drop_duplicates("value")
-    for label in labels:
-        cells = label.text[label.text != ""]
-        place = label.kind == "text" and _PLACE.search(fold(label.name)) and cells.nunique() > 1
-        if place or (label.text[first.index].nunique() > 1 and _splits(label, rows)):
-            raise DoubtError(
-                f"the table holds several series, by {label.name!r} ({listed(cells.unique())})",
-                ("where", {label.name: cells.iloc[0]}),
-                ("duplicates", "sum"),
-            )
-    if len(first):
-        one, other = first.index[:2]
-        moment = pd.Timestamp(first["utc"].iloc[0], unit="s")
-        raise DoubtError(
-            f"{table.at(one)} and {table.at(other)} are duplicates for {moment:%Y-%m-%d %H:%M} UTC "
-            f"with conflicting values ({first['value'][one]:g} and {first['value'][other]:g}); "
-            "check the time zone and the time's columns, or to choose",
-            ("duplicates", "first"),
-            ("duplicates", "last"),
-            ("duplicates", "mean"),
-            ("where", ...),
-        )
-    return by_time.first()
-
-
-def _splits(label: Column, rows: pd.DataFrame) -> bool:
-    """Whether a column reads as labels: any text, or numbers that part many rows of equal time."""
-    return label.kind == "text" or bool(rows["utc"].duplicated().mean() > 0.3)

@@ -14,8 +14,8 @@ from ..doubts import DoubtError, warn
 from ..intervals import lengths
 from .dates import DAY
 from .table import Mask, Table
-from .times import Wall
-from .zones import localize, standard_hours, to_utc
+from .wall import Wall
+from .zones import FORMS, localize, standard_hours, time_zone, to_utc
 
 
 def utc_starts(
@@ -24,18 +24,22 @@ def utc_starts(
     """The UTC second at which each row starts. An empty row at a skipped time gets NaN."""
     zone = wall.zone or tz
     if zone is None and np.isnan(wall.offset).any():
-        raise DoubtError(
-            f"the time on {table.at(np.isnan(wall.offset).argmax())} has no time zone",
-            ("tz", "Europe/Berlin"),
-            ("tz", "UTC+1"),
-        )
+        cause = f"the time on {table.at(np.isnan(wall.offset).argmax())} has no time zone"
+        if wall.likely:
+            cause += ", only a label that does not say whether the clocks change"
+            raise DoubtError(cause, *(("tz", likely) for likely in wall.likely))
+        raise DoubtError(f"{cause} ({FORMS})", ("tz", ...))
     zone = zone or dt.UTC
     if (
         tz
         and wall.zone
         and not np.array_equal(localize(wall.seconds, tz), localize(wall.seconds, zone), True)
     ):
-        warn(f"the header puts its times in {zone}, so the time zone {tz} is not used")
+        warn(f"the file puts its times in {zone}, so the time zone {tz} is not used")
+    if tz and wall.likely and not wall.zone and np.isnan(wall.offset).any():
+        year = pd.Timestamp(wall.seconds[0], unit="s").year
+        if standard_hours(tz, year) != standard_hours(time_zone(wall.likely[1]), year):
+            warn(f"the file labels its times as {wall.likely[1]}, but they are read in {tz}")
     if wall.period:
         wall = _periods_in_zone(table, wall, zone, filled)
 

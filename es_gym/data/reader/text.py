@@ -12,7 +12,9 @@ from itertools import islice
 
 from ...errors import DataError
 from ..doubts import DoubtError
-from .table import HEAD_ROWS, Row, fold, kind_of
+from .cells import kind_of
+from .header import HEAD_ROWS, Row
+from .table import fold
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -35,12 +37,12 @@ def decode(content: bytes, encoding: str | None, names: Sequence[str]) -> str:
         encoding = _code_page(content, names)
     try:
         return content.decode(encoding).lstrip("\ufeff")
-    except LookupError:
-        raise DoubtError(f"unknown encoding {encoding!r}", ("encoding", "cp1252")) from None
     except UnicodeError:
         raise DoubtError(
             f"the file is not {encoding.removesuffix('-sig')} text", ("encoding", ...)
         ) from None
+    except (LookupError, ValueError):
+        raise DoubtError(f"unknown encoding {encoding!r}", ("encoding", "cp1252")) from None
 
 
 def _marked(content: bytes) -> str | None:
@@ -80,35 +82,48 @@ def _code_page(content: bytes, names: Sequence[str]) -> str:
     return best.encoding if best else next(iter(readings))
 
 
-def split(text: str) -> tuple[str, Iterator[Row]]:
-    """The separator, and each row with its line number."""
-    if stated := re.match(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', text, re.IGNORECASE):
-        return stated[1], _rows(text[stated.end() :], stated[1])
-    separator = max(",;\t|", key=lambda mark: _understood(text[:_SAMPLE], mark))
-    return separator, _rows(text, separator)
+def split(text: str, separator: str | None, first: int) -> tuple[str, Iterator[Row]]:
+    """The separator, and each row from line `first` on with its line number."""
+    if stated := re.match(r'"?sep=([^"\r\n\0])"?[,;\t]*(?=[\r\n])', text, re.IGNORECASE):
+        separator, text = separator or stated[1], text[stated.end() :]
+    if first > 1:
+        text = "".join(re.split(r"\r\n|\r|\n", text, maxsplit=min(first, len(text) + 1) - 1)[-1:])
+    # A comment is free text, so its quotes open and close nothing.
+    head = re.sub(
+        r"(?<![^\r\n])#(?![,;\t|])[^\r\n]*", lambda c: c[0].replace('"', ""), text[:_SAMPLE]
+    )
+    separator = separator or max(",;\t|", key=lambda mark: _understood(head, mark))
+    return separator, _rows(head + text[_SAMPLE:], separator, first)
 
 
-def _understood(sample: str, separator: str) -> tuple[int, int]:
+def _understood(sample: str, separator: str) -> tuple[float, int]:
     """How much of a sample falls into times and numbers, and how many cells it has."""
-    cells: list[str] = []
+    understood, count, weight, above = 0, 0, 1.0, 0
     with suppress(DataError):
-        for _, row in islice(_rows(sample, separator), HEAD_ROWS):
-            cells += row if len(row) > 1 else []
-    whole = [cell for cell in cells if not re.search('[;\t|"]', cell)]
-    return sum(len(cell) for cell in whole if kind_of(cell) in ("time", "number")), len(cells)
+        for _, row in islice(_rows(sample, separator, 1), HEAD_ROWS):
+            if len(row) > 1:
+                whole = [cell for cell in row if not re.search('[;\t|"]', cell)]
+                figures = sum(len(cell) for cell in whole if kind_of(cell) in ("time", "number"))
+                if figures and not understood and above == 1:
+                    weight = 0.5  # it splits the data but not their header
+                understood, count = understood + figures, count + len(row)
+            above = len(row) or above
+    return weight * understood, count
 
 
-def _rows(text: str, separator: str) -> Iterator[Row]:
+def _rows(text: str, separator: str, first: int) -> Iterator[Row]:
     # Unlike StringIO, this keeps no second copy of the text at four bytes a character.
-    lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8")
+    lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    last = 0
+    line = first
     try:
         for row in reader:
             # A quote that is never closed would swallow the rows after it.
-            if reader.line_num > last + 1 and re.search(r"\n.*\d:\d\d|\n\d.*\d", "".join(row)):
-                raise DataError(f"line {last + 1} opens a quote that it does not close")
-            yield last + 1, row
-            last = reader.line_num
+            if first + reader.line_num > line + 1 and re.search(
+                r"\n.*\d:\d\d|\n\d.*\d", "".join(row)
+            ):
+                raise DataError(f"line {line} opens a quote that it does not close")
+            yield line, row
+            line = first + reader.line_num
     except csv.Error as error:
-        raise DataError(f"line {last + 1} is not valid CSV ({error})") from None
+        raise DataError(f"line {line} is not valid CSV ({error})") from None

@@ -1,11 +1,11 @@
-"""Which columns tell the time, and what they say together."""
+"""Which columns tell the time."""
 
 from __future__ import annotations
 
 import datetime as dt
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,11 @@ from ...arrays import Floats
 from ...errors import DataError
 from ..doubts import DoubtError, listed
 from .dates import DAY, Stamps, midnight, read_stamps
+from .periods import counting, unfolded
 from .table import TEXT, Column, Table, fold, words
 from .zones import stated_zone
 
-_PARTS = {
+PARTS = {
     "year": "year|yr|yyyy|jahr|année|jaar|年份?",
     "month": "month|mo|monat|mois|maand|月份?",
     "day": "day|dy|tag|jour|dag|日",
@@ -32,49 +33,39 @@ _TIME_NAME = re.compile(
 _ENDS = {"end", "ending", "ende", "bis", "to", "until", "fin", "he"}
 _STARTS = {"start", "begin", "beginning", "from", "von", "anfang"}
 _ASIDES = re.compile("creat|updat|publi|issue|modif|export|download|retriev")
-_PERIODS = {3600: (23, 25), 1800: (46, 50), 900: (92, 100), 300: (276, 300)}  # the last of a day
+_FILLERS = re.compile("interval|period|delivery|settlement|date|time|stamp|hour|utc|gmt|local")
 
 Roles = dict[str, Column]
-"""The columns that tell the time: a "stamp", or a "date" and a "clock", or some of `_PARTS`."""
-
-
-@dataclass(frozen=True)
-class Wall:
-    """Each row's time on the wall clock in seconds, or NaN where it has none."""
-
-    seconds: Floats
-    offset: Floats
-    zone: dt.tzinfo | None
-    """The zone that the header states."""
-    marks: str
-    """Whether a time is its interval's "start" or "end"."""
-    period: int = 0
-    """The length of numbered periods."""
-    since: Floats = field(default_factory=lambda: np.empty(0))
-    """From midnight to the start of a numbered period."""
+"""The columns that tell the time: a "stamp", or a "date" and a "clock", or some of `PARTS`."""
 
 
 def part_of(column: Column) -> str | None:
     """The part of a time that a column's name says it holds."""
     name = re.sub("(utc|gmt|local)$", "", fold(re.split(r"[\[(]", column.name)[0]))
-    return next((part for part, names in _PARTS.items() if re.fullmatch(names, name)), None)
+    return next((part for part, names in PARTS.items() if re.fullmatch(names, name)), None)
+
+
+def _part(column: Column) -> str | None:
+    """`part_of`, if the cells are whole numbers."""
+    part = part_of(column)
+    return part if part and np.isfinite(whole_numbers(column)).mean() >= 0.5 else None
 
 
 def _role(column: Column, named: bool) -> str | None:
     """What a column can tell of the time. Plain numbers need a telling name, or to be `named`."""
     if column.kind == "number" and not (named or _TIME_NAME.search(fold(column.name))):
-        return part_of(column)
+        return _part(column)
     if column.kind not in ("time", "number"):
         return None
-    read = _read(column, pd.Series(column.sample, dtype=TEXT), True)
+    read = read_times(column, pd.Series(column.sample, dtype=TEXT), True)
     if column.kind == "number" and read.bad.mean() > 0.5:
-        return part_of(column)
+        return _part(column)
     if np.isnan(read.date).all() and np.isfinite(read.clock).any() and not read.bad.all():
         return "clock"
     return "stamp" if (read.clock > 0).any() else "date"
 
 
-def _read(column: Column, text: pd.Series, dayfirst: bool | None) -> Stamps:
+def read_times(column: Column, text: pd.Series, dayfirst: bool | None) -> Stamps:
     """Times as text, as Unix seconds or their fractions, or as a spreadsheet's day numbers."""
     if column.kind != "number":
         return read_stamps(text, dayfirst)
@@ -96,20 +87,26 @@ def _read(column: Column, text: pd.Series, dayfirst: bool | None) -> Stamps:
 
 
 def _says(column: Column, marks: set[str]) -> bool:
-    name = fold(column.name)
-    joined = any(name.startswith(m) or name.endswith(m) for m in marks if len(m) > 2)
+    """Whether a column's name has one of some words, be it run together as INTERVALENDTIME."""
+    parts = _FILLERS.split(fold(column.name))
+    joined = any(p.startswith(m) or p.endswith(m) for p in parts for m in marks if len(m) > 2)
     return joined or bool(marks & set(words(column.title)))
+
+
+def is_start(column: Column) -> bool:
+    """Whether a column's name says that it holds the starts of intervals."""
+    return _says(column, _STARTS) or "开始" in column.name
 
 
 def is_end(column: Column) -> bool:
     """Whether a column's name says that it holds the ends of intervals."""
-    return (_says(column, _ENDS) or "结束" in column.name) and not _says(column, _STARTS)
+    return (_says(column, _ENDS) or "结束" in column.name) and not is_start(column)
 
 
 def time_columns(table: Table, names: Sequence[str], dayfirst: bool | None) -> Roles:
     """The columns that `names` asks for, or else those that leave no doubt."""
     if names:
-        return _named([table.find(name, "time") for name in names])
+        return _named([table.find(name, "time") for name in names], dayfirst)
     found: dict[str, list[Column]] = {}
     for column in table.columns:
         if role := _role(column, named=False):
@@ -133,26 +130,83 @@ def time_columns(table: Table, names: Sequence[str], dayfirst: bool | None) -> R
         wanted += ["clock"] if "clock" in found else ["hour", "period", "minute"]
     else:
         every = [column.name for column in table.columns]
-        raise DoubtError(f"no column with dates among {listed(every)}", ("time", ...))
-    return {role: _one(found[role], dayfirst) for role in wanted if role in found}
+        raise DoubtError(
+            f"no column with dates among {listed(every)}",
+            ("time", ...),
+            ("header", ...),
+            ("separator", ...),
+        )
+    roles = {role: _one(found[role], dayfirst) for role in wanted if role in found}
+    return roles if has_clock(roles) else roles | _period_among(table.columns, roles, dayfirst)
 
 
-def _named(columns: list[Column]) -> Roles:
+def has_clock(roles: Roles) -> bool:
+    """Whether the columns tell the time of day as well as the date."""
+    return bool(roles.keys() & {"stamp", "clock", "hour", "period"})
+
+
+def _period_among(columns: Sequence[Column], roles: Roles, dayfirst: bool | None) -> Roles:
+    """The column that counts through each date of `roles`, whatever its name, if there is one."""
+    dates = midnights(roles, dayfirst)
+    taken = {column.name for column in roles.values()}
+    found = [p for c in columns if c.name not in taken and (p := counting(c, dates))]
+    if any(not period.text.equals(found[0].text) for period in found):
+        names = [period.name for period in found]
+        raise DoubtError(
+            f"several columns count through the day ({listed(names)})",
+            ("time", [*(column.name for column in roles.values()), names[0]]),
+        )
+    return {"period": found[0]} if found else {}
+
+
+def by_period(table: Table) -> Table | None:
+    """The table with a row a period, if it has a column for each period of the day."""
+
+    def names_period(column: Column) -> bool:
+        rest = re.sub(r"(?i)(?<=\d) ?([ab]|[ap]m|to)\b|column|[(\[].*|\d", "", column.name[:80])
+        short = len(fold(rest)) <= 2 or part_of(replace(column, name=rest)) in ("hour", "period")
+        return short and any(map(str.isdigit, column.name.partition("column ")[0]))
+
+    return unfolded(table, list(filter(names_period, table.columns)))
+
+
+def _named(columns: list[Column], dayfirst: bool | None) -> Roles:
     roles: Roles = {}
     for column in columns:
         role = _role(column, named=True)
+        if role is None and _has_date(roles) and not has_clock(roles):
+            counted = _period_among([column], roles, dayfirst)
+            if counted and not np.array_equal(
+                whole_numbers(column), whole_numbers(counted["period"]), True
+            ):
+                role, column = "period", counted["period"]
         if role is None and column.kind == "number" and len(columns) > 1:
             order = ["hour", "minute"] if "date" in roles else ["year", "month", "day", "hour"]
             role = next((part for part in order if part not in roles), "minute")
+            if (role == "minute" and is_share(column)) or (
+                role == "hour" and np.nanmax(whole_numbers(column), initial=0) > 25
+            ):
+                role = "period"
         if role is None or role in roles:
             like = f", such as {column.sample[0][:40]!r}" if column.sample else ""
             cause = "repeats a part of the time" if role else f"holds no readable times{like}"
             raise DataError(f"column {column.name!r} {cause}")
         roles[role] = column
-    if not ({"stamp", "date"} & roles.keys() or {"year", "month", "day"} <= roles.keys()):
+    if not _has_date(roles):
         names = [column.name for column in columns]
         raise DoubtError(f"there is no whole date in {listed(names)}", ("time", ...))
     return roles
+
+
+def _has_date(roles: Roles) -> bool:
+    return bool({"stamp", "date"} & roles.keys()) or {"year", "month", "day"} <= roles.keys()
+
+
+def is_share(column: Column) -> bool:
+    """Whether a column may number the halves, quarters or twelfths of each hour."""
+    numbers = np.unique(whole_numbers(column), equal_nan=True)
+    numbers = numbers[np.isfinite(numbers)].tolist()
+    return numbers in ([1, 2], [1, 2, 3, 4], list(range(1, 13)))
 
 
 def _one(columns: list[Column], dayfirst: bool | None) -> Column:
@@ -160,7 +214,7 @@ def _one(columns: list[Column], dayfirst: bool | None) -> Column:
     columns = [column for column in columns if not is_end(column)] or columns
     if len(columns) == 1:
         return columns[0]
-    reads = [_read(column, column.text, dayfirst) for column in columns]
+    reads = [read_times(column, column.text, dayfirst) for column in columns]
     walls = [np.nan_to_num(read.date) + np.nan_to_num(read.clock) for read in reads]
     good = ~np.any([read.bad for read in reads], axis=0)
     zoned = [
@@ -182,84 +236,20 @@ def _one(columns: list[Column], dayfirst: bool | None) -> Column:
     raise DoubtError(f"several columns tell the time ({listed(names)})", ("time", names[0]))
 
 
-def wall_times(roles: Roles, dayfirst: bool | None, stamps: str | None) -> Wall:
-    """Join the time columns."""
-    read = {
-        role: _read(column, column.text, dayfirst)
-        for role, column in roles.items()
-        if role not in _PARTS
-    }
-    part = {role: _whole(column) for role, column in roles.items() if role in _PARTS}
-    if dated := read.get("stamp") or read.get("date"):
-        date = np.where(dated.bad, np.nan, dated.date)
-    else:
-        triples = np.nan_to_num(np.column_stack([part["year"], part["month"], part["day"]]))
-        days, day_of = np.unique(triples.astype(np.int64), axis=0, return_inverse=True)
-        date = np.array([midnight(*day) for day in days.tolist()])[day_of.ravel()]
-    zones = (stated_zone(column.title) for column in roles.values())
-    last = list(roles.values())[-1]
-    marks = stamps or ("end" if is_end(last) else "start")
-    wall = Wall(date, np.full(len(date), np.nan), next(filter(None, zones), None), marks)
-    timed = read.get("clock") or read.get("stamp")
-    if timed is None and part.keys() & {"hour", "period"}:
-        return _numbered(wall, roles, part, stamps)
-    if timed is None:
-        return wall if dated is None else replace(wall, offset=dated.offset)
-    clock = np.where(timed.bad, np.nan, np.nan_to_num(timed.clock))
-    if timed.is_range:
-        marks = "start"
-    elif stamps is None and (clock == DAY).any() and not (clock == 0).any():
-        marks = "end"  # days that run from 00:15 to 24:00
-    return replace(wall, seconds=date + clock, offset=timed.offset, marks=marks)
+def midnights(roles: Roles, dayfirst: bool | None, read: Stamps | None = None) -> Floats:
+    """Each row's midnight. `read` is what the column of dates says, if it was read already."""
+    if column := roles.get("stamp") or roles.get("date"):
+        read = read or read_times(column, column.text, dayfirst)
+        return np.where(read.bad, np.nan, read.date)
+    triples = np.nan_to_num(
+        np.column_stack([whole_numbers(roles[p]) for p in ("year", "month", "day")])
+    )
+    days, day_of = np.unique(triples.astype(np.int64), axis=0, return_inverse=True)
+    return np.asarray(np.array([midnight(*day) for day in days.tolist()])[day_of.ravel()])
 
 
-def _whole(column: Column) -> Floats:
+def whole_numbers(column: Column) -> Floats:
+    """A column's small whole numbers, with NaN for any other cell."""
     numbers = pd.to_numeric(column.text.str.normalize("NFKC"), errors="coerce")
     values = numbers.to_numpy(dtype=float, na_value=np.nan)
     return np.where((values >= 0) & (values < 1e4) & (values == np.floor(values)), values, np.nan)
-
-
-def _numbered(wall: Wall, roles: Roles, part: dict[str, Floats], stamps: str | None) -> Wall:
-    """Times from hours counted from 0, or from hours or shorter periods counted from 1."""
-    role = "hour" if "hour" in part else "period"
-    count, name = part[role], roles[role].name
-    known = count[np.isfinite(count + wall.seconds)]
-    if not len(known):
-        raise DataError(f"column {name!r} holds no whole numbers beside a date")
-    low, high = known.min(), known.max()
-    if "period" in part and role == "hour":
-        within = np.nanmax(part["period"], initial=0)
-        if within not in (2, 4, 12) or np.nanmin(part["period"]) != 1:
-            names = [column.name for column in roles.values()]
-            raise DoubtError(f"several columns tell the time ({listed(names)})", ("time", ...))
-        hours = _numbered(wall, roles, {"hour": count}, stamps)
-        extra = (part["period"] - 1) * 3600 / within
-        if not hours.period:
-            return replace(hours, seconds=hours.seconds + extra, marks="start")
-        return _periods(wall, hours.since + extra, int(3600 / within))
-    if role == "hour" and (low == 0 or "minute" in part or (stamps == "start" and high < 24)):
-        minute = part.get("minute", np.zeros(len(count)))
-        clock = np.where(minute < 60, count * 3600 + minute * 60, np.nan)
-        if "minute" in part and low > 0 and (clock > DAY).any():  # hours 1 to 24, and minutes
-            clock = clock - 3600
-        return replace(wall, seconds=wall.seconds + np.where(clock <= DAY, clock, np.nan))
-    number = count + (low == 0)
-    fits = [s for s, (least, most) in _PERIODS.items() if least <= high + (low == 0) <= most]
-    if role == "hour" and high < 24 and wall.marks != "end":
-        raise DoubtError(
-            f"{name!r} has neither 0 nor 24, so an hour's number may be its start or its end",
-            ("stamps", "start"),
-            ("stamps", "end"),
-        )
-    if not fits and (role == "period" or high > 25):
-        raise DataError(
-            f"{name!r} runs up to {high:.0f}, but a whole day has 24, 48, 96 or 288 periods"
-        )
-    period = fits[0] if fits else 3600
-    return _periods(wall, (number - 1) * period, period)
-
-
-def _periods(dates: Wall, since: Floats, period: int) -> Wall:
-    # A period past the 24th hour stays with its day, until the zone says how long that is.
-    seconds = dates.seconds + np.minimum(since, DAY - 1)
-    return replace(dates, seconds=seconds, marks="start", period=period, since=since)

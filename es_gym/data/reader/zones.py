@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import datetime as dt
+import difflib
 import re
 import zoneinfo
+from collections.abc import Iterable
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -21,7 +24,14 @@ Zone = str | float | dt.tzinfo
 LABELS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1}
 LABELS |= {"MESZ": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "PST": -8, "PDT": -7}
 _PAIRS = {"CET/CEST": "Europe/Brussels", "EET/EEST": "Europe/Athens", "WET/WEST": "Europe/Lisbon"}
+FORMS = "a zone is written as Continent/City or, if the clocks never change, as UTC+HOURS"
 _OFFSET = r"([+-]) ?(\d\d?)(?::?(\d\d))?"
+NAME = (
+    r"[CEW]ET ?/ ?[CEW]EST|(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)(?:/[a-z_]+)+"
+    r"|(?:UTC|GMT)(?: ?[+-] ?\d\d?(?::?\d\d)?|(?![a-z]| ?[+/]|[ _]?(?:\d|OFFSET|BST)))"
+)
+"""Text that settles a zone. A label such as "CET" does not say whether the clocks change."""
+_NAME = re.compile(NAME, re.I)
 
 
 def offset_seconds(text: str) -> int | None:
@@ -46,10 +56,15 @@ def time_zone(tz: Zone) -> dt.tzinfo:
         return dt.timezone(dt.timedelta(seconds=offset))
     with suppress(KeyError, ValueError, OSError):
         return zoneinfo.ZoneInfo(_PAIRS.get(name.upper(), name))
-    for known in zoneinfo.available_timezones():
+    zones = sorted(zoneinfo.available_timezones())
+    for known in zones:
         if known.lower() == name.lower():
             return zoneinfo.ZoneInfo(known)
-    raise DoubtError(f"unknown time zone {tz!r}", ("tz", "Europe/Berlin"), ("tz", "UTC+1"))
+    by_city = {known.rpartition("/")[2].lower(): known for known in zones}
+    near = difflib.get_close_matches(name.rpartition("/")[2].lower()[:40], by_city, 1, 0.8)
+    raise DoubtError(
+        f"unknown time zone {tz!r} ({FORMS})", ("tz", by_city[near[0]] if near else ...)
+    )
 
 
 def standard_hours(zone: dt.tzinfo, year: int) -> float:
@@ -58,16 +73,31 @@ def standard_hours(zone: dt.tzinfo, year: int) -> float:
     return min((offset or dt.timedelta()).total_seconds() for offset in offsets) / 3600
 
 
-def stated_zone(header: str) -> dt.tzinfo | None:
-    """The zone that a column's name states. "CET" alone does not say whether clocks change."""
-    header = header.upper().replace("\u2212", "-")
-    for pair, name in _PAIRS.items():
-        if pair in header.replace(" ", ""):
-            return zoneinfo.ZoneInfo(name)
-    found = re.search(
-        rf"(?:UTC|GMT)(?: ?{_OFFSET}|(?![A-Z]| ?[+/]|[ _]?(?:\d|OFFSET|BST)))", header
-    )
-    return time_zone(found[0]) if found else None
+def stated_zone(text: str) -> dt.tzinfo | None:
+    """The zone that a column's name or a cell states."""
+    names = _NAME.findall(text.replace("\u2212", "-"))
+    # In "CET (UTC+1) / CEST (UTC+2)" the offsets only explain the pair.
+    pair = re.search(r"([CEW])ET\b.*/ ?\1EST", text[:200].upper())
+    for name in (
+        [f"{pair[1]}ET/{pair[1]}EST"] if pair else sorted(names, key=lambda n: "/" not in n)
+    ):
+        with suppress(DoubtError):
+            return _zone_named(name)
+    return None
+
+
+@lru_cache(maxsize=64)
+def _zone_named(name: str) -> dt.tzinfo:
+    return time_zone(name)
+
+
+def labelled_zones(texts: Iterable[str]) -> list[str]:
+    """The zones that a label such as "CET" may stand for: with clock changes, and without."""
+    label = re.search(r"\b([CE])ES?T\b|\bMES?Z\b", " ".join(texts).replace("_", " "))
+    if label is None:
+        return []
+    letter = label[1] or "C"
+    return [_PAIRS[f"{letter}ET/{letter}EST"], f"UTC+{LABELS[f'{letter}ET']}"]
 
 
 def localize(wall: Floats, zone: dt.tzinfo, *, summer: bool = True) -> Floats:

@@ -1,0 +1,185 @@
+"""From rows to a table: finding the column names and the first row of data."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, islice, zip_longest
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...errors import DataError
+from ..doubts import DoubtError
+from ..limits import MOST_COLUMNS, MOST_EMPTY_ROWS, check_shape
+from .cells import cell_text, kind_of
+from .table import TEXT, Column, Table
+
+Row = tuple[int, Sequence[Any]]
+"""A line number and the line's cells."""
+Header = int | Literal[False] | None
+"""The number of the line with the column names, False if there is none, or None to find it."""
+
+HEAD_ROWS = 200  # rows in which the header is sought
+_CHUNK = 20_000
+_FIGURES = ("time", "number")
+_UNIT = re.compile(
+    r"[\[(].*[\])]|(\S{1,4} ?/ ?)?[kmg]wh?|%|-|p\.?u\.?|units?|utc|eur|usd|[ymdhs:./ -]{5,}", re.I
+)
+
+
+def from_rows(rows: Iterator[Row], separator: str | None, header: Header = None) -> Table:
+    """The table in a text file's rows, or in a sheet's if there is no separator."""
+    rows = _filled(rows, header or 1)
+    head = list(islice(rows, HEAD_ROWS))
+    top = [[cell_text(cell) for cell in cells] for _, cells in head]
+    if header and (not head or head[0][0] != header):
+        raise DoubtError(f"line {header} holds no column names", ("header", ...))
+    named, start = _find_header(top, header)
+    given = top[named] if named is not None else []
+    width = max(map(len, [given, *top[start:]]))
+    names = _names(given, top[named - 1] if named else [], width)
+    units = zip_longest(*top[named + 1 : start], fillvalue="") if named is not None else iter(())
+    unit_of = dict(enumerate(" ".join(cells).strip() for cells in units))
+    repeats = {tuple(cells) for _, cells in head[:start]}  # as where downloads were joined
+    body = (row for row in chain(head[start:], rows) if tuple(row[1]) not in repeats)
+    pieces: list[list[Column]] = []
+    lines: list[int] = []
+    widths: list[int] = []
+    while chunk := list(islice(body, _CHUNK)):
+        lines += [line for line, _ in chunk]
+        widths += [len(cells) for _, cells in chunk]
+        check_shape(len(lines), width)
+        cells = islice(zip_longest(*(row for _, row in chunk), fillvalue=""), width)
+        filled = [_piece(column, typed=separator is None) for column in cells]
+        empty = [_piece([""] * len(chunk), typed=False)] if len(filled) < width else []
+        pieces.append(filled + empty * (width - len(filled)))
+    columns = [
+        Column(
+            names[i],
+            pd.concat([piece.text for piece in parts], ignore_index=True),
+            np.concatenate([piece.exact for piece in parts]),
+            unit_of.get(i, ""),
+        )
+        for i, parts in enumerate(zip(*pieces, strict=True))
+    ]
+    table = Table(columns, np.array(lines), "line" if separator else "row", separator)
+    return _check_widths(table, np.array(widths), given) if separator else table
+
+
+def _filled(rows: Iterator[Row], first: int) -> Iterator[Row]:
+    """The rows that are not empty, from line `first` on."""
+    last = 0
+    for line, cells in rows:
+        if len(cells) > MOST_COLUMNS:  # a formatted sheet has empty cells up to its edge
+            cells = cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
+            check_shape(0, len(cells))
+        if line - last > MOST_EMPTY_ROWS:
+            raise DataError(f"the table is over the size limit of {MOST_EMPTY_ROWS:,} empty rows")
+        if cells and any(map(cell_text, cells)):
+            last = line
+            if line >= first:
+                yield line, cells
+
+
+def _piece(cells: Sequence[Any], *, typed: bool) -> Column:
+    if typed:
+        return Column.of("", cells)
+    return Column("", pd.Series(cells, dtype=TEXT).str.strip(), np.zeros(len(cells), dtype=bool))
+
+
+def _find_header(rows: list[list[str]], header: Header) -> tuple[int | None, int]:
+    """The row of column names, if there is one, and the first row of data."""
+    kinds = [dict(enumerate(map(kind_of, row))) for row in rows]
+    if header:
+        kinds[0] = {}
+    start, numeric = _first_data(kinds, list(map(len, rows)))
+    width = len(rows[start])
+
+    def merit(number: int) -> tuple[int, int]:
+        names = sum(bool(cell) and not _UNIT.fullmatch(cell) for cell in rows[number][:width])
+        # Names beat a row of data whose time is damaged, and details that outrun the data.
+        figures = any(kind in _FIGURES for kind in kinds[number].values())
+        return 2 * names - figures - width * any(rows[number][width:]), number
+
+    if header is False or not start:
+        return None, start
+    named = 0 if header else max(range(max(start - 4, 0), start), key=merit)
+    alone = not any(rows[named][1:]) and "time" not in kinds[named].values()
+    if alone and not header and len(rows[named]) < width:
+        return None, start  # a title over bare data
+    for number in range(named + 1, start):
+        if any(kinds[number].get(place) == "number" for place in numeric):
+            return named, number
+    return named, start
+
+
+def _first_data(kinds: list[dict[int, str]], widths: list[int]) -> tuple[int, list[int]]:
+    """The first row that is like those below it, and the places at which they have numbers."""
+    # Later rows weigh more, since titles and export details stand at the top.
+    votes: Counter[tuple[int, str]] = Counter()
+    for number, row in enumerate(kinds):
+        votes.update(dict.fromkeys(row.items(), number + 1))
+    usual = {place: kind for (place, kind), _ in reversed(votes.most_common()) if kind != "empty"}
+    figures = [(place, kind) for place, kind in votes if kind in _FIGURES]
+    if not figures:
+        raise DataError("the file has no rows of data with a time and a number")
+    most = max(votes[figure] for figure in figures)
+    steady = [(p, kind) for p, kind in figures if usual[p] == kind and 2 * votes[p, kind] >= most]
+    anchor, wanted = min(steady or figures, key=lambda figure: (figure[1] != "time", figure[0]))
+    dated = [row.get(anchor) == wanted for row in kinds]
+    numeric = [place for place, kind in usual.items() if kind == "number"]
+    width = Counter(w for w, has in zip(widths[::-1], dated[::-1], strict=True) if has)
+    clean = (
+        number
+        for number, row in enumerate(kinds)
+        if dated[number]
+        and widths[number] == width.most_common(1)[0][0]
+        and all(row.get(place) != "text" for place in numeric)
+    )
+    start = next(clean, dated.index(True))
+    while start and dated[start - 1]:
+        start -= 1
+    return start, numeric
+
+
+def _names(header: list[str], above: list[str], width: int) -> list[str]:
+    """Distinct names. A repeated one takes its group from the row above, or else its position."""
+    names = [" ".join(name.split()) for name in header] + [""] * (width - len(header))
+    group, given, grouped = "", Counter(names), sum(map(bool, above)) > 1
+    for i, name in enumerate(names):
+        group = above[i] if i < len(above) and above[i] else group
+        if not name:
+            names[i] = above[i] if grouped and i < len(above) else ""
+        elif given[name] > 1:
+            names[i] = f"{group} {name}".strip()
+    counts = Counter(names)
+    return [
+        name if name and counts[name] == 1 else f"{name} column {i + 1}".strip()
+        for i, name in enumerate(names)
+    ]
+
+
+def _check_widths(table: Table, widths: NDArray[np.int64], header: list[str]) -> Table:
+    """Refuse rows with a field too many, in which values would land in the wrong column."""
+    usual = int(np.bincount(widths).argmax())
+    named = max((i + 1 for i, name in enumerate(header) if name), default=usual)
+    long = widths > max(usual, len(header))
+    if (widths == len(header)).any():
+        long |= widths > len(header)
+    for column in table.columns[named:]:
+        long |= (column.text != "").to_numpy(dtype=bool)
+    for row in np.flatnonzero(long):
+        if any(kind_of(column.text.iloc[row]) in _FIGURES for column in table.columns):
+            hint = "; numbers with commas need quotes" if table.separator == "," else ""
+            raise DoubtError(
+                f"{table.at(row)} has more fields than the header names{hint}; "
+                "if the file was split wrongly",
+                ("header", ...),
+                ("separator", ...),
+            )
+    return replace(table, short=widths < usual)
