@@ -1,18 +1,17 @@
-"""One decision for many days: a search over flat mark-ups, then `padm` on all at once."""
+"""One decision for many days: a search over flat mark-ups, then the penalty method on all."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
-import cvxpy as cp
 import numpy as np
 
 from es_gym.arrays import Floats
 from es_gym.markets.services import SERVICES, Services, break_even_markups
-from es_gym.solvers import FastQP
+from es_gym.queries import count
+from es_gym.solvers.bilevel import SHADE, Candidate, Search, best_of, together
 
-from .matrices import matrices
-from .padm import SHADE, Candidate, best_of
+from .games import Games
 
 _MOST_DAYS = 240
 _SCREENING_DAYS = 48
@@ -24,14 +23,14 @@ def best_constant(market: Services, days: Sequence[int]) -> Floats:
     days = np.random.default_rng(0).permutation(days)[:_MOST_DAYS].tolist()
     markups = _best_flat(market, days[:_SCREENING_DAYS])
     found = [_tried(market, days, markups)]
-    rationed = FastQP(_rationed_days(market, days))
+    games = Games(market)
+    search = Search(
+        together([games.on(day) for day in days], f"{market.name} on the training days")
+    )
     for trust in _TRUST:
-        quota = trust * _sold(market, days, trust * markups).ravel() / len(days)
-        rationed.solve({"quota": quota}, f"{market.name} on the training days")
-        prices = -rationed.slope("quota").reshape(market.decision_shape) / len(days)
-        markups = np.clip(prices, 0, market.params.max_markup)
+        markups = search.shadow_prices(trust * _sold(market, days, trust * markups))
         found.append(_tried(market, days, SHADE * markups))
-    return best_of(found).markups
+    return best_of(found).prices
 
 
 def _best_flat(market: Services, days: Sequence[int]) -> Floats:
@@ -41,31 +40,13 @@ def _best_flat(market: Services, days: Sequence[int]) -> Floats:
     start = np.tile(SHADE * break_even_markups(market.params)[:, None], market.params.blocks)
     best = _tried(market, days, start)
     for rows in (peak, ~peak):
-        line = [np.where(rows, part * cap, best.markups) for part in np.arange(0.09, 1, 0.1)]
+        line = [np.where(rows, part * cap, best.prices) for part in np.arange(0.09, 1, 0.1)]
         best = best_of([best, *(_tried(market, days, markups) for markups in line)])
-    return best.markups
-
-
-def _rationed_days(market: Services, days: Sequence[int]) -> cp.Problem:
-    """The users' days side by side, with one quota on the mean of what they buy."""
-    users = matrices(market, days)
-    x = cp.Variable((len(users.cost), len(days)), name="x")
-    extra = cp.Variable(users.sold.shape[0], name="extra")
-    quota = cp.Parameter(users.sold.shape[0], name="quota")
-    equal, curved = users.equality, np.flatnonzero(users.curvature)
-    cost = cp.sum(users.cost @ x) + market.params.max_markup * cp.sum(extra)
-    if len(curved):
-        cost += cp.sum(users.curvature[curved] / 2 @ cp.square(x[curved]))
-    limits = [
-        users.rows[equal] @ x == users.floors[equal],
-        users.rows[~equal] @ x >= users.floors[~equal],
-        cp.sum(users.sold @ x, axis=1) <= len(days) * quota + extra,
-        extra >= 0,
-    ]
-    return cp.Problem(cp.Minimize(cost), limits)
+    return best.prices
 
 
 def _sold(market: Services, days: Sequence[int], markups: Floats) -> Floats:
+    count(len(days))
     total = np.sum([market.answer(day, markups).sold for day in days], axis=(0, 2))
     return market.by_block(total)
 

@@ -13,23 +13,26 @@ from es_gym.arrays import Floats
 from es_gym.cache import cached
 from es_gym.errors import InputError
 from es_gym.markets.base import money
-from es_gym.markets.params import Positive
 from es_gym.markets.services import Services
-from es_gym.solution import Plan, Task
-from es_gym.solvers import ScipQP, require_scip
+from es_gym.markets.services.places import Places
+from es_gym.queries import count, tally
+from es_gym.solution import Plan, Task, knows
+from es_gym.solvers import require_scip
+from es_gym.solvers.bilevel import Candidate, Conditions, Search, best_of, least_cost, most_cost
 
 from ..common import Seed, fitted
 from .constant import best_constant
-from .kkt import COMPLEMENTARY, kkt_model
-from .padm import Candidate, Search, best_of
+from .games import Games
 
-Restarts = Annotated[int, Field(ge=0)]
+Restarts = Annotated[int, Field(ge=0, le=100_000)]
+Seconds = Annotated[float, Field(gt=0, le=1e7)]
 
 _RESTARTS = 24
 _KKT_SHADES = (0.999, 0.9999, 0.99999)
 _COMMITMENT_SHADES = (0.995, 0.97, 0.9)
 
 
+@knows("model")
 def optimal(task: Task[Services], *, restarts: Restarts = _RESTARTS, seed: Seed = 0) -> Plan:
     """The best known mark-ups, by a penalty alternating direction method, with proven bounds.
 
@@ -44,10 +47,11 @@ def optimal(task: Task[Services], *, restarts: Restarts = _RESTARTS, seed: Seed 
         "search_seconds": sum(day["seconds"] for day in days),
     }
     bound = sum(day["bound"] for day in days)
-    return Plan([day["markups"] for day in days], "best-known", bound, details)
+    return Plan([day["prices"] for day in days], "best-known", bound, details)
 
 
-def kkt(task: Task[Services], *, seconds: Positive = 60.0) -> Plan:
+@knows("model")
+def kkt(task: Task[Services], *, seconds: Seconds = 60.0) -> Plan:
     """The users' optimality conditions as constraints, in SCIP: exact for a few `hours`.
 
     A day that is not proven within `seconds` keeps the best mark-ups known, and the result is then
@@ -63,20 +67,18 @@ def kkt(task: Task[Services], *, seconds: Positive = 60.0) -> Plan:
     decisions, bounds, proven = [], [], []
     for day in task.episode:
         known = search.result(day)
-        program = ScipQP(kkt_model(market, day), complementary=[COMPLEMENTARY])
-        beyond = known["gain"] * (1 - 1e-4) - 0.01
-        result = program.search({}, market.where(day), seconds=seconds, beyond=beyond)
-        options = [np.array(known["markups"])]
-        if result.best is not None:
-            found = np.clip(result.best["markups"], 0, market.params.max_markup)
-            options += [shade * found.reshape(market.decision_shape) for shade in _KKT_SHADES]
-        decisions.append(_best_on(market, day, options).markups)
-        bounds.append(min(known["capped_bound"], np.inf if result.bound is None else result.bound))
-        proven.append(result.proven)
+        proof = Conditions(search.games.on(day)).prove(seconds, known["gain"])
+        options = [np.array(known["prices"])]
+        if proof.prices is not None:
+            options += [shade * proof.prices for shade in _KKT_SHADES]
+        decisions.append(_best_on(market, day, options).prices)
+        bounds.append(min(known["capped_bound"], proof.bound))
+        proven.append(proof.finished)
     details = {"proven": proven, "hit_time_limit": not all(proven)}
     return Plan(decisions, "exact" if all(proven) else "best-known", sum(bounds), details)
 
 
+@knows("model")
 def constant(task: Task[Services]) -> Plan:
     """The mark-ups for each service and block that gain most over the training split."""
     market = _daily(task.market, commitment=False)
@@ -92,28 +94,36 @@ class _DaySearch:
         self._options = restarts, seed
 
     def result(self, day: int) -> dict[str, Any]:
-        key = ["optimal day", self._market.key(), day, self._options]
-        return dict(cached(key, partial(self._compute, day)))
+        key = ["services day", self._market.key(), day, self._options]
+        found = dict(cached(key, partial(self._compute, day)))
+        count(found["queries"])
+        return found
 
     @cached_property
-    def _search(self) -> Search:
-        return Search(_daily(self._market, commitment=False))
+    def games(self) -> Games:
+        return Games(self._market)
 
     def _compute(self, day: int) -> dict[str, Any]:
         started = time.process_time()
-        market, convex = self._market, self._search.market
-        best = self._search.best(day, *self._options)
-        if market.params.commitment:
-            best = _best_on(market, day, [shade * best.markups for shade in _COMMITMENT_SHADES])
-        # The gain is what the users pay in all, less what their dispatch costs. They pay most at
-        # the cap, and never more than without storage; no dispatch beats that at no mark-up.
-        cap = np.full(market.decision_shape, market.params.max_markup)
-        least = convex.answer(day, 0 * cap).dispatch.value
-        alone = market.cost_without_storage(day)
+        market, (restarts, seed) = self._market, self._options
+        game = self.games.on(day)
+        search = Search(game)
+        break_even = Places(market.params).markups(np.zeros(market.decision_shape))
+        best = search.best(restarts, np.random.default_rng([seed, day]), [break_even])
+        with tally() as spent:
+            # The users pay most at the cap, and never more than without storage.
+            least, alone = least_cost(game), market.cost_without_storage(day)
+            if market.params.commitment:
+                shaded = [shade * best.prices for shade in _COMMITMENT_SHADES]
+                best = _best_on(market, day, [*shaded, break_even])
+                most = market.answer(day, game.high).dispatch.value
+            else:
+                most = most_cost(game)
         return {
             **best._asdict(),
             "bound": alone - least,
-            "capped_bound": min(alone, market.answer(day, cap).dispatch.value) - least,
+            "capped_bound": min(alone, most) - least,
+            "queries": search.queries + spent.queries,
             "seconds": time.process_time() - started,
         }
 
@@ -124,4 +134,5 @@ def _daily(market: Services, **changes: Any) -> Services:
 
 
 def _best_on(market: Services, day: int, options: list[Floats]) -> Candidate:
+    count(len(options))
     return best_of(Candidate(float(market.answer(day, m).paid.sum()), m) for m in options)

@@ -35,20 +35,21 @@ class ScipQP:
     """A parametrised convex QP with discrete conditions added. Every solve starts from cold.
 
     Args:
-        problem: a continuous DPP problem whose quadratic terms are squares of single variables.
+        problem: a continuous DPP problem whose quadratic terms are squares of single variables, or
+            its compiled form.
         binary: the names of variables that must be 0 or 1.
         complementary: pairs of names. Entry by entry, one of the two variables must be zero.
     """
 
     def __init__(
         self,
-        problem: cp.Problem,
+        problem: cp.Problem | Compiled,
         *,
         binary: Sequence[str] = (),
         complementary: Sequence[tuple[str, str]] = (),
     ) -> None:
         self._scip = require_scip("a mixed-integer quadratic problem")
-        self.form = form = Compiled(problem)
+        self.form = form = problem if isinstance(problem, Compiled) else Compiled(problem)
         if form.hessian.count_nonzero() != np.count_nonzero(form.hessian.diagonal()):
             raise ValueError("the objective multiplies different variables")
         self._binary = binary

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import es_gym
-from es_gym.baselines.services.padm import Search
+from es_gym.solvers.bilevel import Search
 from tests.helpers import replay, total
 
 DATE = "2020-03-10"
@@ -103,3 +103,24 @@ def test_constant_beats_flat_markups_and_sees_only_training_days(ten_days):
     changed = es_gym.Dataset(frame, **{name: getattr(ten_days, name) for name in fields})
     assert 4 in changed.split("test")
     assert (es_gym.solve(make(dataset=changed, **EVENING), "constant").decisions[0] == fit).all()
+
+
+def test_the_zero_action_does_not_beat_optimal_on_a_day_of_full_output(ten_days):
+    frame = ten_days.frame.copy()
+    frame[[column for column in frame if "." in column]] = 1.0
+    fields = ("name", "currency", "utc_offset_hours", "sites")
+    env = make(dataset=es_gym.Dataset(frame, **{name: getattr(ten_days, name) for name in fields}))
+    env.reset(options={"date": DATE})
+    assert 0 < env.step(np.zeros(72))[4]["gain"] <= es_gym.solve(env, restarts=0).gain
+
+
+def test_optimal_follows_the_users_costs_and_counts_its_queries(ten_days, fresh_cache):
+    arguments = {"dataset": ten_days, "hours": 2, "first_hour": 8}
+    dear, cheap = (
+        es_gym.solve(make(missed_service_cost=cost, **arguments), date=DATE, restarts=2)
+        for cost in (500, 100)
+    )
+    assert 0 < cheap.gain <= cheap.bound < dear.gain
+    again = es_gym.solve(make(hints=False, engine="cvxpy", **arguments), date=DATE, restarts=2)
+    assert (again.knows, again.queries) == ("model", dear.queries)
+    assert dear.queries > 30
