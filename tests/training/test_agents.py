@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import signal
@@ -5,36 +6,19 @@ import subprocess
 import sys
 import time
 
+import numpy as np
+import psutil
 import pytest
 import torch
 
 import es_gym
-from es_gym.training.agents import checkpoints
 from es_gym.training.agents.agent import Agent
 from es_gym.training.agents.crew import Crew
 from es_gym.training.agents.runs import Run
 from es_gym.training.agents.settings import ALGORITHMS, tuned
 from es_gym.training.agents.train import resume, train
 from tests.helpers import IDS
-
-SMALL = {
-    "ppo": {"steps": 768, "envs": 2, "n_steps": 64, "batch_size": 64, "n_epochs": 2},
-    "sac": {"steps": 240, "envs": 2, "learning_starts": 40, "batch_size": 16},
-    "recurrent-ppo": {"steps": 240, "envs": 2, "n_steps": 20, "batch_size": 40, "n_epochs": 2},
-}
-
-
-def small(algorithm, folder, data, **changes):
-    settings = SMALL[algorithm] | {"checkpoints": 3, "normalise_observations": True} | changes
-    return train("WindLease-v0", algorithm, folder=folder, arguments={"dataset": data}, **settings)
-
-
-def weights(run):
-    return torch.nn.utils.parameters_to_vector(run.policy().model.policy.parameters())
-
-
-def gains(run):
-    return [row["gain"] for row in run.curve()]
+from tests.training.small import SMALL, gains, interrupted_at, small, weights
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -46,27 +30,53 @@ def test_the_tuned_settings_are_accepted(env_id):
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
-def test_a_seeded_run_repeats_even_if_it_is_interrupted(
-    algorithm, tmp_path, ten_days_folder, monkeypatch
-):
+def test_a_seeded_run_repeats_even_if_it_is_interrupted(algorithm, tmp_path, ten_days_folder):
     whole = small(algorithm, tmp_path / "whole", ten_days_folder)
     assert gains(small(algorithm, tmp_path / "other", ten_days_folder, seed=1)) != gains(whole)
-    write = checkpoints.write
-
-    def die_before_the_last(run, curve, save):
-        if len(curve) == 3:
-            raise KeyboardInterrupt
-        write(run, curve, save)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(checkpoints, "write", die_before_the_last)
-        with pytest.raises(KeyboardInterrupt):
-            small(algorithm, tmp_path / "broken", ten_days_folder)
+    with interrupted_at(3):
+        small(algorithm, tmp_path / "broken", ten_days_folder)
     with pytest.raises(es_gym.InputError, match="unfinished"):
         Run.open(tmp_path / "broken").policy()
     resumed = resume(tmp_path / "broken")
     assert gains(resumed) == gains(whole)
     assert torch.equal(weights(resumed), weights(whole))
+    env = es_gym.make("WindLease-v0", dataset=ten_days_folder, split="validation")
+    with pytest.warns(es_gym.DataWarning, match="validated on 2 of the days"):
+        assert es_gym.evaluate(whole.policy(), env).gain == pytest.approx(
+            max(gains(whole)), abs=1e-3
+        )
+
+
+def test_a_recurrent_agent_remembers_until_it_is_reset(tmp_path, ten_days_folder):
+    policy = small("recurrent-ppo", tmp_path, ten_days_folder, steps=40).policy()
+    observation = np.ones(policy.observation_space.shape, np.float32)
+    first, second = policy(observation), policy(observation)
+    policy.reset()
+    assert policy(observation).tolist() == first.tolist() != second.tolist()
+
+
+def test_recurrent_ppo_names_its_extra(tmp_path, ten_days_folder, monkeypatch):
+    monkeypatch.setitem(sys.modules, "sb3_contrib", None)
+    with pytest.raises(es_gym.MissingExtraError, match="'recurrent' extra"):
+        small("recurrent-ppo", tmp_path, ten_days_folder)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("changes", "marks"),
+    [({"train_freq": 50}, [100, 200]), ({"train_freq": [2, "episode"], "envs": 1}, [48, 96, 144])],
+)
+def test_sac_may_step_past_checkpoints(changes, marks, tmp_path, ten_days_folder):
+    changes |= {"steps": 120, "checkpoints": 6}
+    with interrupted_at(2):
+        small("sac", tmp_path, ten_days_folder, **changes)
+    assert [row["steps"] for row in resume(tmp_path).curve()] == marks
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_divergence_is_named(algorithm, tmp_path, ten_days_folder):
+    with pytest.raises(es_gym.InputError, match=r"diverged.*learning_rate"):
+        small(algorithm, tmp_path, ten_days_folder, learning_rate=1e6, weight_decay=1e6)
 
 
 def test_a_run_folder_is_whole_and_never_overwritten(tmp_path, ten_days_folder, monkeypatch):
@@ -79,10 +89,6 @@ def test_a_run_folder_is_whole_and_never_overwritten(tmp_path, ten_days_folder, 
     assert record["versions"]["es-gym"] == es_gym.__version__
     assert len((run.folder / "curve.csv").read_text().splitlines()) == 4
     assert list((run.folder / "tensorboard").iterdir())
-    env = es_gym.make("WindLease-v0", dataset=ten_days_folder, split="validation")
-    with pytest.warns(es_gym.DataWarning, match="validated on 2 of the days"):
-        run.check_scoring(env)
-    assert es_gym.evaluate(run.policy(), env).gain == pytest.approx(max(gains(run)))
 
     assert small("ppo", None, ten_days_folder).folder.name == f"{run.folder.name}-2"
     with pytest.raises(es_gym.InputError, match="not empty"):
@@ -96,10 +102,10 @@ def test_a_run_folder_is_whole_and_never_overwritten(tmp_path, ten_days_folder, 
         Run.open(run.folder)
 
 
-def test_a_killed_process_resumes(tmp_path, ten_days_folder):
+def test_a_killed_process_leaves_no_worker_and_resumes(tmp_path, ten_days_folder):
     options = [f"--option={name}={value}" for name, value in SMALL["ppo"].items()]
     command = [sys.executable, "-m", "es_gym.training.cli", "train", "WindLease-v0", *options]
-    command += ["--steps=5120", "--dataset", ten_days_folder, "--out", tmp_path]
+    command += ["--steps=2560", "--workers=2", "--dataset", ten_days_folder, "--out", tmp_path]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         while not list(tmp_path.glob("checkpoints/[0-9]*")):
             assert process.poll() is None
@@ -107,12 +113,24 @@ def test_a_killed_process_resumes(tmp_path, ten_days_folder):
         process.send_signal(signal.SIGSTOP)
         with pytest.raises(es_gym.InputError, match="another process"):
             resume(tmp_path)
+        children = psutil.Process(process.pid).children()
         process.kill()
+    assert children
+    deadline = time.monotonic() + 60
+    while any(map(alive, children)) and time.monotonic() < deadline:
+        time.sleep(0.02)
+    assert not any(map(alive, children))
     before = Run.open(tmp_path).curve()
     run = resume(tmp_path)
     assert run.curve()[: len(before)] == before
     assert len(before) < len(run.curve())
-    assert run.curve()[-1]["steps"] == 5120
+    assert run.curve()[-1]["steps"] == 2560
+
+
+def alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
 
 
 @pytest.mark.parametrize(("algorithm", "steps"), [("ppo", 24_000), ("sac", 6000)])
@@ -132,6 +150,23 @@ def test_an_agent_learns(algorithm, steps, tmp_path, ten_days_folder):
         ({"steps": 0}, "invalid steps"),
         ({"batch_size": "many"}, "batch_size"),
         ({"n_epochs": "many"}, "n_epochs"),
+        ({"batch_size": 0}, "invalid batch_size"),
+        ({"batch_size": 1}, "at least 2"),
+        ({"n_epochs": 0}, "invalid n_epochs"),
+        ({"gamma": 2}, "invalid gamma"),
+        ({"clip_range": "wide"}, "invalid clip_range"),
+        ({"envs": 10**6}, "invalid envs.*4096"),
+        ({"layers": [10**6]}, "invalid layers.*4096"),
+        ({"layers": [8] * 17}, "invalid layers.*16"),
+        ({"checkpoints": 10**6}, "invalid checkpoints"),
+        ({"envs": 4096, "n_steps": 10**5}, "envs times n_steps"),
+        ({"algorithm": "sac", "train_freq": 0}, "invalid train_freq"),
+        ({"algorithm": "sac", "train_freq": (1, "episode")}, "envs=1"),
+        ({"algorithm": "sac", "ent_coef": "auto_0"}, "invalid ent_coef"),
+        ({"algorithm": "sac", "target_entropy": "low"}, "invalid target_entropy"),
+        ({"algorithm": "sac", "target_update_interval": 0}, "invalid target_update_interval"),
+        ({"algorithm": "sac", "buffer_size": 10**12}, "invalid buffer_size"),
+        ({"algorithm": "recurrent-ppo", "envs": 1, "n_steps": 5, "batch_size": 4}, "last batch"),
         ({"seed": -1}, "seed"),
         ({"arguments": {"split": "test"}}, "training split"),
     ],

@@ -1,25 +1,18 @@
 import io
 import json
 import socket
+import sys
 
 import numpy as np
+import pandas as pd
 import pytest
+from matplotlib.text import Text
 
 import es_gym
+from es_gym import plotting
+from es_gym.plotting import png
 from es_gym.training.cli import main
 from tests.helpers import IDS
-
-
-@pytest.fixture
-def cli(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(line, *more, typed=""):
-        monkeypatch.setattr("sys.stdin", io.StringIO(typed))
-        status = main([*line.split(), *map(str, more)])
-        return status, *capsys.readouterr()
-
-    return call
 
 
 def test_list(cli):
@@ -27,15 +20,24 @@ def test_list(cli):
     rows = json.loads(cli("list --json")[1])
     assert [row["id"] for row in rows] == es_gym.ids()
     assert all({"optimal", "constant", "random"} <= set(row["methods"]) for row in rows)
+    (row,) = json.loads(cli("list WindLease-v0 --json")[1])
+    assert (row["knows"]["constant"], row["knows"]["optimal"]) == ("observation", "model")
+    assert "observation: constant" in " ".join(cli("list WindLease-v0")[1].split())
 
 
-def test_solve_prints_the_solutions_fields(cli, tmp_path):
+def test_solve_prints_the_solutions_fields(cli, tmp_path, monkeypatch):
     line = "solve es_gym/WindLease-v0 --method iga --date 2020-03-10 --option generations=3"
     line += ' --set case=2 --set farms=[{"rating_mw":80}]'
     printed = json.loads(cli(line, "--json")[1])
     env = es_gym.make("WindLease-v0", case=2, farms=[{"rating_mw": 80}])
     assert printed == es_gym.solve(env, "iga", date="2020-03-10", generations=3).to_dict()
-    assert f"gain {printed['gain']:,.2f} CNY" in cli(line, "--picture", "day.png")[1]
+    figures = []
+    monkeypatch.setattr(plotting, "png", lambda figure: figures.append(figure) or png(figure))
+    text = cli(line, "--picture", "day.png")[1]
+    assert f"gain {printed['gain']:,.2f} CNY" in text
+    assert f"knows: {printed['knows']}; queries to the followers: {printed['queries']:,}" in text
+    shown = " ".join(label.get_text() for label in figures[0].findobj(Text))
+    assert ("iga" in shown, "agent" in shown) == (True, False)
     assert (tmp_path / "day.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -45,10 +47,40 @@ def test_train_then_evaluate(cli, ten_days_folder):
     report = json.loads(cli("evaluate --json --split validation", trained["folder"])[1])
     assert report["gain"] == pytest.approx(trained["best"]["gain"])
     assert "test split" in cli("evaluate", trained["folder"])[1]
+    status, output, errors = cli("evaluate --json --csv steps.csv --split train", trained["folder"])
+    assert (status, errors.count("warning"), "trained on 6 of the days" in errors) == (0, 1, True)
+    steps = pd.read_csv("steps.csv")
+    assert (len(steps), steps["gain"].sum()) == (6 * 24, pytest.approx(json.loads(output)["gain"]))
+    status, _, errors = cli("evaluate --set fold=1", trained["folder"])
+    assert (status, "trained on 2 of the days in this test split" in errors) == (2, True)
     assert cli("train --resume", trained["folder"])[0] == 0
     status, _, errors = cli("evaluate", trained["folder"], "--set", 'farms=[{"rating_mw":9}]')
     assert (status, "trained on observations of shape" in errors) == (2, True)
     assert "is for WindLease-v0" in cli("evaluate Partition-v0 --policy", trained["folder"])[2]
+
+
+def test_a_stateful_function_is_reset(cli, tmp_path, ten_days_folder, monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    (tmp_path / "counting.py").write_text(
+        "starts = []\ndef act(observation): return [0] * 4\nact.reset = lambda: starts.append(1)\n"
+    )
+    assert cli("evaluate WindLease-v0 --policy counting:act --dataset", ten_days_folder)[0] == 0
+    assert len(sys.modules.pop("counting").starts) == 2
+
+
+def test_a_name_that_the_console_cannot_show(ten_days, tmp_path, monkeypatch):
+    about = {"currency": ten_days.currency, "utc_offset_hours": ten_days.utc_offset_hours}
+    es_gym.Dataset(ten_days.frame, name="青海", sites=ten_days.sites, **about).save(tmp_path / "d")
+    console = io.TextIOWrapper(io.BytesIO(), "cp1252")
+    monkeypatch.setattr(sys, "stdout", console)
+    assert main(["evaluate", "WindLease-v0", "--policy=random", f"--dataset={tmp_path / 'd'}"]) == 0
+    assert rb"\u9752\u6d77, test split" in console.buffer.getvalue()
+
+
+def test_prepare(cli, ten_days_folder, fresh_cache):
+    line = "prepare Contracts-v0 --workers 1 --json --dataset"
+    assert [json.loads(cli(line, ten_days_folder)[1])["prepared"] for _ in range(2)] == [10, 0]
+    assert "needs no preparing" in cli("prepare WindLease-v0")[1]
 
 
 @pytest.mark.parametrize(
@@ -68,6 +100,13 @@ def test_train_then_evaluate(cli, ten_days_folder):
         ("train", "--resume"),
         ("train WindLease-v0 --steps few", "few"),
         ("train WindLease-v0 --option seed=1", "seed"),
+        ("train WindLease-v0 --workers 0", "workers"),
+        ("train WindLease-v0 --steps 1000000001", "1000000000"),
+        ("prepare WindLease-v0 --workers 9999", "workers"),
+        ("list nowhere:Mine-v0", "nowhere"),
+        ("export WindLease-v0", "--method"),
+        ("export WindLease-v0 --method optimal --name ../up-v0", "../up-v0"),
+        ("export WindLease-v0 --method math:sin --option a=1 --out .", "only a baseline"),
         ("train --resume nowhere", "nowhere"),
         ("evaluate WindLease-v0", "--policy"),
         ("evaluate nowhere", "nowhere"),

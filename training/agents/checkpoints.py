@@ -106,8 +106,9 @@ def _hindrance(run: Path, checkpoint: Path, with_buffer: bool) -> str | None:
 def _is_whole(path: Path) -> bool:
     try:
         if path.name == MODEL:
+            # A file that is cut short can still open, as one of the archives inside it.
             with zipfile.ZipFile(path) as archive:
-                return archive.testzip() is None
+                return "policy.pth" in archive.namelist() and archive.testzip() is None
         if path.name == BUFFER:
             with path.open("rb") as file:
                 deque(pickletools.genops(file), maxlen=0)

@@ -1,4 +1,4 @@
-"""`es-gym prepare`, `train` and `evaluate`. torch is imported only when needed."""
+"""`es-gym prepare`, `train`, `evaluate` and `export`. torch is imported only when needed."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import Any
 import es_gym
 from es_gym import registry
 from es_gym.cache import folder
+from es_gym.document import write_csv
 from es_gym.errors import InputError
 from es_gym.interface import unwrap
 
@@ -28,7 +29,7 @@ from .common import (
 
 
 def add_commands(commands: Commands) -> None:
-    """Add `prepare`, `train` and `evaluate`."""
+    """Add `prepare`, `train`, `evaluate` and `export`."""
     parser = command(commands, "prepare", _prepare)
     parser.add_argument("env", metavar="ID")
     parser.add_argument("--workers", type=int, help="processes (default: one a core)")
@@ -47,7 +48,18 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("target", metavar="RUN|ID", help="a run folder, or an id with --policy")
     parser.add_argument("--policy", "--method", help="a baseline, run folder or module:function")
     parser.add_argument("--split", help="default: test")
+    parser.add_argument("--csv", type=Path, metavar="FILE", help="write a row for each step")
     add_environment_arguments(parser)
+
+    parser = command(commands, "export", _export)
+    parser.add_argument("target", metavar="RUN|ID", help="a run folder, or an id with --method")
+    about = "a baseline, run folder or module:function"
+    parser.add_argument("--method", "--policy", dest="policy", metavar="METHOD", help=about)
+    parser.add_argument("--split", help="train (default), validation, test or all")
+    parser.add_argument("--name", help="its id in Minari (default: es_gym/ID/METHOD-SPLIT-v0)")
+    parser.add_argument("--out", type=Path, help="the folder of data sets (default: Minari's)")
+    add_environment_arguments(parser)
+    add_assignments(parser, "--option", "an option of the baseline")
 
 
 def add_training_arguments(parser: Parser) -> None:
@@ -115,6 +127,8 @@ def _evaluate(args: argparse.Namespace) -> None:
         arguments = {"split": scoring_split(env_id, "test")} | overrides
         policy = name if name in registry.methods(env_id) else load_policy(name)
     report = es_gym.evaluate(policy, es_gym.make(env_id, **arguments), progress=True)
+    if args.csv:
+        write_csv(args.csv, report.steps)
     text = (
         f"{name} in {report.env}, {report.dataset}, {report.split} split, "
         f"{len(report.episodes)} episodes\n"
@@ -124,6 +138,24 @@ def _evaluate(args: argparse.Namespace) -> None:
     if report.optimal_gain > 0:
         text += f"\nshare of optimum {report.share:.1%}"
     show(args, {"policy": name} | report.to_dict(), text)
+
+
+def _export(args: argparse.Namespace) -> None:
+    """Write a baseline's or a run's episodes as a Minari data set."""
+    from ..export import export
+
+    dataset = export(
+        *_target(args),
+        arguments=environment_arguments(args),
+        options=assignments(args.option, ("env", "method", "date", "episode")),
+        name=args.name,
+        folder=args.out,
+        progress=True,
+    )
+    path = dataset.storage.data_path.parent
+    counts = {"episodes": int(dataset.total_episodes), "steps": int(dataset.total_steps)}
+    text = f"Wrote {counts['episodes']:,} episodes, {counts['steps']:,} steps, to {path}"
+    show(args, {"name": dataset.id, "folder": path} | counts, text)
 
 
 def _target(args: argparse.Namespace) -> tuple[str, str]:

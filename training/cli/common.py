@@ -7,18 +7,18 @@ import ast
 import json
 import warnings
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import pandas as pd
 
 from es_gym.document import cell
-from es_gym.errors import InputError
+from es_gym.errors import InputError, unknown
 from es_gym.files import to_json
 
 from ..agents.nesting import TOO_DEEP, too_deep
 
 FAILURE, MISTAKE, INTERRUPTED = 1, 2, 130
+_RENDER_MODES = ("rgb_array", "ansi")
 Handler = Callable[[argparse.Namespace], int | None]
 
 
@@ -61,9 +61,11 @@ def add_environment_arguments(parser: Parser) -> None:
 def environment_arguments(args: argparse.Namespace) -> dict[str, Any]:
     """What `--dataset`, `--split` and `--set` ask for."""
     named = {name: getattr(args, name, None) for name in ("dataset", "split")}
-    return assignments(args.set, ["env_id", "id", "max_episode_steps", "disable_env_checker"]) | {
-        name: value for name, value in named.items() if value
-    }
+    given = assignments(args.set, ["env_id", "id", "max_episode_steps", "disable_env_checker"])
+    # Gymnasium acts on this one itself, before the environment can check it.
+    if given.get("render_mode") not in (None, *_RENDER_MODES):
+        raise unknown("render_mode", given["render_mode"], _RENDER_MODES)
+    return given | {name: value for name, value in named.items() if value}
 
 
 def assignments(texts: Sequence[str], reserved: Sequence[str] = ()) -> dict[str, Any]:
@@ -73,7 +75,7 @@ def assignments(texts: Sequence[str], reserved: Sequence[str] = ()) -> dict[str,
         name, equals, value = text.partition("=")
         if not name or not equals:
             raise InputError(f"expected name=value, not {text!r}")
-        if name in reserved:
+        if name in (*reserved, "self", "cls"):
             raise InputError(f"{name!r} cannot be given as name=value here")
         pairs[name] = value if name == "dataset" else _value(name, value)
     return pairs
@@ -107,6 +109,9 @@ def _value(name: str, text: str) -> Any:
 def _parsed(text: str) -> Any:
     with warnings.catch_warnings(action="ignore"):  # text need not be good Python
         for parse in (json.loads, ast.literal_eval):
-            with suppress(OverflowError, SyntaxError, TypeError, ValueError):
+            try:
                 return parse(text)
+            except (OverflowError, SyntaxError, TypeError, ValueError) as error:
+                if "too many nested" in str(error):
+                    raise RecursionError from None
     return text
