@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import cache, partial
-from typing import Annotated
+from typing import Annotated, Literal
 
 import cvxpy as cp
 import numpy as np
@@ -95,16 +95,20 @@ def by_worth(task: Task[Partition]) -> Plan:
 
 
 @knows("observation")
-def by_need(task: Task[Partition]) -> Plan:
-    """The paper's dynamic rule (1)-(9): units in proportion to the stored deviation from plan."""
+def by_need(task: Task[Partition], *, need: Literal["size", "lifted"] = "size") -> Plan:
+    """The paper's dynamic rule (1)-(9): units in proportion to the stored deviation from plan.
+
+    That running sum may turn negative, which (4) forbids. A plant's need is either its "size", or
+    the sum "lifted" by the least energy at midnight that keeps it from turning negative.
+    """
     market, day, params = task.market, task.episode[0], task.market.params
     deviation = market.actual_mw[day] - market.plan_mw[day]  # (1)
     stored = deviation * np.where(
         deviation > 0, params.charge_efficiency, 1 / params.discharge_efficiency
     )
-    need = np.abs(np.cumsum(stored, axis=1)).T  # (3), at the end of each hour
-    at_start = [np.zeros(market.spot), *need[:-1]]
-    return Plan([apportion(hour, params.units) for hour in at_start])  # (7)-(9)
+    running = np.pad(np.cumsum(stored, axis=1), ((0, 0), (1, 0))).T  # (3), at each full hour
+    needs = np.abs(running) if need == "size" else running - running.min(axis=0)  # (4)
+    return Plan([apportion(hour, params.units) for hour in needs[:HOURS]])  # (7)-(9)
 
 
 @knows("observation")

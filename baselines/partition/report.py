@@ -1,134 +1,170 @@
-"""Tables II-IV of Li et al. (2024), as means over days, and the course of its ADMM."""
+"""The findings, tables II-IV and figures 3-7 of Li et al. (2024), and the course of its ADMM."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from tqdm.auto import tqdm
 
 import es_gym
 from es_gym.arrays import Floats
 from es_gym.document import Document
-from es_gym.interface import played, unwrap
-from es_gym.markets.partition import Partition, PartitionParams, nash_bargain
-from es_gym.markets.partition.params import HOURS
-from es_gym.plotting import new_figure
+from es_gym.interface import played
+from es_gym.markets.partition import PartitionParams, nash_bargain
 from es_gym.solution import Solution
 
+from . import figures, paper
+from .findings import earns_more, findings
+from .study import Study, study_days
+
 DAYS, QUICK_DAYS, QUICK_GAP = 20, 2, 0.05
-SCENARIOS = {"base": None, "fixed": "by-rating", "dynamic": "by-need"}
-OURS = {"best fixed": "best-fixed", "optimal": "optimal"}
-
-Rows = dict[str, Sequence[Sequence[float | None]]]
-PAPER_TABLE_II: Rows = {  # leased, curtailed, short, delivered
-    "base": [(0, 45.50, 93.18, 1979.50), (0, 87.78, 25.32, 1119.22), (0, 19.82, None, 413.18)],
-    "fixed": [(144.81, 0, 26.42, 2046.39), (89.96, 46.50, 0, 1167.90), (59.49, 0, 14.31, 458.04)],
-    "dynamic": [
-        (156.22, 3.40, 5.04, 2074.34),
-        (114.50, 12.43, 2.80, 1158.38),
-        (70.99, 1.99, 7.24, 470.72),
-    ],
-}
-PAPER_TABLE_III: Rows = {
-    "fixed": [(32.76,), (39.54,), (34.22,), (34.61,)],
-    "dynamic": [(63.59,), (50.07,), (46.63,), (55.52,)],
-}
-PAPER_TABLE_IV: Rows = {  # revenue, payment, other cost, profit; the operator is from section V-C
-    "base": [
-        (930365.0, 0, 85540, 844825.0),
-        (526033.4, 0, 66206, 459827.4),
-        (144613.0, 0, 37364, 107249.0),
-        (None, 0, None, 67098.06),
-    ],
-    "fixed": [
-        (961801.93, 53044.80, 29409.78, 879347.35),
-        (548913.00, 21655.99, 32905.86, 494351.15),
-        (160317.04, 7749.41, 10795.65, 141771.98),
-        (None, -82450.20, None, 101621.07),
-    ],
-    "dynamic": [
-        (974939.10, 65104.81, 20421.57, 889412.72),
-        (544437.12, 22746.58, 17274.85, 504415.69),
-        (164753.36, 4664.46, 8256.27, 151832.63),
-        (None, -92515.85, None, 101621.07 + 10063.5),
-    ],
-}
-
-
-@dataclass(frozen=True)
-class Study:
-    """Every scenario's settlement on each of some days."""
-
-    market: Partition
-    dates: list[str]
-    days: dict[str, list[dict[str, Any]]]
-    optima: list[Solution]
-
-    def each(self, scenario: str, key: str) -> Floats:
-        """An entry of the settlements, with a row a day."""
-        return np.array([day[key] for day in self.days[scenario]], dtype=float)
-
-    def mean(self, scenario: str, key: str) -> Floats:
-        """Its mean over the days."""
-        mean: Floats = self.each(scenario, key).mean(axis=0)
-        return mean
-
-    def total(self, scenario: str, key: str) -> float:
-        """That mean, summed over the parties."""
-        return float(self.mean(scenario, key).sum())
 
 
 def build(*, quick: bool, progress: bool, **arguments: Any) -> Document:
     """The report, on days spread evenly over the split: all days, unless `arguments` names one."""
     env = es_gym.make("Partition-v0", **{"split": "all"} | arguments)
     options = {"gap": QUICK_GAP} if quick else {}
-    study = _study(env, QUICK_DAYS if quick else DAYS, options, progress)
+    ours, theirs, optima = study_days(env, QUICK_DAYS if quick else DAYS, options, progress)
     document = Document("Partition: Li et al. (2024) on public data")
     document.text(
         "The paper is doi:10.35833/MPCE.2023.000345. It studies one day that is not public, so "
-        f"compare findings, not digits. Our figures are daily means over {len(study.dates)} days "
-        f"of {study.market.dataset.name}: {', '.join(study.dates)}."
+        f"compare findings, not digits. Our figures are daily means over {len(ours.dates)} days "
+        f"of {ours.market.dataset.name}: {', '.join(ours.dates)}."
     )
     document.text(
         'In "base" nothing is shared. "fixed" is the paper\'s scenario 1, by rating, and "dynamic" '
-        'its scenario 2, by need. "best fixed" and "optimal" are ours: the best split to hold all '
-        "day, and the best for each hour."
+        "its scenario 2, by need."
     )
-    _operation(document, study)
-    _utilisation(document, study)
-    _economics(document, study)
-    _distributed(document, study, env)
+    _printed_model(document, theirs)
+    _market(document, ours, optima)
+    _readings(document, ours, theirs)
+    best = max(optima, key=lambda solution: solution.gain)
+    _one_day(document, ours, env, best)
+    _distributed(document, ours, env, best)
     return document
 
 
-def _study(env: Any, count: int, options: dict[str, Any], progress: bool) -> Study:
-    inner = unwrap(env)
-    market = cast(Partition, inner.market)
-    parts = np.array_split(np.ravel(inner.episodes), min(count, len(inner.episodes)))
-    days = [int(part[len(part) // 2]) for part in parts]
-    methods = SCENARIOS | OURS
-    study = Study(market, [], {scenario: [] for scenario in methods}, [])
-    for day in tqdm(days, "days", disable=not progress, leave=False):
-        date = str(market.dataset.dates[day])
-        study.dates.append(date)
-        study.optima.append(es_gym.solve(env, date=date, **options))
-        for scenario, method in methods.items():
-            decisions = np.zeros((HOURS, market.spot))
-            if method == "optimal":
-                decisions = study.optima[-1].decisions
-            elif method:
-                decisions = es_gym.solve(env, method, date=date).decisions
-            study.days[scenario].append(market.settlement(day, market.schedule_of(day, decisions)))
-    return study
+def _printed_model(document: Document, study: Study) -> None:
+    document.heading("The paper's own model")
+    document.text(
+        "The verdicts rest on (1)-(41) as printed, with the sign of the flow mended. Units take "
+        "their energy along when they change hands, and (25) fines output above the band as well "
+        'as below. A plant\'s need starts from the least energy that keeps (4); in "by size" it '
+        "is the size of the sum from zero. By (35), a day with a negative surplus has no deal."
+    )
+    agreed = study.agreed()
+    for finding in findings(agreed):
+        document.finding(**vars(finding))
+    _tables(document, agreed, "_printed", "with a day of no deal run as in the base")
+    gaps = [study.total(name, "bound") - study.total(name, "surplus") for name in study.days]
+    document.text(
+        "The binaries (14)-(15) are set by rounding. The best setting adds at most "
+        f"{gaps[1]:,.0f} CNY a day to the fixed surplus, and {gaps[2]:,.0f} to the dynamic one."
+    )
+    caption = "Figure 7: lease prices. A plant that gains less than its share is paid the rest"
+    document.picture("prices", caption, figures.lease_prices(study))
+
+
+def _market(document: Document, study: Study, optima: Sequence[Solution]) -> None:
+    document.heading("The environment's market")
+    document.text(
+        "In Partition-v0 units change hands half full, a plant curtails without a fine, and need "
+        'is the size of the sum from zero. "best fixed" and "optimal" are ours: the best split to '
+        "hold all day, and the best for each hour."
+    )
+    _tables(document, study, "", "with every partition run, deal or not")
+    if unproven := sum(best.kind != "exact" for best in optima):
+        document.text(f'On {unproven} of these days "optimal" is the best known, and not proven.')
+    before, after = (study.mean("fixed", key) for key in ("breakdown", "value"))
+    _, payment, _, profit = paper.TABLE_IV["fixed"][-1]
+    document.text(
+        f"Under the fixed rule the plants gain {(after - before)[:-1].sum():,.0f} CNY a day, and "
+        f"the operator's value before payments goes from {before[-1]:,.0f} to {after[-1]:,.0f}. "
+        f"The paper's operator keeps {(profit or 0) + (payment or 0):,.0f}: its profit less the "
+        "payments of table IV. Yet (8) leases every unit, which leaves (31) and (33) none."
+    )
+    claim = "An hourly partition can earn more than any fixed one."
+    document.finding(**vars(earns_more(study, claim, "optimal", "best fixed")))
+
+
+def _readings(document: Document, ours: Study, theirs: Study) -> None:
+    document.heading("How far the verdicts depend on the reading")
+    readings = {
+        "paper's model": findings(theirs.agreed()),
+        "paper's model, need by size": findings(theirs.agreed(), "by size"),
+        "market": findings(ours.agreed()),
+        "market, deal or not": findings(ours),
+    }
+    rows = [
+        {
+            "finding": finding.claim,
+            "reading": name,
+            "holds": finding.holds,
+            "evidence": finding.evidence,
+        }
+        for alike in zip(*readings.values(), strict=True)
+        for name, finding in zip(readings, alike, strict=True)
+    ]
+    document.table("readings", "Each finding under each reading", pd.DataFrame(rows))
+
+
+def _tables(document: Document, study: Study, suffix: str, how: str) -> None:
+    """The paper's tables for a study. `suffix` ends their names, and `how` their captions."""
+    plants, shared = study.market.follower_names, list(study.days)[1:]
+    keys = "leased_mwh", "curtailment_mwh", "shortfall_mwh", "delivered_mwh"
+    ours = {name: np.column_stack([study.mean(name, key) for key in keys]) for name in study.days}
+    frame = _beside(study, plants, ours, [key.removesuffix("_mwh") for key in keys], paper.TABLE_II)
+    document.table(f"table_2{suffix}", f"Table II: energy in MWh a day, {how}", frame)
+    document.text(
+        "The paper heads this table kWh, but its revenues work out only in MWh. Its base row for "
+        "the PV plant has slipped by a column, which loses the shortfall."
+    )
+
+    ours = {name: study.utilisation(name)[:, None] for name in shared}
+    frame = _beside(study, [*plants, "station"], ours, ["utilisation"], paper.TABLE_III)
+    caption = f"Table III: mean state of charge of the units held in %, {how}"
+    document.table(f"table_3{suffix}", caption, frame)
+
+    ours = {name: _accounts(study.agreed(), name) for name in study.days}
+    columns = "revenue", "payment", "other cost", "profit"
+    frame = _beside(study, study.market.party_names, ours, columns, paper.TABLE_IV)
+    caption = "Table IV: CNY a day. On a day with no deal, the parties operate as in the base"
+    document.table(f"table_4{suffix}", caption, frame)
+
+    ours = {name: study.lease_prices(name)[:, None] for name in shared}
+    frame = _beside(study, plants, ours, ["price"], paper.FIGURE_7)
+    caption = "Figure 7's mean lease prices in CNY/MWh, over the days with a deal"
+    document.table(f"figure_7{suffix}", caption, frame)
+
+    profits = {name: sum(row[3] or 0 for row in rows) for name, rows in paper.TABLE_IV.items()}
+    summary = [
+        {
+            "scenario": name,
+            "surplus": study.total(name, "surplus"),
+            "surplus, paper": profits.get(name, np.nan) - profits["base"],
+            "days with a deal": study.deals(name),
+        }
+        for name in shared
+    ]
+    caption = f"The coalition's surplus in CNY a day, {how}"
+    document.table(f"surplus{suffix}", caption, pd.DataFrame(summary))
+
+
+def _accounts(study: Study, scenario: str) -> Floats:
+    """Each party's revenue, payment, other cost and profit."""
+    revenue = np.append(study.market.tariffs * study.mean(scenario, "delivered_mwh"), np.nan)
+    payment, profit = study.mean(scenario, "payment"), study.mean(scenario, "profit")
+    return np.column_stack([revenue, payment, revenue - payment - profit, profit])
 
 
 def _beside(
-    study: Study, names: Sequence[str], ours: dict[str, Floats], columns: Sequence[str], paper: Rows
+    study: Study,
+    names: Sequence[str],
+    ours: dict[str, Floats],
+    columns: Sequence[str],
+    printed: paper.Rows,
 ) -> pd.DataFrame:
     """A row for each scenario and party, with the paper's figures if the plants are its own."""
     same_plants = study.market.params.plants == PartitionParams().plants
@@ -139,117 +175,32 @@ def _beside(
             for j, column in enumerate(columns):
                 row[column] = table[i, j]
                 if same_plants:
-                    theirs = paper[scenario][i][j] if scenario in paper else None
+                    theirs = printed[scenario][i][j] if scenario in printed else None
                     row[f"{column}, paper"] = np.nan if theirs is None else float(theirs)
             rows.append(row)
     return pd.DataFrame(rows)
 
 
-def _operation(document: Document, study: Study) -> None:
-    document.heading("Operation")
-    keys = "leased_mwh", "curtailment_mwh", "shortfall_mwh", "delivered_mwh"
-    ours = {name: np.column_stack([study.mean(name, key) for key in keys]) for name in study.days}
-    columns = [key.removesuffix("_mwh") for key in keys]
-    frame = _beside(study, study.market.follower_names, ours, columns, PAPER_TABLE_II)
-    document.table("table_2", "Table II: energy in MWh a day, if every partition is run", frame)
-    document.text(
-        "The paper heads this table kWh, but its revenues work out only in MWh. Its base row for "
-        "the PV plant has slipped by a column, which loses the shortfall."
-    )
-    for claim, better, worse in (
-        ("A fixed lease cuts curtailment and shortfall.", "fixed", "base"),
-        ("Partition by need cuts both further.", "dynamic", "fixed"),
-    ):
-        before, after = ([study.total(name, key) for key in keys[1:3]] for name in (worse, better))
-        document.finding(
-            claim,
-            np.less(after, before).all(),
-            f"Curtailment goes from {before[0]:,.0f} to {after[0]:,.0f} MWh a day, and shortfall "
-            f"from {before[1]:,.0f} to {after[1]:,.0f}.",
-        )
-    fixed, dynamic = (study.total(name, "leased_mwh") for name in ("fixed", "dynamic"))
-    document.finding(
-        "Partition by need raises the energy that plants trade with the store.",
-        dynamic > fixed,
-        f"It goes from {fixed:,.0f} to {dynamic:,.0f} MWh a day.",
-    )
+def _one_day(document: Document, study: Study, env: Any, best: Solution) -> None:
+    date = best.dates[0]
+    document.heading(f"The market on {date}")
+    rules = {
+        rule: es_gym.solve(env, rule, date=date).decisions for rule in ("by-rating", "by-need")
+    }
+    figure = played(env, rules["by-rating"], date=date).figure(label="by-rating")
+    document.picture("fixed_day", "Figure 3: partitioned by rating", figure)
+    figure = played(env, rules["by-need"], date=date).figure(best.kind == "exact", "by-need")
+    document.picture("day", "Figures 4 and 5: partitioned by need", figure)
+    figure = figures.trades(study.market, study.market.dataset.day(date), rules)
+    document.picture("trades", "Figure 6: the energy that each plant trades with the store", figure)
 
 
-def _utilisation(document: Document, study: Study) -> None:
-    document.heading("Utilisation")
-    ours = {}
-    for scenario in list(study.days)[1:]:
-        rates = study.each(scenario, "utilisation")  # 0 marks a plant with no units that day
-        ours[scenario] = 100 * (rates.sum(axis=0) / np.maximum((rates > 0).sum(axis=0), 1))[:, None]
-    names = [*study.market.follower_names, "station"]
-    frame = _beside(study, names, ours, ["utilisation"], PAPER_TABLE_III)
-    document.table("table_3", "Table III: mean state of charge of the units held, in %", frame)
-    fixed, dynamic = ours["fixed"][:, 0], ours["dynamic"][:, 0]
-    document.finding(
-        "Partition by need raises utilisation, for each plant and for the station.",
-        (dynamic > fixed).all(),
-        f"It rises for {(dynamic > fixed)[:-1].sum()} of {study.market.spot} plants, and the "
-        f"station's goes from {fixed[-1]:.1f}% to {dynamic[-1]:.1f}% (paper: 34.6% to 55.5%).",
-    )
-
-
-def _economics(document: Document, study: Study) -> None:
-    document.heading("Money")
-    ours = {}
-    for scenario in study.days:
-        deal = study.each(scenario, "deal")[:, None] > 0
-        delivered = (study.each(name, "delivered_mwh") for name in (scenario, "base"))
-        revenue = np.append(study.market.tariffs * np.where(deal, *delivered).mean(axis=0), np.nan)
-        payment, profit = study.mean(scenario, "payment"), study.mean(scenario, "profit")
-        ours[scenario] = np.column_stack([revenue, payment, revenue - payment - profit, profit])
-    columns = "revenue", "payment", "other cost", "profit"
-    frame = _beside(study, study.market.party_names, ours, columns, PAPER_TABLE_IV)
-    caption = "Table IV: CNY a day. On a day with no deal, the parties operate as in the base"
-    document.table("table_4", caption, frame)
-
-    surplus = {name: study.total(name, "surplus") for name in list(study.days)[1:]}
-    profits = {name: sum(row[3] or 0 for row in rows) for name, rows in PAPER_TABLE_IV.items()}
-    summary = [
-        {
-            "scenario": name,
-            "surplus": amount,
-            "surplus, paper": profits.get(name, np.nan) - profits["base"],
-            "days with a deal": int(study.each(name, "deal").sum()),
-        }
-        for name, amount in surplus.items()
-    ]
-    document.table("surplus", "The coalition's surplus in CNY a day", pd.DataFrame(summary))
-    if unproven := sum(best.kind != "exact" for best in study.optima):
-        document.text(f'On {unproven} of these days "optimal" is the best known, and not proven.')
-    count = len(study.dates)
-    plants = (study.mean("fixed", "value") - study.mean("fixed", "breakdown"))[:-1].sum()
-    document.finding(
-        "Sharing all units by rating leaves a surplus for every party to gain from.",
-        surplus["fixed"] > 0,
-        f"The plants gain {plants:,.0f} CNY a day and the spot zone loses "
-        f"{plants - surplus['fixed']:,.0f}. There is a deal on "
-        f"{study.each('fixed', 'deal').sum():.0f} of {count} days.",
-    )
-    for claim, better, worse in (
-        ("Partition by need earns more than partition by rating.", "dynamic", "fixed"),
-        ("An hourly partition can earn more than any fixed one.", "optimal", "best fixed"),
-    ):
-        ahead = study.each(better, "surplus") > study.each(worse, "surplus")
-        document.finding(
-            claim,
-            surplus[better] > surplus[worse],
-            f"The surplus is {surplus[better]:,.0f} against {surplus[worse]:,.0f} CNY a day, and "
-            f"higher on {ahead.sum()} of {count} days.",
-        )
-
-
-def _distributed(document: Document, study: Study, env: Any) -> None:
+def _distributed(document: Document, study: Study, env: Any, best: Solution) -> None:
     document.heading("The distributed solution")
-    best = max(study.optima, key=lambda solution: solution.gain)
     date = best.dates[0]
     run = es_gym.solve(env, "admm", date=date, partition=best.decisions.tolist()).details
     caption = f"ADMM on the optimal partition of {date}, the day with the largest surplus"
-    document.picture("admm", caption, _convergence(run))
+    document.picture("admm", caption, figures.convergence(run))
     central = study.days["optimal"][study.dates.index(date)]
     terms = nash_bargain(central["value"], central["breakdown"])
     trading, haggling = run["stage_1"], run["stage_2"]
@@ -262,27 +213,3 @@ def _distributed(document: Document, study: Study, env: Any) -> None:
         f"central one, and after {len(haggling['primal_residual'])} more the payments are within "
         f"{apart:.2f} CNY.",
     )
-    by_need = es_gym.solve(env, "by-need", date=date).decisions
-    figure = played(env, by_need, date=date).figure(optimum=best.kind == "exact")
-    document.picture("day", "Figures 4 and 5: that day, partitioned by need", figure)
-
-
-def _convergence(run: dict[str, Any]) -> Figure:
-    figure = new_figure(11, 3.8)
-    value, first, second = figure.subplots(1, 3)
-    trading, haggling = run["stage_1"], run["stage_2"]
-    distance = np.abs(np.array(trading["total_value"]) - run["central_value"])
-    for axis, series, label in (
-        (value, distance, None),
-        (first, trading["primal_residual"], "primal, MW"),
-        (first, trading["dual_residual"], "dual, CNY/MWh"),
-        (second, haggling["primal_residual"], "primal, CNY"),
-        (second, haggling["dual_residual"], "dual, CNY"),
-    ):
-        axis.semilogy(np.arange(len(series)) + 1, np.maximum(series, 1e-9), ".-", label=label)
-        axis.set_xlabel("round")
-    value.set(title="Stage 1: gap to the central value", ylabel="CNY")
-    for axis, title in ((first, "Stage 1: energy trades"), (second, "Stage 2: payments")):
-        axis.set(title=title, ylabel="residual")
-        axis.legend()
-    return figure

@@ -10,8 +10,9 @@ import pytest
 import es_gym
 from es_gym.baselines.partition import admm as partition_admm
 from es_gym.baselines.partition.admm import bargain_by_admm, parties
+from es_gym.baselines.partition.methods import METHODS
 from es_gym.baselines.partition.report import build
-from es_gym.markets.partition import nash_bargain
+from es_gym.markets.partition import apportion, nash_bargain
 from tests.helpers import replay, total
 
 DATE = "2020-03-10"
@@ -79,6 +80,107 @@ def test_best_fixed_and_constant_equal_enumeration(ten_days):
         assert es_gym.solve(env, "best-fixed", episode=day).gain == pytest.approx(row.max())
     chosen = es_gym.solve(env, "constant").decisions
     assert (chosen == splits[gains.sum(axis=0).argmax()]).all()
+
+
+def test_best_fixed_in_a_station_of_many_small_units():
+    def small(units):
+        return make(units=units, unit_power_mw=20 / units, unit_capacity_mwh=40 / units)
+
+    env = small(400)
+    market, day = env.unwrapped.market, env.unwrapped.market.dataset.day(DATE)
+    values = [[market.zone_value(day, i, np.full(24, k)) for k in range(401)] for i in range(4)]
+    worths = np.sort(np.diff(values), axis=None)[-400:]
+    found = es_gym.solve(env, "best-fixed", date=DATE)
+    assert found.gain == pytest.approx(worths.sum() - values[3][400], abs=0.05)
+    assert found.decisions[0].sum() > 200
+    finest = es_gym.solve(small(1_000_000), "best-fixed", date=DATE)
+    assert found.gain - 0.1 <= finest.gain <= 1.001 * found.gain
+    assert finest.queries < 24 * 500
+
+
+@pytest.mark.parametrize("units", [20, 3])
+def test_by_worth_needs_only_the_observation(units):
+    env = make(units=units, unit_power_mw=100 / units / 4, unit_capacity_mwh=200 / units / 4)
+    ranks = {20: [1, 3, 6, 11], 3: [1, 1, 1, 2]}[units]
+    shown = ["_worth_" in name for name in env.unwrapped.observation_names]
+    seen, _ = env.reset(options={"date": DATE})
+    decisions = es_gym.solve(env, "by-worth").decisions
+    for decision in decisions:
+        wanted = ((seen[shown].reshape(3, 4) > 0) * ranks).max(axis=1)
+        assert (decision == (apportion(wanted, units) if wanted.sum() > units else wanted)).all()
+        seen, *_ = env.step(env.unwrapped.encode(decision))
+    assert decisions.sum(axis=1).max() == units
+
+
+def test_what_each_baseline_knows_and_asks(ten_days):
+    env = make(dataset=ten_days)
+    found = {name: es_gym.solve(env, name, date=DATE) for name in METHODS}
+    with_model = {name for name, solution in found.items() if solution.knows != "observation"}
+    assert with_model == {"optimal", "admm", "best-fixed"}
+    assert {found[name].knows for name in with_model} == {"model"}
+    asked = {name: (own.queries, own.fit_queries) for name, own in found.items()}
+    rounds = len(found["admm"].details["stage_1"]["total_value"])
+    assert asked.pop("admm") == (24 * rounds, 0)
+    # Each plant is tried with every number of units up to one more than it gets.
+    trials = {name: found[name].decisions[0].sum() + 3 for name in ("best-fixed", "constant")}
+    assert asked.pop("best-fixed") == (24 * trials["best-fixed"], 0)
+    assert asked.pop("constant") == (0, 24 * 6 * trials["constant"])
+    assert set(asked.values()) == {(0, 0)}
+
+
+def altered(data, days):
+    """The data set with other prices and output on some days."""
+    frame = data.frame.copy()
+    rows = np.isin(np.arange(len(frame)) // 96, days)
+    frame.loc[rows, "price"] = 90 - frame.loc[rows, "price"]
+    actual = [name for name in frame if name.endswith(".actual")]
+    frame.loc[rows, actual] = frame.loc[
+        rows, [n.replace("actual", "forecast") for n in actual]
+    ].values
+    same = {name: getattr(data, name) for name in ("name", "currency", "utc_offset_hours", "sites")}
+    return es_gym.Dataset(frame, **same)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_no_baseline_sees_another_day(method, ten_days):
+    """The operator knows the day that it partitions, and may have been fitted on training days."""
+    day, *unseen = *ten_days.split("test"), *ten_days.split("validation")
+    options = {"optimal": {"gap": 0.5}, "admm": {"rounds": 2}}.get(method, {})
+    as_it_was, with_others_altered, with_it_altered = (
+        es_gym.solve(
+            make(dataset=altered(ten_days, days)), method, episode=day, **options
+        ).decisions
+        for days in ([], unseen, [day])
+    )
+    assert (as_it_was == with_others_altered).all()
+    assert (as_it_was == with_it_altered).all() == (method in ("by-rating", "constant", "random"))
+
+
+def test_constant_is_fitted_on_the_training_days_that_are_named(ten_days):
+    chosen = []
+    for date in (DATE, "2020-03-15"):
+        env = make(dataset=ten_days, splits={"train": f"{date}:{date}"})
+        chosen.append(es_gym.solve(env, "constant").decisions)
+        assert (chosen[-1] == es_gym.solve(env, "best-fixed", date=date).decisions).all()
+    assert (chosen[0] != chosen[1]).any()
+
+
+def test_lifted_need_keeps_equations_3_and_4():
+    env = make(units=1000)
+    market = env.unwrapped.market
+    deviation = (market.actual_mw - market.plan_mw)[market.dataset.day(DATE)]
+    stored = 0.95 * deviation.clip(0) + deviation.clip(None, 0) / 0.95
+    need = np.cumsum(np.column_stack([np.zeros(3), stored]), axis=1)
+    need = (need - need.min(axis=1, keepdims=True))[:, :24]
+    decisions = es_gym.solve(env, "by-need", date=DATE, need="lifted").decisions
+    assert np.abs(decisions.T - 1000 * need / need.sum(axis=0)).max() < 1
+
+
+def test_rounds_have_a_limit():
+    with pytest.raises(es_gym.InputError, match=r"rounds.*100000"):
+        es_gym.solve(make(), "admm", rounds=10**6)
+    with pytest.raises(es_gym.InputError, match="rounds must be at most 100,000"):
+        bargain_by_admm([2, 1], [1, 1], rounds=10**6)
 
 
 def test_the_papers_rules():
@@ -173,7 +275,7 @@ def test_a_bad_partition(partition, message):
 def test_the_report(ten_days, tmp_path):
     document = build(quick=True, progress=False, dataset=ten_days)
     assert document.write(tmp_path).exists()
-    assert set(document.pictures) == {"admm", "day"}
+    assert set(document.pictures) == {"admm", "day", "fixed_day", "trades", "prices"}
     money = document.tables["table_4"].set_index(["scenario", "party"])
     assert money.loc[("fixed", "wind_1"), "payment, paper"] == 53_044.80
     assert money.groupby("scenario")["payment"].sum().abs().max() < 0.01
@@ -182,7 +284,20 @@ def test_the_report(ten_days, tmp_path):
     assert gained["optimal"] - gained["base"] == pytest.approx(surplus["optimal"], abs=0.01)
     verdicts = {finding.claim: finding.holds for finding in document.findings}
     claim = "Partition by need earns more than partition by rating."
-    assert verdicts[claim] == (surplus["dynamic"] > surplus["fixed"])
+    printed = document.tables["surplus_printed"].set_index("scenario")["surplus"]
+    assert verdicts[claim] == (printed["dynamic"] > printed["fixed"])
+    readings = document.tables["readings"].set_index(["finding", "reading"])["holds"]
+    assert readings[claim, "paper's model"] == verdicts[claim]
+    assert readings[claim, "market, deal or not"] == (surplus["dynamic"] > surplus["fixed"])
+    assert "operator keeps 19,171" in document.html()
+    prices, energy, money = (
+        document.tables[f"{name}_printed"].set_index(["scenario", "party"]).loc["dynamic"]
+        for name in ("figure_7", "table_2", "table_4")
+    )
+    assert prices["price, paper"].tolist() == [360, 210, 70]
+    assert money["payment"].abs().min() > 0
+    paid = prices["price"] * energy["leased"]
+    assert paid.tolist() == pytest.approx(money["payment"].tolist()[:-1])
     assert document.findings[-1].holds
 
 

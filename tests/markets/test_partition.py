@@ -7,7 +7,8 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
 import es_gym
-from es_gym.markets.partition import Partition, apportion, bargaining, nash_bargain
+from es_gym.markets.base import ENGINES
+from es_gym.markets.partition import Partition, PartitionParams, apportion, bargaining, nash_bargain
 from es_gym.markets.partition.accounts import deliveries
 from es_gym.markets.partition.worth import unit_worth
 from tests.helpers import random_actions, replay, total
@@ -46,6 +47,47 @@ def test_the_engines_agree_on_every_step_and_on_the_settlement(arguments):
             assert step["follower_profit"] == pytest.approx(wanted["follower_profit"], abs=1e-3)
         for key, wanted in theirs[-1]["settlement"].items():
             assert ours[-1]["settlement"][key] == pytest.approx(wanted, abs=1e-3), key
+
+
+def odd_market(rng, ten_days):
+    """Arguments that mix ordinary values with extreme ones, on prices of either sign and zero."""
+    frame = ten_days.frame.iloc[:96].copy()
+    frame["price"] = np.repeat(rng.normal(0, 40, 24) * (rng.random(24) < 0.7), 4)
+    data = es_gym.Dataset(
+        frame, name="odd", currency="USD", utc_offset_hours=-8, sites=ten_days.sites
+    )
+    choices = {
+        "units": [1, 6, 500],
+        "unit_power_mw": [0.3, 5, 40],
+        "handover_soc": [0.1, 0.5, 0.9],
+        "charge_efficiency": [1, 1, 0.6],
+        "discharge_efficiency": [1, 1, 0.95],
+        "throughput_cost": [0, 1.8, 300],
+        "shortfall_cost": [0, 500],
+        "band": [0, 0.05, 1],
+        "capacity_payment": [0, 350],
+    }
+    plants = [
+        {"kind": kind, "rating_mw": rng.choice([2, 90]), "tariff": rng.choice([0, 400])}
+        for kind in ("wind", "pv")
+    ]
+    chosen = {name: rng.choice(values).item() for name, values in choices.items()}
+    return {"dataset": data, "plants": plants, **chosen}
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_engines_agree_on_odd_markets(seed, ten_days):
+    rng = np.random.default_rng(seed)
+    arguments = odd_market(rng, ten_days)
+    fast, reference = (make(engine=name, **arguments).unwrapped.market for name in ENGINES)
+    for held in (0, 0.7, 1):  # the share of hours in which a zone has units
+        units = rng.integers(1, arguments["units"] + 1, (3, 24)) * (rng.random((3, 24)) < held)
+        for zone, own in enumerate(units):
+            wanted = reference.zone_value(0, zone, own)
+            assert fast.zone_value(0, zone, own) == pytest.approx(wanted, abs=2e-4)
+        ours, theirs = fast.dispatch(0, units), reference.dispatch(0, units)
+        for name in ("charge_mw", "discharge_mw", "energy_mwh"):
+            assert getattr(ours, name) == pytest.approx(getattr(theirs, name), abs=1e-6), name
 
 
 @SETTINGS
@@ -142,14 +184,15 @@ def test_a_step_solves_only_the_zones_that_changed(monkeypatch):
     assert solved == [[3], [0, 3], [1, 3]]
 
 
-def test_the_coding_reaches_every_legal_split():
-    env = make().unwrapped
+@pytest.mark.parametrize(("hints", "middle"), [(True, [1, 1, 1]), (False, [7, 7, 6])])
+def test_the_coding_reaches_every_legal_split(hints, middle):
+    env = make(hints=hints).unwrapped
     splits = [split for split in np.ndindex(21, 21, 21) if sum(split) <= 20]
     assert len(splits) == 1771
     assert all(tuple(env.decode(env.encode(split))) == split for split in splits)
-    assert env.decode([0, 0, 0]).tolist() == [1, 1, 1]
+    assert env.decode([0, 0, 0]).tolist() == middle
     assert env.decode([1, 1, 1]).tolist() == [7, 7, 6]
-    large = make(units=1_000_000).unwrapped
+    large = make(units=1_000_000, hints=hints).unwrapped
     for split in ([999_998, 1, 1], [0, 999_999, 0], [333_333, 333_334, 333_333]):
         assert large.decode(large.encode(split)).tolist() == split
 
@@ -176,6 +219,50 @@ def test_the_observation_shows_what_is_coming_and_the_schedule_so_far():
     assert seen["wind_1_held"] == inner.encode([2, 0, 0])[0]
     assert seen["wind_1_held_so_far"] == inner.encode([4, 0, 0])[0]
     assert seen["pv_1_held"] == -1
+
+
+def test_without_hints_the_observation_is_the_raw_day_and_the_schedule():
+    env = make(hints=False)
+    inner, market = env.unwrapped, env.unwrapped.market
+    env.reset(options={"date": "2020-03-10"})
+    env.step(inner.encode([6, 0, 0]))
+    seen = dict(zip(inner.observation_names, env.step(inner.encode([2, 0, 1]))[0], strict=True))
+    day = inner.episode[0]
+    assert len(seen) == 1 + 24 * 10
+    assert seen["hour"] == pytest.approx(4 / 23 - 1)
+    assert seen["price_23"] == pytest.approx(np.arcsinh(market.hourly_price[day, 23] / 200))
+    assert seen["wind_1_output_20"] == pytest.approx(market.actual_mw[day, 0, 20] / 150)
+    assert seen["pv_1_plan_12"] == pytest.approx(market.plan_mw[day, 2, 12] / 100)
+    held = {name: 20 * value for name, value in seen.items() if "_units_" in name and value}
+    assert held == pytest.approx({"wind_1_units_00": 6, "wind_1_units_01": 2, "pv_1_units_01": 1})
+
+
+def test_without_hints_no_cost_shows_and_the_rewards_are_the_same():
+    plants = [{"kind": "wind", "rating_mw": 150, "tariff": 9}, *PartitionParams().plants[1:]]
+    other = make(hints=False, plants=plants, shortfall_cost=1, throughput_cost=50, band=0.3)
+    envs = make(hints=False), other, make()
+    for env in envs:
+        env.reset(seed=0)
+    for action in random_actions(other, 0):
+        decision = other.unwrapped.decode(action)
+        plain, costly, hinted = (env.step(env.unwrapped.encode(decision)) for env in envs)
+        assert (plain[0] == costly[0]).all()
+        assert plain[1] == hinted[1]
+    assert other.unwrapped.decode([-1, -0.5, 0]).tolist() == [0, 5, 10]
+    assert other.unwrapped.decode([0, 0, 1]).tolist() == [5, 5, 10]
+
+
+@pytest.mark.parametrize("hints", [True, False])
+def test_an_observation_does_not_depend_on_the_days_played_before(hints):
+    used = make(hints=hints)
+    play(used, 1)
+    assert (used.reset(seed=2)[0] == make(hints=hints).reset(seed=2)[0]).all()
+
+
+def test_the_picture_names_who_decided():
+    env = make()
+    play(env, 0)
+    assert env.unwrapped.figure(label="by-need").axes[0].get_title().startswith("by-need: gain")
 
 
 def test_a_units_worth_matches_a_search_over_its_paths(ten_days):
@@ -222,6 +309,8 @@ def test_other_markets_observe_and_draw(arguments, ten_days):
     [
         ({"units": 0}, "units.*greater than or equal to 1"),
         ({"units": 2.5}, "units.*integer"),
+        ({"units": 10**6 + 1}, "units.*less than or equal to 1000000"),
+        ({"plants": [{"kind": "pv", "rating_mw": 5}] * 1001}, "plants.*at most 1000"),
         ({"plants": []}, "plants.*at least 1"),
         ({"plants": [{"kind": "hydro", "rating_mw": 5}]}, r"plants\[0\].kind"),
         ({"plants": [{"rating_mw": 5}]}, r"plants\[0\].kind"),
@@ -240,6 +329,11 @@ def test_bad_decisions_and_stakes():
     for decision in ([1.5, 0, 0], [10, 10, 1]):
         with pytest.raises(es_gym.InputError, match=r"whole number.*at most 20"):
             env.encode(decision)
+    for units, message in [(np.ones(23), r"shape \(24,\)"), (-np.ones(24), "not be negative")]:
+        with pytest.raises(es_gym.InputError, match=message):
+            env.market.zone_value(0, 0, units)
+    with pytest.raises(es_gym.InputError, match=r"shape \(4, 24\)"):
+        env.market.dispatch(0, np.ones((5, 24)))
     for value, breakdown, message in [
         ([1], [1], "at least two parties"),
         ([1, 2], [1, 2, 3], "breakdown must have shape"),

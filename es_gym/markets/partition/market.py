@@ -143,7 +143,10 @@ class Partition(Market[PartitionParams]):
 
     def settlement(self, day: int, schedule: Schedule) -> dict[str, Any]:
         """The bargain over a schedule, and how its zones run. See docs/models/partition.md."""
-        breakdown, run = self.breakdown(day), self.dispatch(day, schedule.units)
+        return self.settle(self.breakdown(day), schedule, self.dispatch(day, schedule.units))
+
+    def settle(self, breakdown: Floats, schedule: Schedule, run: Dispatch) -> dict[str, Any]:
+        """The settlement for given breakdown points, values and runs."""
         bargain = nash_bargain(schedule.value, breakdown)
         leased = monies((run.charge_mw + run.discharge_mw)[:-1].sum(axis=1))  # (27)
         traded = np.append(leased, -leased.sum())  # (28)
@@ -165,7 +168,7 @@ class Partition(Market[PartitionParams]):
     def _utilisation(self, units: Floats, energy_mwh: Floats) -> Floats:
         """Stored energy over capacity, for each plant's zone (54) and then the station (55)."""
         capacity = self.params.unit_capacity_mwh * units.sum(axis=1)
-        stored = self.params.handover_soc * capacity + energy_mwh.sum(axis=1)
+        stored = self.params.handover_soc * capacity + energy_mwh[:, :HOURS].sum(axis=1)
         stored[-1], capacity[-1] = stored.sum(), capacity.sum()
         return ratio(stored, capacity)
 
