@@ -3,7 +3,9 @@
 import json
 import re
 import shlex
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -13,10 +15,10 @@ import es_gym
 from es_gym.training.cli import main
 from tests.helpers import IDS, random_actions
 
-PAGE = (Path(__file__).parents[2] / "docs" / "own-data.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs" / "real-data.md").read_text(encoding="utf-8")
 RECIPES = {
     block.split()[3]: block.replace("\\\n", " ").removeprefix("es-gym data")
-    for block in re.findall(r"<!-- long -->\n```sh\n(.*?)```", PAGE, re.DOTALL)
+    for block in re.findall(r"<!-- long -->\n```sh\n(es-gym data import .*?)```", PAGE, re.DOTALL)
 }
 # A week across the autumn clock change.
 TIMES = pd.date_range("2024-10-23 23:00", periods=7 * 96, freq="15min", tz="UTC")
@@ -76,6 +78,11 @@ def belgium():
         output(WIND / 2, 600.0, offshoreonshore="Onshore", region="Wallonia", grid="Dso"),
     )
     elia("ods032.json", output(SUN, SUN.max(), region="Belgium"), output(SUN, 9e3, region="Namur"))
+    old = pd.read_json("ods032.json", convert_dates=False)
+    new = old[:400].assign(gridconnectiontype="Total")
+    new["measured_upscaled"] = new.pop("measured").map("{:.3f}".format).str.replace(".", ",")
+    new.to_json("ods209.json", orient="records")
+    old[400:].to_json("ods032.json", orient="records")
     elia("ods001.json", {"totalload": LOAD, "dayaheadforecast": LOAD + 5})
 
 
@@ -119,7 +126,10 @@ DOWNLOADS = {"belgium": belgium, "germany": germany, "france": france}
 def test_a_recipe_of_the_manual(run, name):
     DOWNLOADS[name]()
     assert run(RECIPES[name]).err == ""
-    data = es_gym.load_dataset(name)
+    assert_the_week(es_gym.load_dataset(name))
+
+
+def assert_the_week(data):
     assert (len(data), str(data.dates[0]), data.filled) == (7, "2024-10-24", 0)
     np.testing.assert_allclose(data.price().ravel(), PRICE)
     np.testing.assert_allclose(data.load_mw.ravel(), LOAD)
@@ -128,6 +138,50 @@ def test_a_recipe_of_the_manual(run, name):
         expected = WIND / 2000 if kind == "wind" else SUN / SUN.max()
         np.testing.assert_allclose(data.actual(site).ravel(), expected, atol=1e-6)
         np.testing.assert_allclose(data.forecast(site).ravel(), 0.75 * expected, atol=3e-5)
+
+
+def entsoe_py():
+    """A stand-in that returns the shapes of entsoe-py 0.8.1."""
+    times = TIMES.tz_convert("Europe/Paris")
+    output = pd.DataFrame({"Wind Onshore": WIND, "Solar": SUN}, times)
+    both = pd.concat({"Actual Aggregated": output, "Actual Consumption": output + 1}, axis=1)
+    client = SimpleNamespace(
+        query_generation=lambda *_, **__: pd.concat([output[:96], both.swaplevel(axis=1)[96:]]),
+        query_wind_and_solar_forecast=lambda *_, **__: output * 0.75,
+        query_day_ahead_prices=lambda *_, **__: pd.Series(PRICE, times)[::4],
+        query_load=lambda *_, **__: pd.DataFrame({"Actual Load": LOAD}, times),
+    )
+    return SimpleNamespace(EntsoePandasClient=lambda api_key: client)
+
+
+def gridstatus():
+    """A stand-in that returns the shapes of gridstatus 0.37.0."""
+
+    def frame(columns, *places):
+        times = (TIMES + pd.Timedelta("9h")).tz_convert("America/Los_Angeles")
+        table = pd.DataFrame({"Interval Start": times} | columns)
+        others = [table.assign(Location=place, **dict.fromkeys(columns, 1)) for place in places]
+        return lambda **_: pd.concat([table.assign(Location="CAISO"), *others])
+
+    forecast = {"Wind MW": WIND * 0.75, "Solar MW": SUN * 0.75}
+    caiso = SimpleNamespace(
+        get_lmp=frame({"LMP": PRICE}),
+        get_load=frame({"Load": LOAD}),
+        get_renewables_hourly=frame({"Wind": WIND, "Solar": SUN}, "NP15"),
+        get_renewables_forecast_dam=frame(forecast, "NP15"),
+    )
+    return SimpleNamespace(CAISO=lambda: caiso)
+
+
+@pytest.mark.parametrize(
+    ("library", "stand_in", "name"),
+    [("entsoe", entsoe_py, "france"), ("gridstatus", gridstatus, "california")],
+)
+def test_a_recipe_for_frames(monkeypatch, library, stand_in, name):
+    monkeypatch.setitem(sys.modules, library, stand_in())
+    (code,) = (code for code in re.findall(r"```python\n(.*?)```", PAGE, re.S) if library in code)
+    exec(code, {})
+    assert_the_week(es_gym.load_dataset(name))
 
 
 @pytest.mark.parametrize("env_id", IDS)

@@ -63,7 +63,7 @@ def test_a_publisher_s_layout(name):
         "{0:%d.%m.%Y %H:%M} (CET/CEST) - {1:%d.%m.%Y %H:%M} (CET/CEST)",
         "{0:%d.%m.%Y %H:%M} (CET/CEST)",
         "{0:%F %H:%M} Europe/Berlin",
-        "{0:%FT%H:%M%z}[Europe/Berlin]",
+        "{0:%FT%H:%M}[Europe/Berlin]",
         "{0:%F %H:%M} - {1:%F %H:%M} (UTC+2)",
     ],
 )
@@ -242,6 +242,21 @@ def test_a_row_a_day_with_a_column_for_the_repeated_hour(read):
     table = pd.DataFrame([[*series[:3], None, *series[3:24]], list(series[24:])])
     table.columns = [f"Hour {h}" for h in (1, 2, "3A", "3B", *range(4, 25))]
     assert_same(read(table.assign(day=["2024-10-26", "2024-10-27"])).dropna(), series)
+
+
+def test_a_day_that_lacks_a_column_is_not_offered_as_several_series(read):
+    with pytest.raises(DataError, match=r"the 23 columns from 'H1' to 'H24'.*in order$"):
+        read(wide(days(), [f"H{i + 1}" for i in range(24)]).drop(columns="H7"))
+
+
+def test_a_comment_is_no_header_though_it_has_more_words(read):
+    assert_same(read("# when, what\n,mw\n" + lines(days()), "mw"), days())
+    assert_same(read("Output\n# time,mw\n" + lines(days()), "mw"), days())
+
+
+def test_a_stray_byte_in_utf_8_costs_no_row(read):
+    content = ("time,mw,area\n" + lines(days(), "{:%F %H:%M},{},Zürich")).encode()
+    assert_same(read(content.replace("ü".encode(), b"\xfc", 1), where={"area": "Zürich"}), days())
 
 
 def test_numbered_plants_are_no_hours(read):

@@ -54,7 +54,7 @@ def merge(
         if place or (label.text[first.index].nunique() > 1 and _splits(label, rows)):
             raise DoubtError(
                 f"the table holds several series, by {label.name!r} ({listed(cells.unique())})",
-                ("where", {label.name: cells.iloc[0]}),
+                ("where", {label.name: cells.value_counts().index[0]}),
                 ("duplicates", "sum"),
             )
     if len(first):

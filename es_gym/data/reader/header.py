@@ -102,9 +102,10 @@ def _find_header(rows: list[list[str]], header: Header) -> tuple[int | None, int
 
     def merit(number: int) -> tuple[int, int]:
         names = sum(bool(cell) and not _UNIT.fullmatch(cell) for cell in rows[number][:width])
-        # Names beat a row of data whose time is damaged, and details that outrun the data.
+        # Names beat a row of data with a damaged time, a comment, and details wider than the data.
         figures = any(kind in _FIGURES for kind in kinds[number].values())
-        return 2 * names - figures - width * any(rows[number][width:]), number
+        aside = any(rows[number][width:]) or rows[number][0].startswith("# ")
+        return 2 * names - figures - width * aside, number
 
     if header is False or not start:
         return None, start

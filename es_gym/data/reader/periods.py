@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats
+from ...errors import DataError
 from ..limits import check_shape
 from .cells import PLACEHOLDERS
 from .dates import clock_of
@@ -69,8 +70,13 @@ def unfolded(table: Table, columns: Sequence[Column]) -> Table | None:
     The periods' numbers and their values become the last two columns.
     """
     number_of = _numbers([column.name for column in columns])
-    if not number_of:
+    if len(columns) < min(_WHOLE_DAYS) - 1:
         return None
+    if not number_of:
+        raise DataError(
+            f"the {len(columns)} columns from {columns[0].name!r} to {columns[-1].name!r} look "
+            "like a day's periods, but a whole day has 24, 48, 96 or 288 in order"
+        )
     names = {column.name for column in columns}
     others = [column for column in table.columns if column.name not in names]
     days, count = len(table.lines), len(columns)

@@ -34,6 +34,8 @@ def decode(content: bytes, encoding: str | None, names: Sequence[str]) -> str:
     if encoding is None:
         with suppress(UnicodeDecodeError):
             return content.decode("utf-8")
+        if mended := _nearly_utf8(content):
+            return mended
         encoding = _code_page(content, names)
     try:
         return content.decode(encoding).lstrip("\ufeff")
@@ -57,6 +59,15 @@ def _marked(content: bytes) -> str | None:
     if even or odd:
         raise DataError("this is not a CSV, TSV, JSON, xlsx or Parquet file")
     return None
+
+
+def _nearly_utf8(content: bytes) -> str | None:
+    """Western UTF-8 text in which a few letters are in the Windows code page, as after an edit."""
+    text, stray = content.decode(errors="surrogateescape"), "[\udc80-\udcff]"
+    sound, strays = (len(re.findall(kind, text[:_SAMPLE])) for kind in ("[\xa0-\u017f€]", stray))
+    if sound <= 2 * strays:
+        return None
+    return re.sub(stray, lambda c: bytes([ord(c[0]) % 256]).decode("cp1252", "replace"), text)
 
 
 def _code_page(content: bytes, names: Sequence[str]) -> str:

@@ -37,9 +37,10 @@ class Wall:
     """From midnight to the start of a numbered period."""
 
 
-def _zone(roles: Roles) -> dt.tzinfo | None:
-    """The zone that the time's cells or their names state."""
-    in_cells = {stated_zone(cell) for column in roles.values() for cell in column.sample} - {None}
+def _zone(roles: Roles, offsets: bool) -> dt.tzinfo | None:
+    """The zone that the time's names state, or its cells if not all of them have `offsets`."""
+    stating = [c for c in roles.values() if not offsets and any(map(stated_zone, c.sample))]
+    in_cells = {stated_zone(cell) for column in stating for cell in column.text.unique()} - {None}
     regions = {zone for zone in in_cells if not isinstance(zone, dt.timezone)}
     if len(regions) > 1:
         raise DataError(f"the times are in several zones ({listed(sorted(map(str, regions)))})")
@@ -62,8 +63,9 @@ def wall_times(roles: Roles, dayfirst: bool | None, stamps: str | None) -> Wall:
     last = list(roles.values())[-1]
     marks = stamps or ("end" if is_end(last) else "start")
     likely = labelled_zones(text for c in roles.values() for text in (c.title, *c.sample))
-    wall = Wall(date, np.full(len(date), np.nan), _zone(roles), likely, marks)
     timed = read.get("clock") or read.get("stamp")
+    offsets = timed is not None and bool(np.isfinite(timed.offset[~timed.bad]).all())
+    wall = Wall(date, np.full(len(date), np.nan), _zone(roles, offsets), likely, marks)
     if timed is None and part.keys() & {"hour", "period"}:
         return _numbered(wall, roles, part, stamps)
     if timed is None:
