@@ -78,7 +78,7 @@ def belgium():
         output(WIND / 2, 600.0, offshoreonshore="Onshore", region="Wallonia", grid="Dso"),
     )
     elia("ods032.json", output(SUN, SUN.max(), region="Belgium"), output(SUN, 9e3, region="Namur"))
-    old = pd.read_json("ods032.json", convert_dates=False)
+    old = pd.DataFrame(json.loads(Path("ods032.json").read_text()))
     new = old[:400].assign(gridconnectiontype="Total")
     new["measured_upscaled"] = new.pop("measured").map("{:.3f}".format).str.replace(".", ",")
     new.to_json("ods209.json", orient="records")

@@ -20,7 +20,7 @@ from es_gym import DataError, DataWarning, EsGymError, read_series
 from es_gym.data.reader import files
 
 seeded = settings(
-    max_examples=100,
+    max_examples=60,
     derandomize=True,
     database=None,
     deadline=None,

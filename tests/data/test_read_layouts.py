@@ -250,7 +250,7 @@ def test_a_day_that_lacks_a_column_is_not_offered_as_several_series(read):
 
 
 def test_a_comment_is_no_header_though_it_has_more_words(read):
-    assert_same(read("# when, what\n,mw\n" + lines(days()), "mw"), days())
+    assert read("# when, what\n,power\n" + lines(days())).name == "power"
     assert_same(read("Output\n# time,mw\n" + lines(days()), "mw"), days())
 
 

@@ -101,10 +101,11 @@ def _find_header(rows: list[list[str]], header: Header) -> tuple[int | None, int
     width = len(rows[start])
 
     def merit(number: int) -> tuple[int, int]:
-        names = sum(bool(cell) and not _UNIT.fullmatch(cell) for cell in rows[number][:width])
-        # Names beat a row of data with a damaged time, a comment, and details wider than the data.
+        row = rows[number]
+        names = sum(bool(cell) and not _UNIT.fullmatch(cell) for cell in row[:width])
+        # Names beat a row of data with a damaged time, a title, a comment and wide details.
         figures = any(kind in _FIGURES for kind in kinds[number].values())
-        aside = any(rows[number][width:]) or rows[number][0].startswith("# ")
+        aside = not any(row[1:]) or row[0].startswith("# ") or any(row[width:])
         return 2 * names - figures - width * aside, number
 
     if header is False or not start:
