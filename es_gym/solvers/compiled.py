@@ -40,7 +40,9 @@ class Compiled:
         data, _, inverses = problem.get_problem_data(cp.CLARABEL)
         cones = data["dims"]
         if cones.zero + cones.nonneg != len(data["b"]):
-            raise NotCompilableError("only linear constraints compile")
+            raise NotCompilableError("only linear constraints and squares in the cost compile")
+        if not np.isfinite(np.append(data["c"], data["A"].data)).all() or np.isnan(data["b"]).any():
+            raise NotCompilableError("it holds NaN or infinity")
         refuse_unread(data)
         try:
             self._read(problem, data[cp.settings.PARAM_PROB], cones.zero)

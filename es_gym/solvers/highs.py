@@ -47,13 +47,16 @@ class FastLP:
     does, so a model whose variables feed a result must break its ties.
 
     Args:
-        problem: a DPP problem whose parameters enter only costs and right-hand sides.
+        problem: a DPP problem whose parameters enter only costs and right-hand sides, or its
+            compiled form.
         keys: how many keys keep bases. The least recently used goes first.
         bases: how many bases a key keeps. With 0, every solve starts from the last.
     """
 
-    def __init__(self, problem: cp.Problem, *, keys: int = 2048, bases: int = 32) -> None:
-        self.form = form = Compiled(problem)
+    def __init__(
+        self, problem: cp.Problem | Compiled, *, keys: int = 2048, bases: int = 32
+    ) -> None:
+        self.form = form = problem if isinstance(problem, Compiled) else Compiled(problem)
         if form.hessian.nnz:
             raise ValueError("the objective is not linear")
         self._highs = highspy.Highs()
@@ -100,6 +103,12 @@ class FastLP:
             kept.append((tuple(point), self._live))
         value = form.sign * (highs.getObjectiveValue() + form.offset)
         return Result(value, np.array(highs.getSolution().col_value), form.variables)
+
+    def forget(self) -> None:
+        """Drop every basis, so that the next solve's optimum does not depend on earlier ones."""
+        self._highs.clearSolver()
+        self._kept.clear()
+        self._live = None
 
     def slope(self, name: str) -> Floats:
         """The slope of the last solve's value in a parameter. At a kink, any valid one."""

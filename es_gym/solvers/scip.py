@@ -21,6 +21,8 @@ SCIP_OPTIONS: dict[str, Any] = {
     "separating/aggregation/freq": -1,
     "presolving/maxrestarts": 0,
 }
+_CPU_CLOCK = {"timing/clocktype": 1, "timing/statistictiming": False}
+"""A limit on CPU time, unlike one on the wall clock, depends little on what else is running."""
 
 
 def require_scip(feature: str) -> Any:
@@ -29,6 +31,15 @@ def require_scip(feature: str) -> Any:
         return importlib.import_module("pyscipopt")
     except ImportError:
         raise MissingExtraError.of(feature, "pyscipopt", "scip") from None
+
+
+def has_scip() -> bool:
+    """Whether the extra `scip` is installed."""
+    try:
+        require_scip("a proof")
+    except MissingExtraError:
+        return False
+    return True
 
 
 class ScipQP:
@@ -82,7 +93,7 @@ class ScipQP:
         model, x = self._model()
         model.setParam("limits/gap", gap)
         if seconds is not None:
-            model.setParam("limits/time", seconds)
+            model.setParams({"limits/time": seconds, **_CPU_CLOCK})
         if beyond is not None:
             model.setObjlimit(form.sign * beyond - form.offset)
         try:

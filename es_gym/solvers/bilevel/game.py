@@ -36,7 +36,8 @@ class Game:
     Attributes:
         followers: their problem at zero prices. `prices' sold x` is added to its objective.
         sold: a row for each price, in row-major order.
-        low: the lowest prices. Like the next two, it has the shape of a decision.
+        low: the lowest prices. Like the next two, it has the shape of a decision, which has at
+            least one axis.
         high: the highest prices.
         unit_cost: what each unit that is bought costs the operator.
         where: names the market and day in errors.
@@ -64,8 +65,9 @@ class Game:
         """The game of a compiled problem whose parameter `name` holds the prices."""
         zeros = np.zeros(form.parameters[name][1])
         form.update({**values, name: zeros}, where, "CVXPY")
-        ends = (np.array(zeros + end) for end in (low, high, unit_cost))
-        return cls(form.matrices(), form.priced(name), *ends, where=where)
+        ends = (np.atleast_1d(zeros) + np.asarray(end) for end in (low, high, unit_cost))
+        lowest, highest, cost = ends
+        return cls(form.matrices(), form.priced(name), lowest, highest, cost, where)
 
     def at(self, prices: Floats) -> Matrices:
         """The followers' problem at some prices."""

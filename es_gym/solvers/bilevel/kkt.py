@@ -60,8 +60,10 @@ class Conditions:
 
     def relaxed(self) -> Candidate | None:
         """The optimum without complementarity, whose gain no prices exceed. None if it has none."""
-        found = self._solved(self._form)
-        return found or self._solved(Compiled(self._model(self._payment_cut())))
+        if found := self._solved(self._form):
+            return found
+        self._form = Compiled(self._model(self._payment_cut()))
+        return self._solved(self._form)
 
     def polished(self, prices: Floats) -> Candidate | None:
         """The best prices at which every inequality that binds at `prices` still does.

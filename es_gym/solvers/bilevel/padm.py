@@ -81,14 +81,14 @@ class Search:
     def tried(self, prices: Floats) -> Candidate:
         """What some prices gain."""
         margins = prices - self.game.unit_cost
-        return Candidate(float(np.sum(margins * self._bought(prices))), prices)
+        return Candidate(float(np.sum(margins * self.bought(prices))), prices)
 
     def climb(self, prices: Floats, trusts: Sequence[float]) -> Candidate:
         """Alternate at each level of trust in turn, and shade the result."""
         game = self.game
         for trust in trusts:
             for _ in range(_ROUNDS):
-                bought = self._bought(game.shaded(prices, trust))
+                bought = self.bought(game.shaded(prices, trust))
                 before, prices = prices, self.shadow_prices(trust * bought)
                 moved = np.sum(np.abs((prices - before) * bought))
                 if moved <= 1e-3 * np.sum((prices - game.unit_cost) * bought):
@@ -99,7 +99,8 @@ class Search:
         """The legal prices at which the followers come nearest to buying a quota."""
         return self._rationed.solve(quota)[1]
 
-    def _bought(self, prices: Floats) -> Floats:
+    def bought(self, prices: Floats) -> Floats:
+        """What the followers buy. Of answers that tie, it is one near their centre."""
         game, key = self.game, prices.tobytes()
         self.queries += 1
         if key not in self._answers:
@@ -111,7 +112,7 @@ class Search:
 
         Each row's margins are scaled at random, in all columns or in a run of neighbouring ones.
         """
-        columns = prices.shape[-1] if prices.ndim else 1
+        columns = prices.shape[-1]
         factors = np.ones((prices.size // columns, columns))
         if rng.random() < 0.5:
             factors *= rng.uniform(0.5, 1.2, (len(factors), 1))

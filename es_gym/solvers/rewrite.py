@@ -1,0 +1,113 @@
+"""Ways to bring a problem that is written freely into the form that `Compiled` takes.
+
+CVXPY compiles a problem once for all parameter values only if it follows its DPP rules. Natural
+models break them: `price @ (wind + x)` multiplies two parameters.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
+
+from .program import Values
+
+
+class Rewritten:
+    """An equivalent problem that follows the DPP rules in more cases.
+
+    A function of parameters alone becomes a parameter of its own. Inside a factor that a parameter
+    multiplies, a parameter becomes a variable that a constraint pins to it.
+    """
+
+    def __init__(self, problem: cp.Problem) -> None:
+        self._derived: dict[str, cp.Expression] = {}
+        self._pins: list[cp.Constraint] = []
+        objective, *constraints = (
+            part.copy([self._rewrite(side, pin=False) for side in part.args])
+            for part in (problem.objective, *problem.constraints)
+        )
+        self.problem = cp.Problem(objective, [*constraints, *self._pins])
+        self._inputs = {leaf.id: leaf for e in self._derived.values() for leaf in e.parameters()}
+
+    def values(self, given: Values) -> Values:
+        """The values of the original's parameters, with those that are derived from them."""
+        for parameter in self._inputs.values():
+            parameter.save_value(np.asarray(given[parameter.name()], dtype=float))
+        with np.errstate(all="ignore"):  # the caller refuses a value that is not finite
+            return {**given, **{name: formula.value for name, formula in self._derived.items()}}
+
+    def _rewrite(self, node: cp.Expression, pin: bool) -> cp.Expression:
+        if not node.parameters():
+            return node
+        if not node.variables():
+            linear = node if (node == 0).is_dcp(dpp=True) else self._derive(node)
+            return self._pinned(linear) if pin else linear
+        if isinstance(node, DivExpression) and _is_parametric(node.args[1]):
+            return self._rewrite(cp.multiply(1 / node.args[1], node.args[0]), pin)
+        if isinstance(node, MulExpression) and any(map(_is_parametric, node.args)):
+            return node.copy([self._rewrite(arg, pin=bool(arg.variables())) for arg in node.args])
+        return node.copy([self._rewrite(arg, pin) for arg in node.args])
+
+    def _derive(self, formula: cp.Expression) -> cp.Parameter:
+        name = f"derived {len(self._derived)}"
+        self._derived[name] = formula
+        nonneg = formula.is_nonneg()
+        nonpos = formula.is_nonpos() and not nonneg
+        return cp.Parameter(formula.shape, name=name, nonneg=nonneg, nonpos=nonpos)
+
+    def _pinned(self, value: cp.Expression) -> cp.Variable:
+        variable = cp.Variable(value.shape)
+        self._pins.append(variable == value)
+        return variable
+
+
+def _is_parametric(node: cp.Expression) -> bool:
+    return bool(node.parameters()) and not node.variables()
+
+
+def with_constants(problem: cp.Problem, values: dict[cp.Parameter, Any]) -> cp.Problem:
+    """A copy of a problem in which some parameters are constants."""
+    constants = {id(parameter): cp.Constant(value) for parameter, value in values.items()}
+    constraints = [constraint.tree_copy(constants) for constraint in problem.constraints]
+    return cp.Problem(problem.objective.tree_copy(constants), constraints)
+
+
+def digest_of(*things: Any) -> str:
+    """A hash of problems, expressions, arrays and plain values that is the same in any process."""
+    total = hashlib.sha256()
+    for piece in _pieces(things, {}):
+        total.update(len(piece).to_bytes(8) + piece)
+    return total.hexdigest()
+
+
+def _pieces(thing: Any, variables: dict[int, int]) -> Iterator[bytes]:
+    """Variables go by the order in which they appear, since CVXPY's numbers for them vary."""
+    parts: Any = ()
+    if isinstance(thing, np.ndarray):
+        yield f"{thing.dtype}{thing.shape}".encode() + thing.tobytes()
+    elif sp.issparse(thing):
+        entries = sp.coo_array(thing)
+        parts = thing.shape, entries.coords, entries.data
+    elif isinstance(thing, cp.Variable):
+        parts = variables.setdefault(thing.id, len(variables)), thing.shape, thing.attributes
+    elif isinstance(thing, cp.Parameter):
+        parts = thing.name(), thing.shape
+    elif isinstance(thing, cp.Constant):
+        parts = [thing.value]
+    elif isinstance(thing, cp.Constraint | cp.Problem | cp.Minimize | cp.Maximize):
+        parts = thing.args
+    elif isinstance(thing, cp.Expression):
+        parts = thing.args, thing.get_data()
+    elif isinstance(thing, dict | list | tuple):
+        parts = list(thing.items()) if isinstance(thing, dict) else thing
+    else:
+        yield repr(thing).encode()
+    yield f"{type(thing).__name__} {len(parts)}".encode()
+    for part in parts:
+        yield from _pieces(part, variables)
