@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from .adding import add_environment, add_market
 from .data import Dataset, load_dataset, read_series
 from .errors import (
     DataError,
@@ -18,6 +19,7 @@ from .errors import (
     SolverError,
 )
 from .evaluation import Report, evaluate
+from .markets.own.definition import Follower
 from .moved import forward
 from .preparing import prepare
 from .registry import ids, make, multi_agent, register
@@ -31,6 +33,7 @@ __all__ = [
     "DataWarning",
     "Dataset",
     "EsGymError",
+    "Follower",
     "InputError",
     "MissingExtraError",
     "Report",
@@ -39,6 +42,8 @@ __all__ = [
     "SolverError",
     "WithRegret",
     "__version__",
+    "add_environment",
+    "add_market",
     "evaluate",
     "ids",
     "load_dataset",

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import importlib
+import pickle
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import gymnasium as gym
 
 from .errors import ArgumentError, InputError, unknown
+from .markets.own.definition import carried
 
 if TYPE_CHECKING:
     from .solution import Method
@@ -23,7 +25,8 @@ class Entry:
     """One environment: its id, its class and its baselines.
 
     `load` gives the objects that `env` and `methods` stand for. The package's own rows name them
-    as "module:name" below the package, and a user's rows hold the objects themselves.
+    as "module:name" below the package, and a user's rows hold the objects themselves, or
+    functions that make the environment and the table of baselines.
     """
 
     id: str
@@ -39,7 +42,35 @@ class Entry:
     @property
     def reference(self) -> str:
         """The id to store, or to send to another process, so that `entry` finds the row there."""
-        return self.id if self.module is None else f"{self.module}:{self.id}"
+        if self.module is not None:
+            return f"{self.module}:{self.id}"
+        return self.id if isinstance(self.env, str) else _Carrier(self)
+
+
+class _Carrier(str):
+    """The id of a row that no import adds. Pickled, it takes the row along and adds it there."""
+
+    _row: Entry
+
+    def __new__(cls, row: Entry) -> Self:
+        carrier = super().__new__(cls, row.id)
+        carrier._row = row
+        return carrier
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _arrived, (carried(self._row, self),)
+
+    def __copy__(self) -> Self:
+        return self
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+
+def _arrived(pickled: bytes) -> str:
+    row: Entry = pickle.loads(pickled)
+    add(row)
+    return row.reference
 
 
 TABLE = (
@@ -166,6 +197,8 @@ def _import(module: str, env_id: str) -> None:
         ) from None
     finally:
         sys.path.remove(here)
+    if here not in sys.path:  # for the module's later imports, and for child processes
+        sys.path.append(here)
 
 
 def load(reference: Any) -> Any:
@@ -178,7 +211,8 @@ def load(reference: Any) -> Any:
 
 def methods(env_id: str) -> dict[str, Method]:
     """An environment's baselines by name."""
-    return dict(load(entry(env_id).methods))
+    table = load(entry(env_id).methods)
+    return dict(table() if callable(table) else table)
 
 
 def make(env_id: str, **arguments: Any) -> gym.Env[Any, Any]:

@@ -1,0 +1,1 @@
+"""The baselines of markets that users add."""

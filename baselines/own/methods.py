@@ -1,0 +1,135 @@
+"""The baselines of a market that a user states through `es_gym.add_market`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache, partial, wraps
+from typing import Any
+
+import numpy as np
+
+from es_gym.arrays import Floats
+from es_gym.data import load_dataset
+from es_gym.errors import EsGymError
+from es_gym.markets.base import money
+from es_gym.markets.own.day import read_series
+from es_gym.markets.own.definition import Definition
+from es_gym.markets.own.market import OwnMarket
+from es_gym.markets.params import Count
+from es_gym.queries import count
+from es_gym.solution import Method, Plan, Task, knows
+
+from ..common import Population, Seed, generator, random
+from ..private import DailyPlanner, methods_for
+from ..whales import check_effort, whale_search
+from .optimum import constant, optimal, rough_optimum
+
+Searcher = Callable[
+    [Callable[[Floats], float], int, int, int, np.random.Generator], tuple[Floats, list[float]]
+]
+"""Takes and returns what `whale_search` does."""
+
+
+@knows("model")
+def ga(
+    task: Task[OwnMarket], *, population: Population = 20, generations: Count = 30, seed: Seed = 0
+) -> Plan:
+    """pymoo's genetic algorithm over each day's prices, with the followers answering exactly."""
+    return _searched(task, _evolve, population, generations, seed)
+
+
+@knows("model")
+def woa(
+    task: Task[OwnMarket], *, population: Population = 20, iterations: Count = 30, seed: Seed = 0
+) -> Plan:
+    """Whale optimisation over each day's prices, with the followers answering exactly."""
+    return _searched(task, whale_search, population, iterations, seed)
+
+
+def _searched(
+    task: Task[OwnMarket], search: Searcher, population: int, rounds: int, seed: int
+) -> Plan:
+    check_effort(population, rounds)
+    market, rng = task.market, generator(task, seed)
+
+    def gain(day: int, unit: Floats) -> float:
+        count()
+        return money(market.gain(day, prices(unit)))
+
+    def prices(unit: Floats) -> Floats:
+        return task.decode((2 * unit - 1).astype(np.float32))
+
+    runs = [
+        search(partial(gain, day), task.action_size, population, rounds, rng)
+        for day in task.episode
+    ]
+    progress = np.sum([progress for _, progress in runs], axis=0)
+    details = {"best_by_iteration": progress.tolist()}
+    return Plan([prices(best) for best, _ in runs], details=details)
+
+
+def _evolve(
+    gain: Callable[[Floats], float],
+    size: int,
+    population: int,
+    generations: int,
+    rng: np.random.Generator,
+) -> tuple[Floats, list[float]]:
+    """The best point of the unit box that pymoo's GA finds, and the best gain by generation."""
+    from pymoo.algorithms.soo.nonconvex.ga import GA
+    from pymoo.optimize import minimize
+    from pymoo.problems.functional import FunctionalProblem
+
+    progress: list[float] = []
+    result = minimize(
+        FunctionalProblem(size, lambda unit: -gain(unit), xl=np.zeros(size), xu=np.ones(size)),
+        GA(pop_size=population),
+        ("n_gen", generations),
+        seed=int(rng.integers(2**31)),
+        callback=lambda algorithm: progress.append(-float(algorithm.opt[0].F[0])),
+    )
+    # pymoo stops early if it can breed nothing new.
+    return result.opt[0].X, progress + progress[-1:] * (generations - len(progress))
+
+
+METHODS: dict[str, Method] = {
+    "optimal": optimal,
+    "ga": ga,
+    "woa": woa,
+    "constant": constant,
+    "random": random,
+}
+PRIVATE_METHODS = methods_for(
+    optimal, partial(DailyPlanner, optimum=rough_optimum), particles=32, moves=2
+) | {"constant": constant}
+
+
+@lru_cache(maxsize=64)
+def methods_of(definition: Definition) -> dict[str, Method]:
+    """A market's baselines. Those that solve the day itself read its unobserved series too."""
+    methods = PRIVATE_METHODS if definition.private else METHODS
+    if _observes_all(definition):
+        return methods
+    return {
+        name: method if name in ("constant", "random") else _with_hindsight(method)
+        for name, method in methods.items()
+    }
+
+
+def _observes_all(definition: Definition) -> bool:
+    if definition.observed is None:
+        return True
+    try:
+        series = read_series(definition, load_dataset(definition.dataset))
+    except EsGymError:  # the series need another data set, so their names are not known
+        return False
+    return set(series) == set(definition.observed)
+
+
+def _with_hindsight(method: Method) -> Method:
+    @knows("hindsight")
+    @wraps(method)
+    def same(task: Task[Any], **options: Any) -> Plan:
+        return method(task, **options)
+
+    return same

@@ -1,0 +1,118 @@
+"""The environment of a market that a user states through `es_gym.add_market`."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from es_gym.adding import ensure_added
+from es_gym.arrays import Floats
+from es_gym.markets.base import Episode, Outcome
+from es_gym.markets.own.definition import Definition
+from es_gym.markets.own.market import OwnMarket, entry_names
+from es_gym.markets.own.private import OwnPrivateMarket
+
+from .base import MarketEnv, from_box, to_box
+from .private import PrivateEnv
+
+_MOST_LISTED = 24
+
+
+class OwnEnv(MarketEnv[OwnMarket]):
+    """An operator posts a day's prices, and the user's followers answer.
+
+    Steps are independent: this is a contextual bandit. It has no hints, so `hints` changes nothing.
+
+    ## Action
+
+    A number for each price, linear from its lowest to its highest.
+
+    ## Observation
+
+    The day's observed series. Each has its mean over the training days taken off, and is divided by
+    its standard deviation there. If there is none, the observation is a single zero.
+
+    ## Reward
+
+    The day's gain over `reward_scale`, which is about what good flat prices gain on a training day.
+
+    ## Start and end
+
+    An episode is `days` days, one a step.
+
+    ## Arguments
+
+    Those of `MarketEnv`, and `days`.
+    """
+
+    market_type = OwnMarket
+    pictures = "own"
+
+    def __init__(self, definition: Definition, /, **arguments: Any) -> None:
+        vars(self).update(
+            id=definition.id,
+            default_dataset=definition.dataset,
+            defaults={"definition": definition, "days": definition.days},
+        )
+        super().__init__(**arguments)
+        self.reward_scale = self.market.typical[0]
+        ensure_added(definition)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        ensure_added(self.market.definition)
+
+    def _observation_names(self) -> list[str]:
+        series = self.market.series
+        shapes = {name: series[name].shape[1:] for name in self.market.observed}
+        return [each for item in shapes.items() for each in entry_names(*item)] or ["nothing"]
+
+    def _observe(self, episode: Episode) -> Floats:
+        values: Floats = self._table[episode[min(len(self.history), len(episode) - 1)]]
+        return values
+
+    @cached_property
+    def _table(self) -> Floats:
+        """Every day's observation."""
+        market = self.market
+        days, train, columns = len(market.dataset), list(market.dataset.split("train")), []
+        for name in market.observed:
+            rows = market.series[name].reshape(days, -1)
+            known = rows[train]
+            spread = known.std() if np.ptp(known) else abs(known.mean()) or 1.0
+            columns.append((rows - known.mean()) / spread)
+        return np.hstack(columns or [np.zeros((days, 1))])
+
+    def _decode(self, action: Floats) -> Floats:
+        low, high = self.market.low, self.market.high
+        return np.minimum(from_box(action.reshape(low.shape), low, high), high)
+
+    def _encode(self, decision: Floats) -> Floats:
+        return to_box(decision, self.market.low, self.market.high).ravel()
+
+    def _describe_next(self, episode: Episode) -> list[str]:
+        market, day = self.market, episode[len(self.history)]
+        seen = [f"{name}: {_listed(market.series[name][day])}" for name in market.observed]
+        return [f"{market.dataset.dates[day]}: {market.rules}", *seen]
+
+    def _describe_outcome(self, outcome: Outcome) -> list[str]:
+        bought = zip(self.market.follower_names, outcome.info["bought"], strict=True)
+        return [
+            f"Prices: {_listed(outcome.decision)}",
+            *(f"{name} buys {_listed(amounts)}" for name, amounts in bought),
+        ]
+
+
+class OwnPrivateEnv(PrivateEnv, OwnEnv):
+    """A user's market with `private` costs. `PrivateEnv` says what the observation gains."""
+
+    market_type = OwnPrivateMarket
+    pictures = "private"
+
+
+def _listed(values: Floats) -> str:
+    if values.size > _MOST_LISTED:
+        return f"{values.min():z,.4g} to {values.max():z,.4g}, {values.mean():z,.4g} on average"
+    return " ".join(f"{value:z.4g}" for value in values.ravel())

@@ -1,0 +1,217 @@
+"""Adding a market of one's own."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import re
+import sys
+import uuid
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from . import registry
+from .data.loading import Source
+from .errors import InputError
+from .markets.base import Market
+from .markets.own.definition import (
+    Builder,
+    Definition,
+    Series,
+    ends,
+    named_followers,
+    numbers,
+    private_ranges,
+)
+from .solution import Method
+
+_PRIVATE_DAYS = 7
+
+
+def add_market(
+    name: str,
+    followers: Sequence[Builder] | Mapping[str, Builder],
+    prices: tuple[ArrayLike, ArrayLike],
+    unit_cost: ArrayLike = 0.0,
+    series: Series | None = None,
+    observed: Sequence[str] | None = None,
+    *,
+    private: Mapping[str, tuple[float, float]] | None = None,
+    days: int | None = None,
+    dataset: Source = "rts-gmlc",
+    currency: str = "EUR",
+    summary: str = "a market of your own",
+) -> str:
+    """Register a market in which an operator posts prices each day, and followers answer.
+
+    The operator gains `sum((prices - unit_cost) * buys)` over all followers. The followers' models
+    are built and checked when an environment is made.
+
+    Args:
+        name: an id such as "MyLease-v0", which is registered as "es_gym/MyLease-v0".
+        followers: functions, in a list or by name, that take `day` and return a `Follower`.
+            `day[name]` is a CVXPY parameter that holds one day of a series, or a private cost.
+        prices: the lowest and the highest: numbers, or arrays in the shape of `buys`.
+        unit_cost: the operator's cost for each unit that is bought, in the same form.
+        series: takes a `Dataset`, and returns arrays by name, each with a row for each day.
+        observed: the series that the operator sees. By default it sees all.
+        private: the range of each cost that is drawn for an episode, and that no agent sees.
+        days: an episode's default length: 1, or 7 if there are private costs to learn.
+        dataset: the default data set.
+        currency: the label on amounts of money. Nothing is converted.
+        summary: one line for `es-gym list`.
+
+    Returns:
+        The id in a form that also works in the processes that it is sent to.
+    """
+    low, high = ends(prices, "prices")
+    ranges = private_ranges({} if private is None else private)
+    if not (series is None or callable(series)):
+        raise InputError("series must be a function that takes a data set and returns a dict")
+    if observed is not None:
+        listed = isinstance(observed, Iterable) and not isinstance(observed, str)
+        observed = list(observed) if listed else observed
+        if not listed or not all(isinstance(each, str) for each in observed):
+            raise InputError(f"observed must be a list of the series' names, not {observed!r}")
+    definition = Definition(
+        id=_checked_id(name),
+        followers=named_followers(followers),
+        low=low,
+        high=high,
+        unit_cost=numbers(unit_cost, "unit_cost"),
+        series=series,
+        observed=None if observed is None else tuple(dict.fromkeys(observed)),
+        private=ranges,
+        days=(_PRIVATE_DAYS if ranges else 1) if days is None else days,
+        dataset=dataset,
+        currency=str(currency),
+        summary=str(summary),
+        module=_importing_module(),
+    )
+    return _add(definition)
+
+
+def add_environment(
+    env_type: type[Any], methods: Mapping[str, Method], *, summary: str = "a market of your own"
+) -> str:
+    """Register a subclass of `es_gym.envs.base.MarketEnv` under its `id`.
+
+    Args:
+        env_type: the class, whose `market_type` is a subclass of `es_gym.markets.base.Market`.
+        methods: its baselines by name. Regret needs `optimal`. `constant` and `random` are added
+            unless they are given.
+        summary: one line for `es-gym list`.
+
+    Returns:
+        The id in a form that also works in the processes that it is sent to.
+    """
+    if not (
+        inspect.isclass(env_type) and issubclass(env_type, registry.load("envs.base:MarketEnv"))
+    ):
+        raise InputError(f"expected a subclass of es_gym.envs.base.MarketEnv, not {env_type!r}")
+    _check_complete(env_type, "id", "market_type")
+    market_type = env_type.market_type
+    if not (inspect.isclass(market_type) and issubclass(market_type, Market)):
+        raise InputError(f"market_type must be a subclass of Market, not {market_type!r}")
+    _check_complete(market_type, "name", "currency", "params_type", "coupled")
+    if not isinstance(methods, Mapping) or not all(map(callable, methods.values())):
+        raise InputError(f"methods must be a dict of functions by name, not {methods!r}")
+    if "optimal" not in methods:
+        raise InputError("methods needs an entry 'optimal', against which policies are scored")
+    if _checked_id(env_type.id) != env_type.id:
+        raise InputError(f"give the id without {registry.NAMESPACE}/: {env_type.id!r}")
+    source = _source_of([*env_type.__mro__, *market_type.__mro__, *methods.values()])
+    table = {**methods} | {
+        name: method
+        for name, method in registry.load("baselines.own.plain:METHODS").items()
+        if name not in methods
+    }
+    row = registry.Entry(env_type.id, env_type, table, None, summary, _importing_module(), source)
+    registry.add(row)
+    if not _is_ours(market_type):
+        market_type.source = source
+    if not hasattr(env_type, "pictures"):
+        env_type.pictures = "plain"
+    return row.reference
+
+
+def ensure_added(definition: Definition) -> None:
+    """Register a market that has come from another process, unless its id is known."""
+    if definition.id not in [row.id for row in registry.entries()]:
+        _add(definition)
+
+
+def _add(definition: Definition) -> str:
+    env, methods = _Maker(definition), partial(_methods, definition)
+    row = registry.Entry(definition.id, env, methods, None, definition.summary, definition.module)
+    registry.add(row)
+    return row.reference
+
+
+@dataclass(frozen=True)
+class _Maker:
+    """Stands in for a class that makes one definition's environments."""
+
+    definition: Definition
+
+    def __call__(self, **arguments: Any) -> Any:
+        return self._env_type(self.definition, **arguments)
+
+    @property
+    def market_type(self) -> Any:
+        return self._env_type.market_type
+
+    @property
+    def _env_type(self) -> Any:
+        return registry.load(f"envs.own:{'OwnPrivateEnv' if self.definition.private else 'OwnEnv'}")
+
+
+def _methods(definition: Definition) -> Any:
+    return registry.load("baselines.own.methods:methods_of")(definition)
+
+
+def _checked_id(name: object) -> str:
+    pattern = rf"(?:{registry.NAMESPACE}/)?([A-Za-z][\w-]{{0,99}}-v(?:0|[1-9]\d{{0,5}}))"
+    if not isinstance(name, str) or not (match := re.fullmatch(pattern, name)):
+        raise InputError(f"an id is a name and a version, such as 'MyLease-v0', not {name!r}")
+    return match[1]
+
+
+def _check_complete(owner: type[Any], *attributes: str) -> None:
+    missing = [name for name in attributes if not hasattr(owner, name)]
+    if missing := missing + sorted(owner.__abstractmethods__):
+        raise InputError(f"{owner.__name__} must define {', '.join(missing)}")
+
+
+def _importing_module() -> str | None:
+    """The module whose import is running this call. A script or a notebook is none."""
+    frame = inspect.currentframe()
+    while frame and frame.f_code.co_name != "<module>":
+        frame = frame.f_back
+    name = frame.f_globals.get("__name__") if frame else None
+    if name in ("__main__", "__mp_main__") or name not in sys.modules:
+        return None
+    return str(name) if getattr(sys.modules[name], "__spec__", None) else None
+
+
+def _is_ours(thing: Any) -> bool:
+    return str(thing.__module__).partition(".")[0] == registry.NAMESPACE
+
+
+def _source_of(things: Iterable[Any]) -> str:
+    """A hash of the files that define some classes and functions.
+
+    Code in a notebook has no file, and so shares no cached result with an earlier definition.
+    """
+    total = hashlib.sha256()
+    inner = [inspect.unwrap(getattr(thing, "func", thing)) for thing in things]
+    names = {thing.__module__ for thing in inner if not _is_ours(thing)}
+    for name in sorted(names - sys.stdlib_module_names):
+        file = Path(getattr(sys.modules.get(name), "__file__", None) or "")
+        total.update(file.read_bytes() if file.is_file() else uuid.uuid4().bytes)
+    return total.hexdigest()
