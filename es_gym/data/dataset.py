@@ -23,7 +23,7 @@ from .columns import KINDS, checked_table
 from .days import cut_days
 from .doubts import DoubtError, warn
 from .splits import SPLITS, Splitting
-from .store import write
+from .store import located, write
 
 PER_EUR = {"EUR": 1.0, "USD": 1.1, "CNY": 7.8}
 
@@ -166,7 +166,7 @@ class Dataset:
             "notes": list(self.notes) or None,
             "sites": self.sites,
         }
-        return write(self._frame, fields, Path(folder).expanduser(), overwrite)
+        return write(self._frame, fields, located(folder), overwrite)
 
     def warn_of_dropped_days(self) -> None:
         """Issue a `DataWarning` if any days are left out."""

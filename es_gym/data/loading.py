@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..errors import DataError
 from .dataset import Dataset
-from .store import BUNDLE, BUNDLED, read
+from .store import BUNDLE, BUNDLED, located, read
 
 Source = str | os.PathLike[str] | Dataset
 
@@ -21,7 +21,7 @@ def load_dataset(source: Source = "rts-gmlc") -> Dataset:
         raise DataError(f"dataset must be a name, a folder or a Dataset, not {source!r}")
     if source in BUNDLED:
         return _bundled(source)
-    dataset = _read(Path(source).expanduser())
+    dataset = _read(located(source))
     dataset.warn_of_dropped_days()
     return dataset
 

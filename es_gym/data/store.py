@@ -10,6 +10,7 @@ from __future__ import annotations
 import gzip
 import hashlib
 import io
+import os
 import re
 import tomllib
 import zlib
@@ -40,6 +41,14 @@ _OPTIONAL: dict[str, tuple[type, ...]] = {
     "persistence": (list,),
     "notes": (list,),
 }
+
+
+def located(folder: str | os.PathLike[str]) -> Path:
+    """A folder as a user names it, with a leading `~` expanded."""
+    try:
+        return Path(folder).expanduser()
+    except RuntimeError:
+        raise DataError(f"{folder} starts with the home folder of no known user") from None
 
 
 def check_target(folder: Path, overwrite: bool) -> None:

@@ -126,6 +126,7 @@ def test_sites_are_assigned_by_kind_and_wrap_round():
         (lambda: small(currency="DKK", exchange_rate=0), "positive"),
         (lambda: small(exchange_rate=7.8), "euros per unit"),
         (lambda: load_dataset("rts"), "neither bundled"),
+        (lambda: load_dataset("~no-such-user/x"), "no-such-user"),
     ],
 )
 def test_a_mistake_is_named(ask, cause):

@@ -16,7 +16,7 @@ from es_gym.data.doubts import DoubtError
 from es_gym.data.reader import read_columns
 from es_gym.data.reader.series import Span
 from es_gym.data.reader.zones import standard_hours, time_zone
-from es_gym.data.store import check_target
+from es_gym.data.store import check_target, located
 from es_gym.errors import DataError, DataWarning, InputError
 
 from .data_flags import READING, Input, reworded
@@ -145,7 +145,7 @@ def _offset(args: argparse.Namespace, year: int) -> float:
 def run(args: argparse.Namespace) -> Dataset:
     """Read the files, and write the data set."""
     with reworded():
-        check_target(args.folder.expanduser(), args.overwrite)
+        check_target(located(args.folder), args.overwrite)
     try:
         time_zone(args.tz or "UTC")
     except DoubtError as error:

@@ -29,7 +29,7 @@ from ...errors import DataError, InputError
 from ...files import sole_use, write_text
 from ..dataset import Dataset
 from ..doubts import warn
-from ..store import check_target
+from ..store import check_target, located
 from .web import Server
 
 ADDRESS = "https://www.smard.de/app/chart_data"
@@ -92,7 +92,7 @@ def download(
         timeout: the seconds after which a request is tried again.
         progress: show a progress bar.
     """
-    target, (start, end) = Path(folder).expanduser(), _span(years)
+    target, (start, end) = located(folder), _span(years)
     server = Server(ADDRESS if address is None else address, pause, timeout)
     check_target(target, overwrite)
     hold = target / _HOLD / hashlib.sha256(server.address.encode()).hexdigest()[:12]
