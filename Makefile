@@ -1,27 +1,38 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The two variables hold the build's own setuptools to the lock too, in older and newer pip.
+INSTALL := PIP_CONSTRAINT=constraints.txt PIP_BUILD_CONSTRAINT=constraints.txt $(BIN)/pip install -q
 
-.PHONY: demo test
+.PHONY: demo test docs lock
 
 demo: .venv/.core
-	$(BIN)/es-gym benchmark WindLease-v0 --methods random constant iga ppo optimal \
+	$(BIN)/es-gym benchmark WindLease-v0 --methods random constant greedy ppo optimal \
 		--seeds 1 --steps 225000 --out results/demo
 	@echo "Learned against optimal prices: results/demo/WindLease-v0-episode.png"
 
-test: .venv/.dev
+test: .venv/.dev docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
+docs: .venv/.dev
+	$(BIN)/zensical build --clean --strict
+
+# Pins the newest version of everything that `make test` installs, for every system and Python.
+lock: | $(BIN)/pip
+	$(BIN)/pip install -q --upgrade uv
+	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 --upgrade \
+		--quiet --no-annotate --custom-compile-command "make lock" --output-file constraints.txt
+
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/.core: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install -q -c constraints.txt -e .
+	$(INSTALL) -e .
 	touch $@
 
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install -q -c constraints.txt -e ".[dev]"
+	$(INSTALL) -e ".[dev]"
 	touch $@ .venv/.core
