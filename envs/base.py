@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import importlib
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
@@ -46,9 +47,11 @@ def to_box(decision: Floats, low: Floats | float, high: Floats | float) -> Float
     return 2 * ratio(decision - low, np.broadcast_to(high - low, decision.shape)) - 1
 
 
-def _limited(values: Floats, limit: float) -> Floats:
-    """A vector clipped to the limit each way. Looking first is quicker than always clipping."""
-    return values if max(map(abs, values.tolist())) <= limit else values.clip(-limit, limit)
+def limited(values: Floats) -> Vector:
+    """Values as an observation: a float32 copy, clipped to the limit each way."""
+    if values.ndim == 1 and values.dot(values) <= OBSERVATION_LIMIT**2:  # quicker than clipping
+        return values.astype(np.float32)
+    return np.maximum(np.minimum(values, OBSERVATION_LIMIT), -OBSERVATION_LIMIT).astype(np.float32)
 
 
 class EpisodeError(EsGymError, gym.error.ResetNeeded):
@@ -146,10 +149,11 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
         `{"date": "2020-03-10"}` starts on any day of the data set and follows the calendar.
         `{"episode": 3}` takes an episode of the split by number.
         """
-        options = options or {}
-        for name in options.keys() - {"date", "episode"}:
-            raise unknown("reset option", name, ["date", "episode"])
-        chosen = self.pick_episode(options.get("date"), options.get("episode"))
+        chosen = None
+        if options:
+            for name in options.keys() - {"date", "episode"}:
+                raise unknown("reset option", name, ["date", "episode"])
+            chosen = self.pick_episode(options.get("date"), options.get("episode"))
         super().reset(seed=seed)
         self.episode = chosen or self.episodes[self.np_random.integers(len(self.episodes))]
         self.previous, self.history = self.history, []
@@ -160,25 +164,29 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
 
     def step(self, action: ArrayLike) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         """Take one decision. An action outside the box is clipped."""
-        episode = self._started()
-        if len(self.history) == self._steps:
+        episode, history = self.episode or self._started(), self.history
+        if len(history) == self._steps:
             raise EpisodeError("the episode has ended: call reset() before step()")
-        outcome = self._rules.step(episode, self.history, self.decode(action))
-        self.history.append(outcome)
+        outcome = self._rules.step(episode, history, self.decode(action))
+        history.append(outcome)
         gain = money(outcome.gain)
         info = {
             "gain": gain,
-            "profit": money(outcome.profit),
+            "profit": gain if outcome.profit == outcome.gain else money(outcome.profit),
             "follower_profit": monies(outcome.follower_profit.tolist()),
             **outcome.info,
         }
-        ended = len(self.history) == self._steps
+        ended = len(history) == self._steps
         return self._observation(episode), gain / self.reward_scale, ended, False, info
 
     def decode(self, action: ArrayLike) -> Floats:
         """The legal decision that an action stands for."""
-        array = finite_array(action, (len(self.action_names),), "an action")
-        return self._decode(_limited(array, 1.0))
+        shape = (len(self.action_names),)
+        if type(action) is np.ndarray and action.shape == shape and action.dtype.kind == "f":
+            values = action.tolist()  # for few numbers, faster than NumPy
+            if min(values) >= -1 and max(values) <= 1 and not math.isnan(sum(values)):
+                return self._decode(action.astype(np.float64))
+        return self._decode(np.maximum(np.minimum(finite_array(action, shape, "an action"), 1), -1))
 
     def encode(self, decision: ArrayLike) -> Vector:
         """The action that stands for a legal decision."""
@@ -264,7 +272,7 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
         return self.episode
 
     def _observation(self, episode: Episode) -> Vector:
-        return _limited(self._observe(episode), OBSERVATION_LIMIT).astype(np.float32)
+        return limited(self._observe(episode))
 
     def _action_names(self) -> list[str]:
         return list(self.market.decision_names)

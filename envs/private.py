@@ -15,7 +15,7 @@ from es_gym.markets.services.private import ServicesPrivate
 from es_gym.markets.wind_lease.private import WindLeasePrivate
 from es_gym.solution import Solution
 
-from .base import MarketEnv
+from .base import OBSERVATION_LIMIT, MarketEnv, Vector
 from .services import ServicesEnv, ServicesV1Env
 from .wind_lease import WindLeaseEnv
 
@@ -49,15 +49,16 @@ class PrivateEnv(MarketEnv[Any]):
         memory = [f"{span}_{name}" for span in ("last", "mean") for name in own]
         return [*super()._observation_names(), *memory]  # type: ignore[safe-super]
 
-    def _observe(self, episode: Episode) -> Floats:
-        base, done = super()._observe(episode), len(self.history)  # type: ignore[safe-super]
-        if not done:
+    def _observation(self, episode: Episode) -> Vector:
+        base, history = super()._observation(episode), self.history
+        values = np.zeros(len(self.observation_names), np.float32)
+        if history:
+            sale = history[-1].decision, self.market.sold(history[-1])
+            _remember(values, base, *sale, self._scales, self._sums, len(history))
+        else:
             self._sums = np.zeros((self._steps + 1, len(self._scales)))
-            return np.concatenate([base, self._sums[:2].ravel()])
-        last = self.history[-1]
-        return _extended(
-            base, last.decision, self.market.sold(last), self._scales, self._sums, done
-        )
+            values[: len(base)] = base
+        return values
 
     @cached_property
     def _scales(self) -> Floats:
@@ -85,18 +86,24 @@ class PrivateEnv(MarketEnv[Any]):
 
 
 @jit
-def _extended(
-    base: Floats, decision: Floats, sold: Floats, scales: Floats, sums: Floats, done: int
-) -> Floats:
-    """The observation after `done` steps. Row `done` of `sums` gets the totals so far."""
-    values, flat, size = np.empty(len(base) + 2 * len(scales)), decision.ravel(), len(scales)
+def _remember(
+    values: Vector,
+    base: Vector,
+    decision: Floats,
+    sold: Floats,
+    scales: Floats,
+    sums: Floats,
+    done: int,
+) -> None:
+    """Write the observation after `done` steps into `values`, and the totals so far into `sums`."""
+    flat, size = decision.ravel(), len(scales)
     for i in range(len(base)):
         values[i] = base[i]
     for i in range(size):
         last = (flat[i] if i < len(flat) else sold[i - len(flat)]) / scales[i]
+        last = max(min(last, OBSERVATION_LIMIT), -OBSERVATION_LIMIT)
         sums[done, i] = sums[done - 1, i] + last
         values[len(base) + i], values[len(base) + size + i] = last, sums[done, i] / done
-    return values
 
 
 def _listed(title: str, values: Mapping[str, float]) -> str:

@@ -12,7 +12,7 @@ from es_gym.markets.wind_lease import WindLease
 from es_gym.markets.wind_lease.closed_form import prices_for
 from es_gym.markets.wind_lease.params import PRICE_GAP
 
-from .base import MarketEnv, from_box, squash, to_box
+from .base import MarketEnv, Vector, from_box, limited, squash, to_box
 
 PRICE_SCALE = 200.0
 _HORIZONS = ("now", "next_3h", "rest_of_day")
@@ -80,6 +80,25 @@ class WindLeaseEnv(MarketEnv[WindLease]):
         spans = _HORIZONS if self.hints else [f"in_{ahead}h" for ahead in range(24)]
         outlook = [f"{name}_{when}" for when in spans for name in series]
         return ["energy", "prc", "hour", *["near_end"] * self.hints, *outlook]
+
+    def _observation(self, episode: Episode) -> Vector:
+        if self._ready is None:
+            return super()._observation(episode)
+        history = self.history
+        values: Vector = self._ready[episode[0], min(len(history), 23)].copy()
+        if history:
+            values[0] = 2 * history[-1].detail.energy_mwh / self.market.params.capacity_mwh - 1
+        return values
+
+    @cached_property
+    def _ready(self) -> Vector | None:
+        """Finished observations for the starting energy, where only the energy can differ."""
+        params = self.market.params
+        if not self.hints or params.limits == "fined":
+            return None
+        table = limited(self._table)
+        table[..., 0] = 2 * params.start_mwh / params.capacity_mwh - 1
+        return table
 
     def _observe(self, episode: Episode) -> Floats:
         params, hour = self.market.params, min(len(self.history), 23)

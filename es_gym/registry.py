@@ -265,5 +265,7 @@ def register() -> None:
 
 def _register(env_id: str, entry_point: Any) -> None:
     # The tests run Gymnasium's full checker. Its passive one cannot recover from a refused first
-    # action.
-    gym.register(f"{NAMESPACE}/{env_id}", entry_point, disable_env_checker=True)
+    # action. An environment refuses a step before a reset by itself.
+    gym.register(
+        f"{NAMESPACE}/{env_id}", entry_point, order_enforce=False, disable_env_checker=True
+    )

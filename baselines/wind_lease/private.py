@@ -12,7 +12,7 @@ from es_gym.jit import jit
 from es_gym.markets.private import PrivateMarket
 from es_gym.markets.wind_lease.closed_form import ANSWER, COSTS, START, Prices, play_hour, prices_at
 from es_gym.markets.wind_lease.params import PRICE_GAP
-from es_gym.markets.wind_lease.private import WindLeasePrivate, sold_in
+from es_gym.markets.wind_lease.private import WindLeasePrivate, write_sold
 from es_gym.queries import count
 from es_gym.readonly import frozen
 from es_gym.solution import Task
@@ -81,8 +81,7 @@ def _sold(terms: Floats, farms: Floats, price: float, decision: Prices, energy: 
     sold, answers = np.empty((len(terms), 4 * len(farms))), np.empty((len(farms), len(ANSWER)))
     for k in range(len(terms)):
         play_hour(terms[k], farms, price, decision, energy, energy, False, answers)
-        for i, quantity in enumerate(sold_in(answers)):
-            sold[k, i] = quantity
+        write_sold(answers, sold[k])
     return sold
 
 

@@ -56,7 +56,8 @@ def draw(
     sold = np.reshape([market.sold(outcome) for outcome in history], (done, len(market.sold_names)))
     for name, values in list(zip(market.sold_names, sold.T, strict=True))[:_MOST_PRICES]:
         sales.plot(steps, values, ".-", label=literal(name))
-    sales.legend(fontsize="x-small")
+    sales.set_ylim(0, 1.35 * sales.get_ylim()[1])
+    sales.legend(fontsize="xx-small", ncols=2, loc="upper center", columnspacing=0.8)
     distance.set_title("From the informed prices, % of range", fontsize="medium")
     sales.set_title("Sold", fontsize="medium")
     gains.set_title(f"Gain so far, 1000 {literal(market.currency)}", fontsize="medium")

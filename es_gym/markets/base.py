@@ -39,7 +39,7 @@ def money(amount: float) -> float:
 
 def monies(amounts: Iterable[float]) -> Floats:
     """`money` for several amounts."""
-    return np.array([money(amount) for amount in amounts])
+    return np.array(list(map(money, amounts)))
 
 
 @dataclass(slots=True)

@@ -136,15 +136,15 @@ def test_the_first_observation_and_the_coding_are_the_same_for_every_draw(
 def test_only_the_optimum_opens_with_a_decision_that_depends_on_the_draw(env_id, monkeypatch):
     env = es_gym.make(env_id, **SHORT[env_id])
     for name, method in registry.methods(env_id).items():
-        firsts, gains = [], []
+        firsts, profits = [], []
         for point in (0.05, 0.95):
             with_draw(env, point, monkeypatch)
             options = {"particles": 8, "moves": 1} if name == "estimate" else {}
             solution = es_gym.solve(env, name, date="2020-07-21", **options)
             firsts.append(solution.decisions[0].tolist())
-            gains.append(solution.gain)
+            profits.append(solution.follower_profit[0])
         assert (firsts[0] != firsts[1]) == (name == "optimal") == (knowledge(method) == "hindsight")
-        assert gains[0] != gains[1] or name == "random"
+        assert profits[0] != profits[1]
 
 
 def test_estimate_finds_the_costs_and_nearly_the_optimum():

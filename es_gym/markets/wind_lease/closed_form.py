@@ -51,7 +51,11 @@ def prices_at(terms: Floats, unit: Floats) -> Prices:
 @jit
 def prices_for(terms: Floats, action: Floats) -> Floats:
     """`prices_at`, for a point of the box from -1 to 1."""
-    return np.array(prices_at(terms, (action + 1) / 2))
+    prices = np.empty(4)
+    for k in range(4):
+        prices[k] = (action[k] + 1) / 2
+    prices[0], prices[1], prices[2], prices[3] = prices_at(terms, prices)
+    return prices
 
 
 @jit
@@ -224,6 +228,24 @@ def play_hour(
     """`respond`, then `settle`."""
     respond(terms, farms, price, decision, energy, answers)
     return settle(terms, farms, price, decision, energy, leased, last, answers)
+
+
+@jit
+def play_step(
+    terms: Floats,
+    farms: Floats,
+    prices: Floats,
+    day: int,
+    hour: int,
+    decision: Floats,
+    energy: float,
+    leased: float,
+    answers: Floats,
+) -> tuple[float, float, float, float]:
+    """`play_hour`, given every day's farms and prices. Picking one out is slower in Python."""
+    four = decision[0], decision[1], decision[2], decision[3]
+    now = farms[day, hour]
+    return play_hour(terms, now, prices[day, hour], four, energy, leased, hour == 23, answers)
 
 
 @jit

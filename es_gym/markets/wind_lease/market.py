@@ -14,7 +14,7 @@ from ...arrays import Floats, hourly
 from ...data import Dataset
 from ...solvers import CvxpyProgram
 from ..base import ROUNDING, Episode, Market, Outcome, generator_names, money
-from .closed_form import ANSWER, lease_limits, penalties_of, play_hour, settle, terms_of
+from .closed_form import ANSWER, lease_limits, penalties_of, play_step, settle, terms_of
 from .follower import FarmProblem, band_by_cvxpy, band_model
 from .params import PRICE_GAP, WindLeaseParams
 
@@ -42,6 +42,7 @@ class WindLease(Market[WindLeaseParams]):
     def __init__(self, dataset: Dataset, params: WindLeaseParams, engine: str = "fast") -> None:
         super().__init__(dataset, params, engine)
         self.terms = terms_of(params)
+        self._answers_shape = len(params.farms), len(ANSWER)
         rating = np.array([farm.rating_mw for farm in params.farms])
         _, forecast_mw = self.output_mw(params.farms)
         self.forecast = np.clip(hourly(forecast_mw).transpose(0, 2, 1) / rating, 0.03, 0.95)
@@ -104,21 +105,16 @@ class WindLease(Market[WindLeaseParams]):
         energy, leased = self.state(past)
         if bands is None and self.engine == "cvxpy":
             bands = self._bands_by_cvxpy(day, hour, energy, decision)
-        answers = np.empty((len(self.params.farms), len(ANSWER)))
-        play = play_hour
-        if bands is not None:
-            answers[:, :3], play = bands, settle
-        gain, energy, leased, fine = play(
-            self.terms,
-            self.farms[day, hour],
-            self.hourly_price[day, hour],
-            tuple(decision.tolist()),
-            energy,
-            leased,
-            hour == 23,
-            answers,
-        )
-        info = {"energy_mwh": energy, "prc_mwh": leased, "fine": money(fine)}
+        terms, farms, prices = self.terms, self.farms, self.hourly_price
+        answers = np.empty(self._answers_shape)
+        if bands is None:
+            result = play_step(terms, farms, prices, day, hour, decision, energy, leased, answers)
+        else:
+            answers[:, :3], now = bands, (farms[day, hour], prices.item(day, hour))
+            four = tuple(decision.tolist())
+            result = settle(terms, *now, four, energy, leased, hour == 23, answers)
+        gain, energy, leased, fine = result
+        info = {"energy_mwh": energy, "prc_mwh": leased, "fine": fine and money(fine)}
         detail = Hour(energy, leased, fine, answers)
         return Outcome(decision, gain, gain, answers[:, -1], info, detail)
 

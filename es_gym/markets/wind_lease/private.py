@@ -38,14 +38,12 @@ class WindLeasePrivateParams(WindLeaseParams):
 
 
 @jit
-def sold_in(answers: Floats) -> Floats:
+def write_sold(answers: Floats, sold: Floats) -> None:
     """What the farms buy, by `_SOLD` for each in turn. Their bids go to the market, unseen."""
-    sold = np.empty(4 * len(answers))
     for i in range(len(answers)):
         sold[4 * i] = answers[i, 2] - answers[i, 1]
         sold[4 * i + 1] = answers[i, 1] - answers[i, 0]
         sold[4 * i + 2], sold[4 * i + 3] = answers[i, 3], answers[i, 4]
-    return sold
 
 
 class WindLeasePrivate(PrivateMarket[WindLeaseParams], WindLease):
@@ -81,7 +79,9 @@ class WindLeasePrivate(PrivateMarket[WindLeaseParams], WindLease):
         return np.repeat([self.params.max_rent, self.params.max_discharge_price], 2)
 
     def sold(self, outcome: Outcome) -> Floats:
-        return sold_in(outcome.detail.answers)
+        answers = outcome.detail.answers
+        write_sold(answers, sold := np.empty(len(_SOLD) * len(answers)))
+        return sold
 
     def _attributes_for(self, costs: dict[str, float]) -> dict[str, Any]:
         terms = self.terms.copy()
