@@ -56,6 +56,10 @@ MISTAKES = {
         ("leads.mean(axis=1)", "leads", "single days"),
         ("first - second,", "first - rng.permutation(second),", "same days"),
     ],
+    "7.1": [("used > target", "used < target", "in demand"), ("600", "6000", "above the cap")],
+    "7.2": [(" ** 2", "", "cancel")],
+    "7.3": [("table.mean", "table.max", "most hopeful")],
+    "7.4": [(', "mean_"', ",", "means still show")],
 }
 
 
@@ -66,7 +70,7 @@ def read(name, folder="."):
 def test_the_notebooks_are_what_the_sources_build():
     committed = [*FOLDER.glob("*.ipynb"), *FOLDER.glob("solutions/*.ipynb")]
     built = BUILD["files"]()
-    assert len(built) == 12
+    assert len(built) == 14
     assert set(committed) == set(built)
     stale = [path.name for path in committed if path.read_text("utf-8") != built[path]]
     assert stale == [], "run: python exercises/build.py"

@@ -95,12 +95,13 @@ check.score(score)
 
 # %% [markdown]
 # Two baselines set the floor. `random` acts blindly. `constant` holds the four prices that did best
-# over the training days.
+# over the training days. A third sets the bar: `greedy` has the farms' model, and takes the best
+# prices for this hour alone, with no thought for the next.
 
 # %%
 gains = {
     method: np.array([es_gym.solve(env, method, episode=day).gain for day in test_days])
-    for method in ("optimal", "random", "constant")
+    for method in ("optimal", "random", "constant", "greedy")
 }
 gains["zero action"] = np.array([play(lambda _: np.zeros(4), env, day) for day in test_days])
 
@@ -120,7 +121,8 @@ scores()
 # %% [markdown] tags=["answer"]
 # **Answer A.** It sounds good, but four fixed prices do better. A share means something only beside
 # the best simple rule. What an agent can show here is how much of the gap between `constant` and
-# `optimal` it closes, since that part needs prices that respond to the situation.
+# `optimal` it closes, since that part needs prices that respond to the situation. `greedy` closes
+# most of that gap with no training, so where the model is known, it is the one to beat.
 
 # %% [markdown]
 # ## Training
@@ -198,7 +200,8 @@ for name, policy in policies.items():
     gains[name] = np.array([play(policy, env, day) for day in test_days])
 
 dates = [str(month.dates[episode[0]]) for episode in env.unwrapped.episodes]
-regrets = pd.DataFrame({n: gains["optimal"] - gains[n] for n in ("constant", *agents)}, dates)
+shown = ("constant", "greedy", *agents)
+regrets = pd.DataFrame({name: gains["optimal"] - gains[name] for name in shown}, dates)
 regrets.plot.bar(rot=0, xlabel="test day", ylabel="regret (CNY)")
 plt.legend(loc="upper left", bbox_to_anchor=(1, 1))
 plt.show()
@@ -211,7 +214,7 @@ scores()
 chosen = max(agents, key=lambda name: max(row["gain"] for row in agents[name].curve()))
 print(chosen, es_gym.evaluate(policies[chosen], env))
 play(policies[chosen], env, int(regrets[chosen].argmax()))
-env.unwrapped.figure(optimum=True)
+env.unwrapped.figure(optimum=True, label=chosen)
 
 # %% [markdown]
 # **Question C.** Where do the agent's prices differ from the optimum's? Does every difference cost
@@ -249,21 +252,25 @@ check.lead_interval(lead_interval)
 
 # %%
 rng = np.random.default_rng(0)
-for name in agents:
-    low, high = lead_interval(gains[name], gains["constant"], rng)
-    plt.plot([low, high], [name, name], "C0", linewidth=3)
-    plt.plot((gains[name] - gains["constant"]).mean(), name, "C0o", markersize=9)
-plt.axvline(0, color="black", linewidth=0.8)
-plt.xlabel("lead over constant (CNY a day), with its 95% interval")
+_, axes = plt.subplots(1, 2, sharey=True)
+for ax, rival in zip(axes, ("constant", "greedy"), strict=True):
+    for name in agents:
+        low, high = lead_interval(gains[name], gains[rival], rng)
+        ax.plot([low, high], [name, name], "C0", linewidth=3)
+        ax.plot((gains[name] - gains[rival]).mean(), name, "C0o", markersize=9)
+    ax.axvline(0, color="black", linewidth=0.8)
+    ax.set_xlabel(f"lead over {rival} (CNY a day), 95% interval")
 plt.show()
 
 # %% [markdown]
-# **Question D.** Which agents can you say beat `constant`? Can you say that one algorithm beats the
-# other? What would you need for that?
+# **Question D.** Which agents can you say beat `constant`, and which `greedy`? Is that second
+# contest fair? Can you say that one algorithm beats the other? What would you need for that?
 
 # %% [markdown] tags=["answer"]
 # **Answer D.** An agent whose interval lies wholly to the right of zero probably does, though a
-# bootstrap of six days gives intervals that are too narrow. Each interval describes one trained
-# agent, and leaves out the luck of the seed. Two seeds barely hint at that. A claim about the
-# algorithms needs more seeds, more test days, budgets that are equal in a stated sense, and equal
-# care in tuning. `es-gym benchmark` resamples both seeds and days.
+# bootstrap of six days gives intervals that are too narrow. Expect none to beat `greedy`. It
+# knows the farms' model and the agents do not, so that measures what the knowledge is worth; it
+# is also the reason not to train an agent when you have the model. Each interval describes one
+# trained agent, and leaves out the luck of the seed. Two seeds barely hint at that. A claim about
+# the algorithms needs more seeds, more test days, budgets that are equal in a stated sense, and
+# equal care in tuning. The intervals of `es-gym benchmark` cover both seeds and whole weeks.
