@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import copy
 import multiprocessing
-import statistics
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -147,7 +146,7 @@ def _step_seconds(env: Any) -> float:
             started = time.perf_counter()
             env.step(action)
             times.append(time.perf_counter() - started)
-    return statistics.median(times[steps:])
+    return min(times[steps:])  # the others may have waited for a core
 
 
 @contextmanager
