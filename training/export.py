@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import importlib
 import os
 import re
 from collections.abc import Callable
@@ -49,7 +50,7 @@ def export(
         progress: whether to show a progress bar.
     """
     try:
-        import h5py  # noqa: F401 (Minari needs it to write, and does not install it)
+        importlib.import_module("h5py")  # Minari writes with it, and does not install it
         import minari
         from minari.data_collector import EpisodeBuffer
         from minari.dataset.minari_storage import MinariStorage

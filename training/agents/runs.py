@@ -166,7 +166,7 @@ class Run:
         """The checkpoints, oldest first."""
         return checkpoints.listed(self.folder)
 
-    def curve(self) -> checkpoints.Curve:
+    def curve(self) -> list[dict[str, float]]:
         """Steps, seconds and the scoring split's gain at each checkpoint so far."""
         done = self.checkpoints()
         return checkpoints.read_curve(done[-1]) if done else []

@@ -25,7 +25,7 @@ def parallel_speedup(
     seconds, curves = [], []
     with tempfile.TemporaryDirectory() as scratch:
         # The first training in a process pays for imports and compiling, so it is not timed.
-        warm_up = changes | {"steps": 1, "checkpoints": 1}
+        warm_up: dict[str, Any] = changes | {"steps": 1, "checkpoints": 1}
         train(env_id, algorithm, folder=Path(scratch, "warm-up"), **warm_up)
         for number, count in enumerate((1, workers)):
             started, folder = time.perf_counter(), Path(scratch, str(number))

@@ -10,6 +10,7 @@ import importlib.util
 import math
 import os
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
@@ -25,6 +26,7 @@ from tqdm.auto import tqdm
 
 import es_gym
 from es_gym import registry
+from es_gym.cache import digest
 from es_gym.document import write_csv
 from es_gym.errors import InputError
 from es_gym.files import remove_partial, sole_use, write_bytes
@@ -82,6 +84,7 @@ def train(
             seed=seed,
             settings=chosen.model_dump(mode="json"),
             data_hash=training.market.dataset.hash,
+            definition=_definition(env_id, training),
             fold=arguments.get("fold", 0),
             splits=arguments.get("splits"),
             scored_on=scored_on,
@@ -110,6 +113,8 @@ def resume(
         if crew.envs["training"].market.dataset.hash != record["data_hash"]:
             raise InputError(f"the data set has changed since run {folder} began")
         run.check_interface(crew.envs["training"])
+        if record.get("definition") != _definition(record["env"], crew.envs["training"]):
+            warnings.warn(f"{run.env_id} has been edited since run {folder} began", stacklevel=2)
         settings = Settings.build(**record["settings"]).checked_for(record["algorithm"])
         agent = Agent(crew, record["algorithm"], settings, record["seed"])
         remove_partial(run.folder)
@@ -121,6 +126,11 @@ def resume(
 
 def _sole_use(folder: Path) -> AbstractContextManager[None]:
     return sole_use(folder, f"another process is training in {folder}", patience=2)
+
+
+def _definition(env_id: str, env: Any) -> str | None:
+    """A hash of a user's own market, which may change between two sittings. Ours have None."""
+    return None if registry.entry(env_id) in registry.TABLE else digest(env.market.key())
 
 
 def _crew(env_id: str, arguments: dict[str, Any], scored_on: str) -> Crew:

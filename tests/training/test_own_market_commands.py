@@ -1,0 +1,78 @@
+"""Every command takes a user's own market as `module:ID`."""
+
+import json
+import shutil
+import sys
+
+import minari
+import pytest
+
+from es_gym import registry
+from es_gym.training.agents.runs import Run
+from tests.training.small import gains
+
+# A buyer who values a unit at 10 buys (10 - price) / 2 of them. The best price, 5, gains 12.5.
+SOURCE = """
+import cvxpy as cp
+import es_gym
+
+def buyer(day):
+    amount = cp.Variable(nonneg=True)
+    return es_gym.Follower(buys=amount, cost=cp.square(amount) - 10 * amount, constraints=[])
+
+es_gym.add_market("Stall-v0", followers=[buyer], prices=(0, 10))
+"""
+TRAIN = "train stall:Stall-v0 --steps 24 --option envs=2 --option n_steps=4 --option batch_size=8"
+
+
+def forget():
+    """Leave this process as a fresh one would be."""
+    sys.modules.pop("stall", None)
+    registry.remove("Stall-v0")
+
+
+@pytest.fixture
+def stall(cli, tmp_path, ten_days_folder):
+    """Runs a command, on ten days unless it names a run, and returns its JSON."""
+    (tmp_path / "stall.py").write_text(SOURCE)
+
+    def call(line, **more):
+        forget()
+        data = ["--dataset", ten_days_folder] if "stall:" in line and "list" not in line else []
+        status, output, errors = cli(line, "--json", *data, **more)
+        assert status == 0, errors
+        return json.loads(output)
+
+    yield call
+    forget()
+
+
+def test_the_commands_that_need_no_agent(stall):
+    (row,) = stall("list stall:Stall-v0")
+    assert (row["id"], "optimal" in row["knows"]) == ("es_gym/Stall-v0", True)
+    assert stall("solve stall:Stall-v0 --picture day.png")["gain"] == pytest.approx(12.5, rel=1e-3)
+    assert stall("play stall:Stall-v0", typed="4\n")["gain"] == pytest.approx(12, rel=1e-3)
+    assert stall("evaluate stall:Stall-v0 --policy optimal")["share"] == 1
+    assert stall("prepare stall:Stall-v0")["prepared"] == 0
+    folder = stall("export stall:Stall-v0 --method optimal --out sets")["folder"]
+    forget()
+    assert minari.MinariDataset(f"{folder}/data").recover_environment().unwrapped.id == "Stall-v0"
+
+
+def test_a_run_finds_its_market_again(stall, cli, tmp_path):
+    whole = stall(f"{TRAIN} --workers 2")
+    assert (whole["env"], whole["settings"]["algorithm"]["gamma"]) == ("stall:Stall-v0", 0)
+    assert whole["folder"].endswith("Stall-v0-ppo-seed0")
+    assert 0 < stall(f"evaluate {whole['folder']}")["share"] <= 1.001
+
+    run = Run.open(whole["folder"])
+    before = gains(run)
+    shutil.rmtree(run.checkpoints()[-1])
+    run.save(finished=False)
+    assert stall(f"train --resume {run.folder}")["finished"]
+    assert gains(run) == before
+
+    run.save(finished=False)
+    (tmp_path / "stall.py").write_text(SOURCE.replace("10 * amount", "9 * amount"))
+    forget()
+    assert "Stall-v0 has been edited" in cli("train --resume", run.folder)[2]
