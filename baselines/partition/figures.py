@@ -43,10 +43,9 @@ def lease_prices(study: Study) -> Figure:
         for i, plant in enumerate(study.market.follower_names[:_MOST_PLANTS]):
             axis.plot(dates[leases[:, i]], prices[leases[:, i], i], "o", label=plant)
         axis.axhline(0, color="0.6", linewidth=0.8)
-        axis.set_yscale("symlog", linthresh=1000, linscale=2)
         axis.set(title=scenario, xlim=(dates.min() - 5, dates.max() + 5))
         axis.tick_params(axis="x", labelrotation=30)
-    axes[0].set_ylabel("CNY/MWh, logarithmic beyond 1,000")
+    axes[0].set_ylabel("CNY/MWh")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center")
     return figure
 

@@ -63,7 +63,7 @@ def _printed_model(document: Document, study: Study) -> None:
         "The binaries (14)-(15) are set by rounding. The best setting adds at most "
         f"{gaps[1]:,.0f} CNY a day to the fixed surplus, and {gaps[2]:,.0f} to the dynamic one."
     )
-    caption = "Figure 7: lease prices. A plant that gains less than its share is paid the rest"
+    caption = "Figure 7: lease prices. One is negative if the plant gains less than its share"
     document.picture("prices", caption, figures.lease_prices(study))
 
 

@@ -150,19 +150,22 @@ class Partition(Market[PartitionParams]):
         bargain = nash_bargain(schedule.value, breakdown)
         leased = monies((run.charge_mw + run.discharge_mw)[:-1].sum(axis=1))  # (27)
         traded = np.append(leased, -leased.sum())  # (28)
+        figures = {
+            "payment": bargain.payment,
+            "price_per_mwh": ratio(bargain.payment, traded),  # (26)
+            "profit": bargain.profit,
+            "utilisation": self._utilisation(schedule.units, run.energy_mwh),
+            "leased_mwh": leased,
+            "delivered_mwh": run.plants.delivered_mw.sum(axis=1),
+            "curtailment_mwh": run.plants.curtailed_mw.sum(axis=1),
+            "shortfall_mwh": run.plants.shortfall_mw.sum(axis=1),
+        }
         return {
             "deal": bargain.deal,
             "surplus": money(bargain.surplus),
             "breakdown": breakdown,
             "value": schedule.value.copy(),
-            "payment": monies(bargain.payment),
-            "price_per_mwh": monies(ratio(bargain.payment, traded)),  # (26)
-            "profit": monies(bargain.profit),
-            "utilisation": monies(self._utilisation(schedule.units, run.energy_mwh)),
-            "leased_mwh": leased,
-            "delivered_mwh": monies(run.plants.delivered_mw.sum(axis=1)),
-            "curtailment_mwh": monies(run.plants.curtailed_mw.sum(axis=1)),
-            "shortfall_mwh": monies(run.plants.shortfall_mw.sum(axis=1)),
+            **{name: monies(amounts.tolist()) for name, amounts in figures.items()},
         }
 
     def _utilisation(self, units: Floats, energy_mwh: Floats) -> Floats:
