@@ -130,8 +130,9 @@ class Partition(Market[PartitionParams]):
 
     def zone_value(self, day: int, zone: int, units: Floats) -> float:
         """The most that a zone can earn in a day with `units` in each hour, before payments."""
-        held = _checked_units(units, (HOURS,))
-        return self._values(day, [range(self.spot + 1)[zone]], np.tile(held, (self.spot + 1, 1)))[0]
+        held = np.empty((self.spot + 1, HOURS))  # no other zone's row is read
+        held[zone] = _checked_units(units, (HOURS,))
+        return self._values(day, [zone % len(held)], held)[0]
 
     def dispatch(self, day: int, units: Floats) -> Dispatch:
         """The zones' best dispatch with ties broken, so that both engines give the same one."""
