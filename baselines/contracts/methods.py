@@ -71,7 +71,8 @@ def scenario(task: Task[Contracts], *, days: Lookback = 28) -> Plan:
     """The paper's two-stage programme (40)-(42), solved anew on the days before each period.
 
     Its scenarios are the latest `days` of those that the observation sums up, so only a period of
-    the test split draws on test days. With no earlier day, it takes the zero action.
+    the test split draws on test days. With no earlier day, it takes the zero action. The default
+    was the best of 3, 7, 14, 21 and 28 days on the validation weeks of `rts-gmlc` in fold 0.
     """
     market = task.market
     decisions, used = [], []
