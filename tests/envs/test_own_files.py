@@ -10,6 +10,7 @@ import pytest
 
 import es_gym
 from es_gym import registry
+from es_gym.baselines.own.proof_time import measure
 from es_gym.training.cli import main
 from tests.own_helpers import forgotten, offered  # noqa: F401
 
@@ -142,3 +143,15 @@ def test_an_id_that_cannot_be_found(env_id, message, tmp_path, monkeypatch):
     (tmp_path / "twice.py").write_text(f"import mine\n{code}")
     with pytest.raises(es_gym.InputError, match=message):
         registry.entry(env_id)
+
+
+def test_the_manual_shows_the_example_as_it_is():
+    page = (EXAMPLES.parent / "docs" / "own-market.md").read_text("utf-8")
+    code = (EXAMPLES / "storage_lease.py").read_text("utf-8").split('"""', 2)[2]
+    assert [line for line in code.splitlines() if line not in page] == []
+
+
+def test_the_time_to_a_proof_is_measured():
+    pytest.importorskip("pyscipopt")
+    table = measure([2], seconds=60, dates=["2020-03-10"])
+    assert table[["followers", "days proven"]].to_numpy().tolist() == [["LP", 1], ["QP", 1]]
