@@ -10,8 +10,8 @@ from ...jit import jit
 from ...solvers.piecewise import best_run
 from .params import HOURS, PartitionParams
 
-Runs = tuple[Floats, Floats, Floats, Floats]
-"""Some zones' values, and their charge, discharge and energy with a row a zone."""
+CHARGE, DISCHARGE, ENERGY = 1, 1 + HOURS, 1 + 2 * HOURS
+"""Where these series start in a zone's row of results. The zone's value comes first."""
 
 
 def terms_of(params: PartitionParams) -> tuple[float, ...]:
@@ -31,20 +31,19 @@ def run_zones(
     zones: NDArray[np.int64],
     units: Floats,
     ties: Floats,
-) -> Runs:
+) -> Floats:
     """The best day of each zone in `zones`, with the row of `units` that has its index.
 
     The spot zone's index follows the plants'. `ties` adds to each hour's throughput cost.
+    The results have a row a zone, since one array leaves compiled code faster than several.
     """
     unit_mw, unit_low, unit_high, payment, throughput_cost, generation_cost, fine = terms[:7]
     eta_in, eta_out, band = terms[7:]
-    count = len(zones)
-    value, energy = np.zeros(count), np.empty((count, HOURS + 1))
-    charge, discharge = np.empty((count, HOURS)), np.empty((count, HOURS))
+    results = np.empty((len(zones), ENERGY + HOURS + 1))
     wear, power = np.empty(HOURS), np.empty(HOURS)
     low, high = np.zeros(HOURS + 1), np.zeros(HOURS + 1)  # (20): both stay zero at midnight
-    for row in range(count):
-        zone = zones[row]
+    for row in range(len(zones)):
+        zone, value = zones[row], 0.0
         spot = zone == len(tariffs)
         bands = 1 if spot else 3
         edges, prices = np.empty((HOURS, bands + 1)), np.empty((HOURS, bands))
@@ -57,7 +56,7 @@ def run_zones(
             edges[t, 0] = -np.inf
             if spot:
                 prices[t, 0], edges[t, 1] = price[t], np.inf  # (31)
-                value[row] += payment * units[zone, t]  # (33)
+                value += payment * units[zone, t]  # (33)
                 continue
             tariff, actual = tariffs[zone], actual_mw[zone, t]
             lower, upper = (1 - band) * plan_mw[zone, t], (1 + band) * plan_mw[zone, t]
@@ -67,11 +66,11 @@ def run_zones(
             prices[t, 1], edges[t, 2] = tariff, upper - actual
             prices[t, 2], edges[t, 3] = 0.0, upper
             sales, shortfall = tariff * min(actual, upper), max(lower - actual, 0.0)
-            value[row] += sales - generation_cost * actual - fine * shortfall  # (22)-(25), no flow
+            value += sales - generation_cost * actual - fine * shortfall  # (22)-(25), no flow
 
         earned, into, out, level = best_run(edges, prices, wear, power, low, high, eta_in, eta_out)
-        value[row] += earned
-        energy[row, 0] = level[0]
+        results[row, 0], results[row, ENERGY] = value + earned, level[0]
         for t in range(HOURS):
-            charge[row, t], discharge[row, t], energy[row, t + 1] = into[t], out[t], level[t + 1]
-    return value, charge, discharge, energy
+            results[row, CHARGE + t], results[row, DISCHARGE + t] = into[t], out[t]
+            results[row, ENERGY + t + 1] = level[t + 1]
+    return results

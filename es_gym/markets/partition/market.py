@@ -18,7 +18,7 @@ from ...solvers import Program, linear_program
 from ..base import Episode, Market, Outcome, generator_names, money, monies
 from .accounts import Deliveries, deliveries
 from .bargaining import nash_bargain
-from .fast import Runs, run_zones, terms_of
+from .fast import CHARGE, DISCHARGE, ENERGY, run_zones, terms_of
 from .follower import TIE_WEIGHTS, plant_model, spot_model
 from .params import HOURS, PartitionParams
 
@@ -137,10 +137,11 @@ class Partition(Market[PartitionParams]):
     def dispatch(self, day: int, units: Floats) -> Dispatch:
         """The zones' best dispatch with ties broken, so that both engines give the same one."""
         units = _checked_units(units, (self.spot + 1, HOURS))
-        _, charge, discharge, energy = self._run(day, range(len(units)), units, TIE_WEIGHTS)
+        runs = self._run(day, range(len(units)), units, TIE_WEIGHTS)
+        charge, discharge = runs[:, CHARGE:DISCHARGE], runs[:, DISCHARGE:ENERGY]
         output, flow = (self.actual_mw[day], self.plan_mw[day]), (discharge - charge)[:-1]
         plants = deliveries(self.params, self.tariffs[:, None], *output, flow)
-        return Dispatch(charge, discharge, energy, plants)
+        return Dispatch(charge, discharge, runs[:, ENERGY:], plants)
 
     def settlement(self, day: int, schedule: Schedule) -> dict[str, Any]:
         """The bargain over a schedule, and how its zones run. See docs/models/partition.md."""
@@ -196,27 +197,26 @@ class Partition(Market[PartitionParams]):
         return np.array(self._values(day, range(len(units)), units))
 
     def _values(self, day: int, zones: Sequence[int], units: Floats) -> list[float]:
-        return [money(value) for value in self._run(day, zones, units, _NO_WEIGHTS)[0].tolist()]
+        return list(map(money, self._run(day, zones, units, _NO_WEIGHTS)[:, 0].tolist()))
 
-    def _run(self, day: int, zones: Sequence[int], units: Floats, ties: Floats) -> Runs:
-        """Some zones' best days. `units` has a row for every zone."""
+    def _run(self, day: int, zones: Sequence[int], units: Floats, ties: Floats) -> Floats:
+        """Some zones' best days, as `run_zones` gives them. `units` has a row for every zone."""
         actual, plan, price = self.actual_mw[day], self.plan_mw[day], self.hourly_price[day]
         if self.engine == "fast":
             chosen = np.array(zones, np.int64)
             return run_zones(self._terms, self.tariffs, actual, plan, price, chosen, units, ties)
-        results = []
+        rows = []
         for zone in zones:
             values = {"units": units[zone], "tie_weights": ties}
             if zone == self.spot:
                 values["price"] = price
             else:
                 values |= {"actual_mw": actual[zone], "plan_mw": plan[zone]}
-            results.append(self._programs[zone].solve(values, self.where(day)))
-        charge, discharge, energy = (
-            np.array([result[name] for result in results])
-            for name in ("charge_mw", "discharge_mw", "energy_mwh")
-        )
-        return np.array([result.value for result in results]), charge, discharge, energy
+            best = self._programs[zone].solve(values, self.where(day))
+            rows.append(
+                np.r_[best.value, best["charge_mw"], best["discharge_mw"], best["energy_mwh"]]
+            )
+        return np.array(rows)
 
     @cached_property
     def _programs(self) -> list[Program]:
