@@ -14,6 +14,7 @@ from es_gym.training.agents.options import OPTIONS
 from es_gym.training.agents.settings import own_names, tuned
 from es_gym.training.cli import build_parser
 from es_gym.training.cli.common import assignments, environment_arguments
+from tests.helpers import IDS
 
 SHARED = ["dataset", "split", "engine", "render_mode", "fold", "splits", "hints", "self", "cls"]
 EDGES = [0, 1, 2, -1, 0.5, 1e-300, 1e300, 10**9, 10**30, "", "auto", "human", "wind", "2020-03-10"]
@@ -72,7 +73,7 @@ def test_deep_nesting_is_named(depth, brackets):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("row", registry.TABLE, ids=lambda row: row.id)
+@pytest.mark.parametrize("row", [registry.entry(env_id) for env_id in IDS], ids=IDS)
 @seeded(40)
 @given(data=st.data())
 def test_any_setting_makes_an_environment_that_steps(row, ten_days, data):

@@ -26,7 +26,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pydantic import ConfigDict, TypeAdapter
+from pydantic import TypeAdapter
 
 import es_gym
 from es_gym import __version__
@@ -35,11 +35,11 @@ from es_gym.data import BUNDLED, Dataset
 from es_gym.errors import DataError, DataWarning, InputError
 from es_gym.files import to_json, write_bytes
 from es_gym.interface import StorageEnv, unwrap
-from es_gym.markets.params import Record
 
 from . import checkpoints, seen
 from .nesting import TOO_DEEP, too_deep
-from .settings import ALGORITHMS, scoring_split
+from .record import check_fields, interface, interface_difference
+from .settings import scoring_split
 
 if TYPE_CHECKING:
     from .agent import Policy
@@ -50,37 +50,6 @@ _LIBRARIES = ("gymnasium", "stable-baselines3", "torch", "numpy", "cvxpy", "high
 _USES = {"train": "trained", "validation": "validated"}
 _ASKED_FOR = {"train": _USES, "all": _USES, "validation": ["validation"], "test": []}
 """For each split that is scored, the splits of a run whose days its name announces."""
-
-
-class _Interface(Record):
-    """What gives an observation and an action their meaning."""
-
-    hints: bool
-    observation_names: list[str]
-    action_names: list[str]
-
-
-class _Best(Record):
-    steps: int
-    seconds: float
-    gain: float
-
-
-class _Fields(Record):
-    """The fields of run.json that are read again."""
-
-    model_config = ConfigDict(extra="ignore")
-
-    env: str
-    arguments: dict[str, Any]
-    algorithm: str
-    seed: int
-    settings: dict[str, Any]
-    data_hash: str
-    scored_on: str
-    finished: bool
-    interface: _Interface | None = None
-    best: _Best | None = None
 
 
 def versions() -> dict[str, str]:
@@ -134,7 +103,7 @@ class Run:
             record = json.loads(path.read_text("utf-8"))
             newer = record["format"] > FORMAT
             if not newer:
-                _check_fields(record)
+                check_fields(record)
         except RecursionError:
             raise InputError(f"{path} is damaged: it {TOO_DEEP}") from None
         except (ValueError, KeyError, TypeError) as error:
@@ -159,7 +128,7 @@ class Run:
     def note(self, training: Any, scoring: Any) -> None:
         """Record what `check_scoring` needs to know of the run's two environments."""
         days = {env.split: seen.days_of(env) for env in map(unwrap, (training, scoring))}
-        self.save(interface=_interface(unwrap(training)))
+        self.save(interface=interface(unwrap(training)))
         write_bytes(self.folder / _DAYS, to_json(days).encode())
 
     def checkpoints(self) -> list[Path]:
@@ -216,7 +185,7 @@ class Run:
         days, as "train" and "all" do, this only warns.
         """
         inner = unwrap(env)
-        key = digest([inner.market.dataset.hash, inner.split, inner.episodes, _interface(inner)])
+        key = digest([inner.market.dataset.hash, inner.split, inner.episodes, interface(inner)])
         if key not in self._accepted:
             self.check_interface(inner)
             self._check_days(inner)
@@ -225,26 +194,11 @@ class Run:
     def check_interface(self, env: Any) -> None:
         """Refuse an environment whose observation or action means something else to the agent."""
         inner = unwrap(env)
-        found = _interface(inner)
-        own = self.record.get("interface") or _interface(
+        own = self.record.get("interface") or interface(
             unwrap(self.make(dataset=inner.market.dataset, split="all"))
         )
-        trained = f"run {self.folder} was trained"
-        if own["hints"] != found["hints"]:
-            raise InputError(f"{trained} with hints={own['hints']}, not hints={found['hints']}")
-        for kind in ("observation", "action"):
-            old, new = own[f"{kind}_names"], found[f"{kind}_names"]
-            if len(old) != len(new):
-                raise InputError(
-                    f"{trained} on {kind}s of shape ({len(old)},), but this environment's have "
-                    f"shape ({len(new)},)"
-                )
-            for was, now in zip(old, new, strict=True):
-                if was != now:
-                    raise InputError(
-                        f"{trained} on {kind}s that have {was!r} where this environment's have "
-                        f"{now!r}"
-                    )
+        if difference := interface_difference(own, interface(inner)):
+            raise InputError(f"run {self.folder} was trained {difference}")
 
     def _check_days(self, env: StorageEnv) -> None:
         data = env.market.dataset
@@ -293,22 +247,6 @@ class Run:
             return None
         splits = dict.fromkeys(["train", self.record["scored_on"]])
         return {s: seen.days_of(unwrap(self.make(dataset=data, split=s))) for s in splits}
-
-
-def _check_fields(record: dict[str, Any]) -> None:
-    if too_deep(record):
-        raise RecursionError
-    fields = _Fields.build(
-        **{name: record[name] for name in _Fields.model_fields if name in record}
-    )
-    if fields.algorithm not in ALGORITHMS:
-        raise ValueError(f"unknown algorithm {fields.algorithm!r}")
-    if fields.scored_on not in _USES or fields.seed < 0 or (fields.finished and not fields.best):
-        raise ValueError("its scored_on, seed or best is wrong")
-
-
-def _interface(env: StorageEnv) -> dict[str, Any]:
-    return _Interface(**{name: getattr(env, name) for name in _Interface.model_fields}).model_dump()
 
 
 def _bare(reference: str) -> str:

@@ -1,0 +1,74 @@
+"""What a run's run.json must hold, and the interface that it records of the environment."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+from pydantic import ConfigDict, Field
+
+from es_gym.interface import StorageEnv
+from es_gym.markets.params import Record
+
+from .nesting import TOO_DEEP, too_deep
+from .settings import ALGORITHMS
+
+
+class _Interface(Record):
+    """What gives an observation and an action their meaning."""
+
+    hints: bool
+    observation_names: list[str]
+    action_names: list[str]
+
+
+class _Best(Record):
+    steps: int
+    seconds: float
+    gain: float
+
+
+class _Fields(Record):
+    """The fields of run.json that are read again."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    env: str
+    arguments: dict[str, Any]
+    algorithm: str
+    seed: Annotated[int, Field(ge=0)]
+    settings: dict[str, Any]
+    data_hash: str
+    scored_on: Literal["train", "validation"]
+    finished: bool
+    interface: _Interface | None = None
+    best: _Best | None = None
+
+
+def check_fields(record: dict[str, Any]) -> None:
+    """Raise a `ValueError` that names what is wrong with a record, if anything is."""
+    if too_deep(record):
+        raise ValueError(f"it {TOO_DEEP}")
+    fields = _Fields.build(**{key: record[key] for key in _Fields.model_fields if key in record})
+    if fields.algorithm not in ALGORITHMS:
+        raise ValueError(f"unknown algorithm {fields.algorithm!r}")
+    if fields.finished and not fields.best:
+        raise ValueError("it is finished, but names no best checkpoint")
+
+
+def interface(env: StorageEnv) -> dict[str, Any]:
+    """An environment's `hints`, and the names of its observation and action."""
+    return _Interface(**{name: getattr(env, name) for name in _Interface.model_fields}).model_dump()
+
+
+def interface_difference(own: dict[str, Any], found: dict[str, Any]) -> str | None:
+    """How a run was trained, where that differs from an environment's interface."""
+    if own["hints"] != found["hints"]:
+        return f"with hints={own['hints']}, not hints={found['hints']}"
+    for kind in ("observation", "action"):
+        old, new = own[f"{kind}_names"], found[f"{kind}_names"]
+        if len(old) != len(new):
+            return f"on {kind}s of shape ({len(old)},), but this environment's have ({len(new)},)"
+        for was, now in zip(old, new, strict=True):
+            if was != now:
+                return f"on {kind}s that have {was!r} where this environment's have {now!r}"
+    return None
