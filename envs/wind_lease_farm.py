@@ -21,7 +21,7 @@ from .wind_lease import PRICE_SCALE
 ACTION_NAMES = ("bid", "charge_lease", "discharge_lease")
 OBSERVATION_NAMES = (
     *("r_ch", "r_dis", "p_ch", "p_dis"),
-    *("price", "forecast", "charge_limit", "discharge_limit", "hour"),
+    *("forecast", "charge_limit", "discharge_limit", "hour", "price"),
 )
 _SLACK_MW = 1e-6  # how far a solver's band may stray past a limit
 
@@ -49,16 +49,19 @@ class FarmHour:
     def observe(self, prices: Floats | None) -> Vector:
         """What the farm knows. Prices that are not yet named show as zeros."""
         market = self.market
-        named = [0.0] * 4 if prices is None else to_box(prices, *market.price_ranges).tolist()
+        low, high = market.price_ranges
+        named = [0.5] * 4 if prices is None else ((prices - low) / (high - low)).tolist()
         price = squash(market.hourly_price[self.day, self.hour], PRICE_SCALE)
         power = market.params.power_mw
         shares = self.forecast / self.rating, self.max_ch / power, self.max_dis / power
-        values = [*named, price, *(2 * share - 1 for share in (*shares, self.hour / 23))]
-        return np.array(values, dtype=np.float32).clip(-OBSERVATION_LIMIT, OBSERVATION_LIMIT)
+        values = [2 * share - 1 for share in (*named, *shares, self.hour / 23)]
+        values.append(min(max(float(price), -OBSERVATION_LIMIT), OBSERVATION_LIMIT))
+        return np.array(values, dtype=np.float32)
 
     def decode(self, action: ArrayLike) -> Floats:
         """The legal band that an action stands for. An action outside the box is clipped."""
-        bid, charge, discharge = finite_array(action, (3,), "a farm's action").clip(-1, 1).tolist()
+        numbers = finite_array(action, (3,), "a farm's action").tolist()
+        bid, charge, discharge = (min(max(number, -1.0), 1.0) for number in numbers)
         b = min(self.forecast + bid * abs(bid) * self._reach(bid), self.rating)
         most_ch, most_dis = self._most(b)
         return np.array([b - (discharge + 1) / 2 * most_dis, b, b + (charge + 1) / 2 * most_ch])

@@ -4,7 +4,6 @@ from scipy.integrate import quad
 from scipy.stats import weibull_min
 
 import es_gym
-from es_gym.baselines.wind_lease.iga import adaptive_ga
 from es_gym.markets.wind_lease.follower import band_by_interior_point
 from tests.helpers import random_actions, replay, total
 
@@ -114,6 +113,7 @@ def test_a_case_sets_defaults_that_arguments_override():
     [
         ({"farms": [{"rating_mw": -5}]}, r"farms\[0\].rating_mw.*greater than 0.*-5"),
         ({"farms": [{"rating": 5}]}, r"farms\[0\].rating"),
+        ({"farms": [{"rating_mw": 5}] * 1001}, "farms.*at most 1000"),
         ({"case": 5}, "case"),
         ({"limits": "none"}, "'shared' or 'fined'"),
         ({"start_mwh": 71}, "start_mwh must not exceed"),
@@ -126,10 +126,41 @@ def test_bad_parameters(arguments, message):
         make(**arguments)
 
 
-def test_the_genetic_algorithm_never_loses_its_best_and_finds_a_peak():
-    def closeness(genes):
-        return -np.abs(genes - 0.3).sum(axis=1)
+def test_without_hints_the_observation_is_the_whole_day_and_the_state():
+    env, hinted = make(hints=False).unwrapped, make().unwrapped
+    decisions = [hinted.decode(action) for action in random_actions(hinted, 0)]
+    day = env.market.dataset.day("2020-03-10")
+    observation, _ = env.reset(options={"date": "2020-03-10"})
+    for hour, decision in enumerate(decisions):
+        seen = dict(zip(env.observation_names, observation, strict=True))
+        hours = (hour + np.arange(24)) % 24
+        price = 200 * np.sinh([seen[f"price_in_{ahead}h"] for ahead in range(24)])
+        forecast = np.array([seen[f"wind_2_forecast_in_{ahead}h"] for ahead in range(24)])
+        assert price == pytest.approx(env.market.hourly_price[day, hours], abs=1e-3)
+        assert (forecast + 1) / 2 == pytest.approx(env.market.forecast[day, hours, 1], abs=1e-6)
+        assert 35 * (seen["energy"] + 1) == pytest.approx(env.market.state(env.history)[0], 1e-5)
+        assert len(seen) == 3 + 24 * 3
+        observation, *_ = env.step(env.encode(decision))
+    gain = sum(outcome.gain for outcome in env.history)
+    assert gain == pytest.approx(total(replay(hinted, decisions, date="2020-03-10"), "gain"), 1e-5)
 
-    best, progress = adaptive_ga(closeness, 5, 40, 300, np.random.default_rng(0))
-    assert (np.diff(progress) >= 0).all()
-    assert best == pytest.approx(0.3, abs=0.02)
+
+def test_without_hints_the_action_is_linear_and_nothing_follows_the_farms_costs():
+    env = make(hints=False, case=2).unwrapped
+    other = make(hints=False, case=2, shortfall_cost=2000, curtailment_cost=10).unwrapped
+    assert env.decode([-0.5, 0, -1, 0]).tolist() == [150, 300, 0, 725]
+    assert env.decode([-0.5, 1, 0, 1]).tolist() == [150, 600, 599.5, 1200]
+    assert env.decode([1, 0, 1, -1]).tolist() == [300, 300, 249, 250]
+    assert (env.reset(seed=3)[0] == other.reset(seed=3)[0]).all()
+    for action in random_actions(env, 1, count=200):
+        decision = env.market.check(env.decode(action))
+        assert (decision == other.decode(action)).all()
+        assert env.decode(env.encode(decision)) == pytest.approx(decision, abs=1e-3)
+
+
+def test_the_picture_names_who_decided():
+    env = make().unwrapped
+    play(env, 0)
+    figure = env.figure(label="greedy")
+    assert figure.get_suptitle().endswith(": greedy")
+    assert [text.get_text().split(":")[0] for text in figure.legends[0].texts] == ["greedy"]
