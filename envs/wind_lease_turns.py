@@ -197,5 +197,5 @@ def _named(exact: object, farms: list[str]) -> list[str]:
     return names
 
 
-def _box(limit: float, size: int) -> gym.spaces.Box:
+def _box(limit: float, size: int) -> gym.Space[Any]:
     return gym.spaces.Box(-limit, limit, (size,), np.float32)

@@ -50,7 +50,7 @@ def mean_regret(policy):
     return float(np.mean(regrets))
 
 
-def train(steps=60_000, seed=0):
+def train(steps=40_000, seed=0):
     """PPO for the farm. Its exact answer looks at one hour alone, so gamma is 0."""
     torch.set_num_threads(1)
     return PPO(

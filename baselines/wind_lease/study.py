@@ -20,7 +20,7 @@ from .iga import TABLE_4
 CASES = (1, 2, 3, 4)
 PRICES = ["r_ch", "r_dis", "p_ch", "p_dis"]
 DAYS, FINED_DAYS, QUICK_DAYS = 12, 4, 1  # under fines, an optimum takes six times as long
-QUICK_OPTIMAL = {"levels": 3}
+QUICK_OPTIMAL: dict[str, Any] = {"levels": 3}
 QUICK_IGA = TABLE_4 | {"population": 40, "generations": 40, "elites": 1}
 _NO_STORE = {"power_mw": 1e-9}
 

@@ -145,7 +145,12 @@ def test_the_genetic_algorithm_never_loses_its_best_and_finds_a_peak(bits, point
     how = Breeding(genes=5, **SMALL | changes)
     champions, progress = adaptive_ga(closeness, how, np.random.default_rng(0))
     assert (np.diff(progress) >= 0).all()
-    assert champions[-1] == pytest.approx(0.3, abs=0.02)
+    if bits is None:
+        assert champions[-1] == pytest.approx(0.3, abs=0.02)
+    else:  # near numbers can differ in many bits, so a peak is a point that no flip improves
+        flipped = (how.coded(champions[-1]) ^ (1 << np.arange(bits))[:, None]) / how.top
+        assert (np.abs(flipped - 0.3) > np.abs(champions[-1] - 0.3) - 1e-3).all()
+        assert progress[-1] > progress[0]
 
 
 def test_the_operators_do_what_table_4_says():

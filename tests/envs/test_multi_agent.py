@@ -13,10 +13,9 @@ from gymnasium.utils.env_checker import data_equivalence
 from pettingzoo.test import api_test, seed_test
 
 import es_gym
-from es_gym.envs.multi_agent import multi_agent
 from tests.helpers import random_actions
 
-make = partial(multi_agent, "WindLease-v0")
+make = partial(es_gym.multi_agent, "WindLease-v0")
 VARIANTS = [
     {},
     {"exact": ["wind_1"], "hints": False, "dataset": "denmark-2021", "case": 1},
@@ -141,7 +140,7 @@ def test_bad_input_gets_an_error_that_names_it():
         game.exact_action()
     game.step(np.zeros(4))
     for call, message in [
-        (lambda: multi_agent("Partition-v0"), "supported ids are WindLease-v0"),
+        (lambda: es_gym.multi_agent("Partition-v0"), "supported ids are WindLease-v0"),
         (lambda: make(exact=["wind_3"]), "unknown farm 'wind_3'"),
         (lambda: make(exact=True), "exact must be"),
         (lambda: make(colour=1), "argument 'colour'"),
@@ -173,6 +172,6 @@ def test_without_the_extra_only_the_call_fails():
 
 
 def test_the_example_trains_a_farm_until_its_regret_is_small():
-    example = runpy.run_path(Path(__file__).parents[2] / "examples" / "learning_farm.py")
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "learning_farm.py"))
     alone, learned = example["main"]()
     assert 0 <= learned < 0.1 * alone
