@@ -34,7 +34,10 @@ def money(amount: float) -> float:
 
     The offset keeps amounts with few decimals, which are common, away from the rounding edge.
     """
-    return round(float(amount) * 1e4 + 0.0031) / 1e4
+    try:
+        return round(float(amount) * 1e4 + 0.0031) / 1e4
+    except (OverflowError, ValueError):
+        raise InputError(f"money came to {amount}: a parameter is far too large or small") from None
 
 
 def monies(amounts: Iterable[float]) -> Floats:

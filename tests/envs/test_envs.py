@@ -94,7 +94,7 @@ def test_subprocesses_under_spawn_match_this_process(env_id):
 
 
 def test_make_vec_runs_through_an_episode_end(env_id):
-    vector = gym.make_vec(f"es_gym/{env_id}", 2, **SHORT.get(env_id, {}))
+    vector = gym.make_vec(gym.registry[f"es_gym/{env_id}"], 2, **SHORT.get(env_id, {}))
     vector.reset(seed=0)
     vector.action_space.seed(0)
     steps = vector.envs[0].unwrapped.market.steps
