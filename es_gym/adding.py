@@ -110,9 +110,7 @@ def add_environment(
     Returns:
         The id in a form that also works in the processes that it is sent to.
     """
-    if not (
-        inspect.isclass(env_type) and issubclass(env_type, registry.load("envs.base:MarketEnv"))
-    ):
+    if registry.load("envs.base:MarketEnv") not in getattr(env_type, "__mro__", ()):
         raise InputError(f"expected a subclass of es_gym.envs.base.MarketEnv, not {env_type!r}")
     _check_complete(env_type, "id", "market_type")
     market_type = env_type.market_type

@@ -30,7 +30,7 @@ EXACT = 1e-3
 """An exact result lies within this part of its bound."""
 _GAP, _ROUGH_GAP = 2e-4, 2e-2
 """Where a search stops if it is to prove its result, and if it is not."""
-_FIT_VARIABLES, _FIT_DAYS = 12_000, (8, 240)
+_FIT_VARIABLES, _FIT_DAYS = 12_000, (8, 120)
 """`constant` takes as many days as make this many variables, within these limits."""
 
 

@@ -68,7 +68,7 @@ def _gains(axis: Axes, market: OwnMarket, day: int, runs: Sequence[Run]) -> None
 
 def _bought(axis: Axes, market: OwnMarket, runs: Sequence[Run]) -> None:
     """Purchases stack upwards and sales downwards."""
-    _by_price(axis, market, f"Bought at the prices of {runs[-1][0]}" if runs else "Bought")
+    _by_price(axis, market, f"Bought ({runs[-1][0]})" if runs else "Bought")
     if not runs:
         return
     size, names = market.low.size, market.follower_names
@@ -104,5 +104,5 @@ def _series(axis: Axes, market: OwnMarket, day: int) -> None:
 def _by_price(axis: Axes, market: OwnMarket, title: str) -> None:
     size = market.low.size
     ticks = np.arange(0, size, -(-size // 4))
-    axis.set_xticks(ticks + 0.5, [market.decision_names[tick] for tick in ticks])
+    axis.set_xticks(ticks + 0.5, [market.decision_names[tick] for tick in ticks.tolist()])
     axis.set(title=title, xlim=(0, size))

@@ -81,6 +81,7 @@ class Compiled:
         squares = sp.coo_array((self.size**2, constant + 1) if form.P is None else form.P)
         places, entries = np.unique(squares.row, return_inverse=True)
         self._hessian_places = np.divmod(places, self.size)[::-1]
+        self._hessian_starts = np.searchsorted(self._hessian_places[1], np.arange(self.size + 1))
         self._hessian_map = sp.csr_array(
             (squares.data, (entries, squares.col)), (len(places), constant + 1)
         )
@@ -121,7 +122,7 @@ class Compiled:
             cost = self._cost_map @ theta
             self.cost, self.offset = cost[:-1], float(cost[-1])
         if first or changed[self._in_hessian].any():
-            entries = self._hessian_map @ theta, self._hessian_places
+            entries = self._hessian_map @ theta, self._hessian_places[0], self._hessian_starts
             self.hessian = sp.csc_array(entries, self.hessian.shape)
         if first or changed[self._in_floor].any():
             floor = self._floor_map @ theta

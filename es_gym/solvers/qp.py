@@ -38,12 +38,16 @@ class LiveQP:
     def __init__(self, **settings: float) -> None:
         self._settings = settings
         self._live: Any = None
-        self._held: tuple[object, object] = None, None
+        self._held: tuple[Any, Any] = None, None
 
     def solve(self, form: Matrices | Compiled, where: str) -> Optimum:
         """The optimum. `where` names the market and day in errors."""
-        if self._held[0] is not form.matrix or self._held[1] is not form.hessian:
-            self._live, self._held = self._set_up(form, careful=False), (form.matrix, form.hessian)
+        matrix, hessian = self._held
+        if matrix is not form.matrix or not _same_pattern(hessian, form.hessian):
+            self._live = self._set_up(form, careful=False)
+        elif hessian is not form.hessian:
+            self._live.update(P=sp.csc_matrix(form.hessian))
+        self._held = form.matrix, form.hessian
         solver = self._live
         solver.update(**_vectors(form))
         if solver.solve() != piqp.PIQP_SOLVED:
@@ -104,6 +108,12 @@ class FastQP:
         """The slope of the last solve's value in a parameter. At a kink, any valid one."""
         optimum = self._optimum
         return self.form.slope(name, optimum.x, optimum.row_dual, optimum.column_dual)
+
+
+def _same_pattern(one: sp.csc_array, other: sp.csc_array) -> bool:
+    return one is other or (
+        np.array_equal(one.indptr, other.indptr) and np.array_equal(one.indices, other.indices)
+    )
 
 
 def _vectors(form: Matrices | Compiled) -> dict[str, Floats]:

@@ -29,6 +29,7 @@ def test_attributes_and_weights_on_squares_match_cvxpy():
     for weight in (0.7, 3.0, 0.0, 0.7):
         got, wanted = (engine.solve(VALUES | {"weight": weight}, "") for engine in (fast, slow))
         assert got.value == pytest.approx(wanted.value)
+        assert (got.x == FastQP(problem()).solve(VALUES | {"weight": weight}, "").x).all()
         assert got["x"] == pytest.approx(wanted["x"], abs=1e-4)
         assert got["y"] == pytest.approx(wanted["y"], abs=1e-4)
     assert fast.slope("weight") == pytest.approx(-np.sum(got["x"] ** 2))

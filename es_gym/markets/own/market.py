@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 from pydantic import field_validator
@@ -99,7 +99,7 @@ class OwnMarket(Market[OwnParams]):
         """The market whose definition is among the parameters."""
         fields = dict(params)
         definition = fields.pop("definition")
-        return cls(dataset, cast(OwnParams, cls.params_type.build(**fields)), engine, definition)
+        return cls(dataset, cls.params_type.build(**fields), engine, definition)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.dataset, self.params, self.engine, self.definition)
@@ -216,7 +216,8 @@ class OwnMarket(Market[OwnParams]):
         return np.zeros(first.shape or (1,)) + values
 
     def _check_followers(self) -> None:
-        first, owners = self._responders[0].model, {}
+        first = self._responders[0].model
+        owners: dict[int, str] = {}
         for name, responder in zip(self.follower_names, self._responders, strict=True):
             model = responder.model
             if model.shape != first.shape:
