@@ -28,11 +28,14 @@ from .iga import Integers, Objective
 # The columns of a schedule's totals, which have a row for midnight and one after each hour.
 GAIN, FARMS, ENERGY, LEASED = range(4)
 _ROWS_A_THREAD = 16  # fewer are not worth waking it for
+_UNTHREADED = ("disabled", "sequential")
 
 
 def thread_count() -> int:
     """One thread a core, unless `OMP_NUM_THREADS` or `threadpoolctl` allows fewer."""
-    limits = [pool["num_threads"] for pool in threadpool_info() if pool["num_threads"]]
+    # A library that was built without threads, such as the BLAS inside SCS, always reports one.
+    pools = [p for p in threadpool_info() if p.get("threading_layer") not in _UNTHREADED]
+    limits = [pool["num_threads"] for pool in pools if pool["num_threads"]]
     if not limits and multiprocessing.parent_process():
         return 1  # no library shows a limit, as on Apple's BLAS, and a worker has siblings
     if (asked := os.environ.get("OMP_NUM_THREADS", "")).isdecimal():

@@ -1,3 +1,4 @@
+import sys
 import threading
 import tomllib
 from importlib.resources import files
@@ -205,10 +206,12 @@ def test_neither_threads_nor_reused_hours_change_a_bit(limits, threads, monkeypa
 def test_threads_keep_to_every_limit(monkeypatch):
     monkeypatch.setattr(schedules, "cores", lambda: 2)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
-    if schedules.threadpool_info():  # Apple's BLAS shows no pool
-        with threadpool_limits(1):
-            assert schedules.thread_count() == 1
-    monkeypatch.setattr(schedules, "threadpool_info", lambda: [{"num_threads": 8}])
+    if sys.platform != "darwin":  # Apple's BLAS shows no pool
+        for limit in (1, 2):
+            with threadpool_limits(limit):
+                assert schedules.thread_count() == limit
+    pools = [{"num_threads": 8}, {"num_threads": 1, "threading_layer": "disabled"}]
+    monkeypatch.setattr(schedules, "threadpool_info", lambda: pools)
     assert schedules.thread_count() == 2
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     assert schedules.thread_count() == 1
