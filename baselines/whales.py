@@ -53,4 +53,5 @@ def swim(whales: Floats, best: Floats, reach: float, rng: np.random.Generator) -
     target = np.where(np.abs(stride) < 1, best, whales[rng.integers(population, size=population)])
     encircling = target - stride * np.abs(2 * weight * target - whales)
     spiralling = best + np.abs(best - whales) * np.exp(turn) * np.cos(2 * np.pi * turn)
-    return np.clip(np.where(choice < 0.5, encircling, spiralling), 0, 1)
+    moved: Floats = np.clip(np.where(choice < 0.5, encircling, spiralling), 0, 1)
+    return moved

@@ -156,7 +156,7 @@ def _penetration(document: Document, ratings: Sequence[float], sweep: Sequence[R
         ("The operator's revenue", "revenue", "gain", _RISK),
         ("Utilisation", "utilisation by (17), %", "utilisation, %", ""),
     ):
-        tops = [table[share][table[column].idxmax()] for column in (name, other)]
+        tops = [table[share].iloc[int(table[column].argmax())] for column in (name, other)]
         values = table[name].to_numpy()
         document.finding(
             f"{claim} first rises with the share of green energy, then falls.",

@@ -76,10 +76,10 @@ def _temptations(gains: Floats) -> sp.csr_array:
     """
     profiles = np.arange(gains[..., 0].size).reshape(gains.shape[:-1])
     rows = []
-    for store, levels in enumerate(profiles.shape):
+    for store in range(profiles.ndim):
         # Whole hundredths keep the solver's last bits from breaking a tie.
         own, places = (np.moveaxis(a, store, 0) for a in (gains[..., store].round(2), profiles))
-        for told, played in itertools.product(range(levels), repeat=2):
+        for told, played in itertools.product(range(len(own)), repeat=2):
             entries = np.ravel(own[played] - own[told]), np.ravel(places[told])
             rows.append(sp.csr_array((*entries, [0, len(entries[0])]), shape=(1, profiles.size)))
     return sp.csr_array(sp.vstack(rows))
