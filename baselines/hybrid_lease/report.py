@@ -1,28 +1,21 @@
-"""Tables 2-4 and figures 6-8 of Xu et al. (2023), from the planning game."""
+"""Tables 2-4 of Xu et al. (2023) from the planning game, and the whole report."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
-import es_gym
 from es_gym.arrays import Floats
 from es_gym.document import Document
-from es_gym.interface import unwrap
-from es_gym.markets.hybrid_lease import (
-    HybridLease,
-    HybridLeaseParams,
-    HybridPlanning,
-    Settlement,
-)
-from es_gym.plotting import new_figure
+from es_gym.markets.hybrid_lease import Settlement
 
-MILLION = 1e6
-PAPER_PRICES = (1.02, 0.22)
+from .daily_report import daily_game
+from .figures import figures
+from .game import MILLION, PAPER_PRICES, PAPER_WINDOW, Game
+
 PAPER_TABLE_2 = {  # D MWh, H MWh, lease, net profit, profit without leasing
     "station 1": (19.15, 15.81, 0.617, 5.92, 5.83),
     "station 2": (11.49, 9.49, 0.370, 3.55, 3.50),
@@ -47,29 +40,6 @@ PAPER_TABLE_4 = {  # MWh leased or built, penalty, lease or building cost, net p
 }
 
 
-@dataclass(frozen=True)
-class Game:
-    """A planning game, solved."""
-
-    market: HybridPlanning
-    prices: Floats
-    best: Settlement
-    reference: Settlement
-
-    @classmethod
-    def solve(cls, arguments: dict[str, Any]) -> Game:
-        env = es_gym.make("HybridPlanning-v0", **arguments)
-        market = cast(HybridPlanning, unwrap(env).market)
-        days, prices = unwrap(env).episodes[0], es_gym.solve(env).decisions[0]
-        return cls(
-            market, prices, market.settle(days, market.quote(prices)), market.reference(days)
-        )
-
-    def varied(self, **changes: Any) -> HybridPlanning:
-        market = self.market
-        return HybridPlanning(market.dataset, market.params.replace(**changes), market.engine)
-
-
 def build(*, quick: bool, progress: bool, **arguments: Any) -> Document:
     """The report. It shows both rules, unless `arguments` names one."""
     arguments = ({"tick": 0.5} if quick else {}) | arguments
@@ -87,11 +57,25 @@ def build(*, quick: bool, progress: bool, **arguments: Any) -> Document:
                 "Money is in millions of USD a year."
             )
         document.heading(f'Under rules="{rule}"')
+        params = game.market.params
+        document.text(
+            f"Quotes run up to {params.rho_d_range[1]:g} and {params.rho_h_range[1]:g}, on a tick "
+            f"of {params.tick:g}. The paper sets no limit on them, so ranges that you do not set "
+            "are widened where the best quote lies at the top of one."
+        )
         _table_2(document, rule, game)
-        _figures(document, rule, game)
-        if rule == "paper":
-            _comparisons(document, game, own)
+        figures(document, rule, game)
+        most_d, most_h = params.max_built_mwh
+        games = {
+            "both stores": game,
+            "only D": Game.solve(own | {"max_built_mwh": (most_d, 0)}),
+            "only H": Game.solve(own | {"max_built_mwh": (0, most_h)}),
+        }
+        _table_3(document, rule, games)
+        if rule == "paper":  # a station with a store of its own bids freely
+            _table_4(document, games)
         _binaries(document, rule, game)
+    daily_game(document, rules, arguments, quick=quick, progress=progress)
     return document
 
 
@@ -111,7 +95,7 @@ def _table_2(document: Document, rule: str, game: Game) -> None:
     money = np.column_stack([best.rents, best.follower_profit, reference.follower_profit])
     stations = np.hstack([best.largest_lease_mwh, money / MILLION])
     ours = {f"station {i + 1}": row for i, row in enumerate(stations)}
-    alone = _profit_without_leasing(game)
+    alone = game.market.stores_alone(best.days, best.built_mwh)
     operator = np.array([best.rents.sum(), best.profit, alone]) / MILLION
     ours["operator"] = np.append(best.built_mwh, operator)
     document.table(
@@ -134,120 +118,46 @@ def _table_2(document: Document, rule: str, game: Game) -> None:
         best.built_mwh.sum() < best.largest_lease_mwh.sum(),
         f"It builds {best.built_mwh.sum():.1f} MWh, against {best.largest_lease_mwh.sum():.1f}.",
     )
+    unpenalised = game.varied(deviation_penalty=0).stores_alone(best.days, best.built_mwh)
     document.finding(
         f"The stores lose money without leasing, and make money with it ({rule} rules).",
         alone < 0 < best.profit,
-        f"Net profit is {alone / MILLION:.3f} without and {best.profit / MILLION:.3f} with.",
+        f"Trading by themselves (5.2.1.2), the same stores make {alone / MILLION:.4f}, or "
+        f"{unpenalised / MILLION:.4f} if no deviation is penalised. With leases the operator makes "
+        f"{best.profit / MILLION:.4f}.",
     )
 
 
-def _profit_without_leasing(game: Game) -> float:
-    """The operator's year if it builds the same stores, and leases nothing."""
-    market, days = game.market, game.best.days
-    shared = {n: v for n, v in market.params if n in HybridLeaseParams.model_fields}
-    params = HybridLeaseParams.build(**shared, built_mwh=tuple(game.best.built_mwh))
-    daily = HybridLease(market.dataset, params, market.engine)
-    return float(market.weights(days) @ [daily.reference((day,)).profit for day in days])
-
-
-def _figures(document: Document, rule: str, game: Game) -> None:
-    market, days = game.market, game.best.days
-    quote = market.quote(game.prices)
-    window = game.varied(tick=0.02, rho_d_range=(1, 1.2), rho_h_range=(0.1, 0.5))
-    figure = new_figure(10, 4)
-    for axis, shown, stride, title in zip(
-        figure.subplots(1, 2),
-        (market, window),
-        (1, 2),
-        ("All prices", "The paper's window"),
-        strict=True,
-    ):
-        profit = (shown.surface(days, stride) + game.reference.profit) / MILLION
-        rho_d, rho_h = (ticks[::stride] for ticks in shown.ticks)
-        mesh = axis.pcolormesh(rho_d, rho_h, profit.T, shading="nearest")
-        figure.colorbar(mesh, ax=axis, label="operator's profit, million USD")
-        axis.set(title=title, xlabel="rho_d", ylabel="rho_h")
-        axis.plot(*PAPER_PRICES, "X", ms=9, mfc="white", mec="black", label="paper's optimum")
-    figure.axes[0].plot(
-        *game.prices, "*", ms=15, mfc="red", mec="black", clip_on=False, label="ours"
-    )
-    figure.axes[0].legend(loc="lower right", fontsize="small")
-    document.picture(f"figure_6_{rule}", "Figure 6: profit against both coefficients.", figure)
-    document.finding(
-        f"Profit first rises and then falls with each coefficient ({rule} rules).",
-        all(0 < at < len(ticks) - 1 for at, ticks in zip(quote, market.ticks, strict=True)),
-        f"The best pair is {game.prices[0]:g} of {market.ticks[0][0]:g}-{market.ticks[0][-1]:g} "
-        f"and {game.prices[1]:g} of {market.ticks[1][0]:g}-{market.ticks[1][-1]:g}.",
-    )
-
-    _, leased = _sweep(document, f"figure_7_{rule}", game, window, 1)
-    document.finding(
-        f"Stations lease less H as its price rises ({rule} rules).",
-        (np.diff(leased) <= 1e-6).all() and leased[-1] < leased[0],
-        f"From {leased[0]:.0f} MWh to {leased[-1]:.0f} MWh.",
-    )
-    ticks, leased = _sweep(document, f"figure_8_{rule}", game, window, 0)
-    falls = np.append(-np.diff(leased), 0)
-    document.finding(
-        f"Leases of D drop abruptly past a threshold, by a fifth or more in a tick ({rule} rules).",
-        falls.max() >= leased[0] / 5 > 0,
-        f"The largest drop is {falls.max():.0f} of {leased[0]:.0f} MWh, past "
-        f"{ticks[falls.argmax()]:g}; the paper's is past 1.02.",
-    )
-
-
-def _sweep(
-    document: Document, name: str, game: Game, window: HybridPlanning, which: int
-) -> tuple[Floats, Floats]:
-    """Draw leases and income along one coefficient. Returns its ticks and that store's leases."""
-    figure, days = new_figure(10, 3.8), game.best.days
-    varied, fixed = game.market.decision_names[which], game.market.decision_names[1 - which]
-    cuts = (game.market, game.prices, "our"), (window, np.array(PAPER_PRICES), "the paper's")
-    curves = []
-    for axis, (market, through, whose) in zip(figure.subplots(1, 2), cuts, strict=True):
-        ticks, (i, j) = market.ticks[which], market.quote(through)
-        results = [market.settle(days, (i, k) if which else (k, j)) for k in range(len(ticks))]
-        leased = np.array([result.largest_lease_mwh.sum(axis=0) for result in results])
-        axis.plot(ticks, leased, ".-", label=["D leased", "H leased"])
-        title = f"Through {whose} optimum: {fixed} = {through[1 - which]:g}"
-        axis.set(title=title, xlabel=varied, ylabel="stations' largest leases, MWh")
-        axis.locator_params(axis="x", nbins=6)
-        income = axis.twinx()
-        income.plot(ticks, [r.rents.sum() / MILLION for r in results], "k--", label="lease income")
-        income.set_ylabel("million USD")
-        curves.append((ticks, leased[:, which]))
-    figure.legend(handles=[*axis.lines, *income.lines], loc="outside lower center", ncols=3)
-    document.picture(name, f"Figure {8 - which}: leases against {varied}.", figure)
-    return curves[0]
-
-
-def _comparisons(document: Document, both: Game, arguments: dict[str, Any]) -> None:
-    most_d, most_h = both.market.params.max_built_mwh
-    games = {
-        "both stores": both,
-        "only D": Game.solve(arguments | {"max_built_mwh": (most_d, 0)}),
-        "only H": Game.solve(arguments | {"max_built_mwh": (0, most_h)}),
-    }
-
+def _table_3(document: Document, rule: str, games: dict[str, Game]) -> None:
     def operator(result: Settlement, income: float, profit: float) -> tuple[float, ...]:
         money = np.array([result.storage_cost, income, profit]) / MILLION
         return *result.built_mwh, *money, 100 * profit / (result.storage_cost or np.nan)
 
     table_3 = {k: operator(g.best, g.best.rents.sum(), g.best.profit) for k, g in games.items()}
-    table_3["no leasing"] = operator(both.best, 0, _profit_without_leasing(both))
+    market, best = games["both stores"].market, games["both stores"].best
+    table_3["no leasing"] = operator(best, 0, market.stores_alone(best.days, best.built_mwh))
     names = ["D, MWh", "H, MWh", "storage cost", "lease income", "net profit", "return, %"]
     caption = "Table 3: the operator, with prices and sizes chosen afresh for each leasing case."
-    document.table("table_3", caption, _beside(names, table_3, PAPER_TABLE_3))
-    for claim, column, winner in (
-        ("Leasing both stores earns the operator most.", 4, "both stores"),
-        ("Leasing only D has the highest return on investment.", 5, "only D"),
-    ):
-        values = {case: row[column] for case, row in table_3.items()}
-        rivals = [value for case, value in values.items() if case != winner]
-        document.finding(
-            claim, values[winner] > np.nanmax([*rivals, -np.inf]) + 1e-6, _listed(values)
-        )
+    document.table(
+        "table_3" if rule == "paper" else f"table_3_{rule}",
+        caption,
+        _beside(names, table_3, PAPER_TABLE_3),
+    )
+    profits, returns = ({case: row[k] for case, row in table_3.items()} for k in (4, 5))
+    document.finding(
+        f"Leasing both stores earns the operator most ({rule} rules).",
+        _leads("both stores", profits),
+        _listed(profits),
+    )
+    document.finding(
+        f"Leasing only D has a higher return on investment than leasing both ({rule} rules).",
+        returns["only D"] > returns["both stores"] + 1e-6,
+        _listed(returns),
+    )
 
+
+def _table_4(document: Document, games: dict[str, Game]) -> None:
+    both = games["both stores"]
     market = both.market
 
     def station(result: Settlement) -> Floats:
@@ -263,23 +173,37 @@ def _comparisons(document: Document, both: Game, arguments: dict[str, Any]) -> N
     table_4["self-built"] = np.append(built.sum(), money / MILLION)
     table_4["no storage"] = station(both.reference)
     names = ["leased or built, MWh", "penalty", "lease or storage cost", "net profit"]
-    document.table("table_4", "Table 4: station 1.", _beside(names, table_4, PAPER_TABLE_4))
-    for better, worse, claim in (
-        ("both stores", "self-built", "A station earns more by leasing than by building."),
-        ("self-built", "no storage", "A station earns more by building than with no storage."),
+    table = _beside(names, table_4, PAPER_TABLE_4)
+    document.table("table_4", "Table 4: station 1.", table)
+    profits = {case: row[-1] for case, row in table_4.items()}
+    fine = both.varied(**PAPER_WINDOW)
+    cheap = fine.settle(both.best.days, fine.quote(np.array(PAPER_PRICES))).follower_profit[0]
+    at_paper_prices = f" Leasing at the paper's own coefficients, it earns {cheap / MILLION:.4f}."
+    for claim, cases, more in (
+        ("most by leasing both stores", ("both stores", "only D", "only H"), ""),
+        ("more by leasing than by building", ("both stores", "self-built"), at_paper_prices),
+        ("more by building than with no storage", ("self-built", "no storage"), ""),
     ):
-        values = {case: table_4[case][-1] for case in (better, worse)}
-        document.finding(claim, values[better] > values[worse] + 1e-6, _listed(values))
+        values = {case: profits[case] for case in cases}
+        document.finding(
+            f"A station earns {claim} (paper rules).",
+            _leads(cases[0], values),
+            _listed(values) + more,
+        )
+
+
+def _leads(winner: str, values: dict[str, float]) -> bool:
+    return all(values[winner] > value + 1e-6 for case, value in values.items() if case != winner)
 
 
 def _listed(values: dict[str, float]) -> str:
-    return "Ours: " + ", ".join(f"{case} {value:.4g}" for case, value in values.items()) + "."
+    return "Ours: " + ", ".join(f"{case} {value:.4f}" for case, value in values.items()) + "."
 
 
 def _binaries(document: Document, rule: str, game: Game) -> None:
     days, rows = game.best.days, []
-    markets = [game.varied(exclusive=exclusive, tick=0.01) for exclusive in (False, True)]
-    for prices in (game.prices, np.array(PAPER_PRICES)):
+    for prices, grid in ((game.prices, {}), (np.array(PAPER_PRICES), PAPER_WINDOW)):
+        markets = [game.varied(exclusive=exclusive, **grid) for exclusive in (False, True)]
         relaxed, exact = (market.gain(days, market.quote(prices)) for market in markets)
         rows.append(
             (

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import es_gym
-from es_gym.baselines.hybrid_lease import report as reproduce
 from es_gym.markets.hybrid_lease import HybridLeaseParams, HybridPlanningParams
 from es_gym.markets.hybrid_lease.sheet import Answer, Sheet
 from tests.helpers import random_actions
@@ -34,6 +33,9 @@ def _no_tables(fresh_cache):
 def test_table_2_investment():
     params = HybridLeaseParams()
     assert params.annual_investment_per_mwh @ params.built_mwh == pytest.approx(1.144e6, abs=500)
+    for rate in (0, 1e-300):
+        annual = HybridLeaseParams(discount_rate=rate).annual_investment_per_mwh
+        assert annual == pytest.approx([20_830, 27_780])
 
 
 def test_quotes_are_multiples_of_the_tick():
@@ -89,12 +91,14 @@ def test_money_and_energy_balance_under_forecast_rules(seed):
 @RULES
 @pytest.mark.parametrize("env_id", ["HybridLease-v0", "HybridPlanning-v0"])
 def test_optimal_equals_brute_force(env_id, rules):
-    arguments = {"rules": rules, "tick": 0.25} | ({"days": 1} if "Lease" in env_id else {})
+    arguments = {"rules": rules} | (
+        {"days": 1, "tick": 0.25} if "Lease" in env_id else {"tick": 0.4}
+    )
     env = es_gym.make(env_id, **arguments)
     bare = es_gym.make(env_id, caches=False, **arguments).unwrapped.market
     days = env.unwrapped.episodes[0]
     quotes = itertools.product(*(range(len(ticks)) for ticks in bare.ticks))
-    brute = np.reshape([bare.gain(days, quote) for quote in quotes], (12, 8))
+    brute = np.reshape([bare.gain(days, quote) for quote in quotes], (len(bare.ticks[0]), -1))
     best = es_gym.solve(env, cache=False)
     assert (best.kind, best.gain, best.bound) == (
         "exact",
@@ -143,14 +147,39 @@ def test_the_binaries_bind_only_where_burning_energy_pays():
     assert profits[1] < profits[0] - 0.01
 
 
-def test_the_observation_ignores_actual_output(ten_days):
+@pytest.mark.parametrize("hints", [True, False])
+def test_the_observation_ignores_actual_output(ten_days, hints):
     frame = ten_days.frame.copy()
     frame[[name for name in frame if name.endswith(".actual")]] = 0.5
     other = es_gym.Dataset(
         frame, name="other", currency="USD", utc_offset_hours=-8, sites=ten_days.sites
     )
-    first, second = (lease(dataset=data).reset(seed=1)[0] for data in (ten_days, other))
+    first, second = (
+        lease(dataset=data, hints=hints).reset(seed=1)[0] for data in (ten_days, other)
+    )
     assert (first == second).all()
+
+
+@pytest.mark.parametrize("env_id", ["HybridLease-v0", "HybridPlanning-v0"])
+def test_without_hints_the_series_are_raw_and_the_action_is_linear(env_id):
+    env = es_gym.make(env_id, hints=False).unwrapped
+    market = env.market
+    seen = env.reset(options={"date": market.dataset.dates[40]})[0]
+    assert len(seen) == len(env.observation_names) == 96 + 6 * 24
+    assert 20 * np.sinh(seen[:96]) == pytest.approx(market.price[40], rel=1e-5)
+    forecast = (seen[96:].reshape(6, 24) + 1) / 2 * market.stations.rating[:, None]
+    assert forecast == pytest.approx(market.stations.forecast_mw[40], abs=1e-5)
+    for action in random_actions(env, 0, count=30):
+        linear = [0.1, 0.05] + (action + 1) / 2 * [2.9, 1.95]
+        decision = env.decode(action)
+        assert decision == pytest.approx(linear, abs=0.02501)
+        assert (env.decode(env.encode(decision)) == decision).all()
+
+
+def test_a_tie_seed_changes_the_dispatch_and_not_the_stations_money():
+    first, second = (lease(tie_seed=n).unwrapped.market.settle((69,), (22, 5)) for n in (0, 1))
+    assert first.follower_profit == pytest.approx(second.follower_profit, abs=0.5)
+    assert abs(first.market_result - second.market_result) > 1
 
 
 def test_planning_takes_medoids_and_builds_at_least_the_largest_lease():
@@ -187,6 +216,8 @@ def test_a_failed_solve_names_market_day_and_status():
         ({"typical_days": {f"{1950 + i}-01-08": 1 for i in range(61)}}, "at most 60"),
         ({"stations": [{"kind": "pv", "rating_mw": 1}] * 1001}, "at most 1000"),
         ({"tie_seed": -1}, "tie_seed"),
+        ({"discount_rate": 1e300}, "discount_rate"),
+        ({"life_years": 1e-300}, "life_years"),
     ],
 )
 def test_bad_parameters(fields, message):
@@ -223,13 +254,3 @@ def test_nothing_that_results_depend_on_can_be_edited():
     ):
         with pytest.raises(ValueError, match="read-only"):
             array[:] = 0
-
-
-def test_reproduce(tmp_path):
-    days = {"2021-01-08": 1}
-    document = reproduce.build(quick=True, progress=False, typical_days=days, rules="paper")
-    document.write(tmp_path)
-    assert {"table_2_paper", "table_3", "table_4"} <= set(document.tables)
-    assert len(list(tmp_path.glob("figure_[678]_paper.png"))) == 3
-    ours = document.tables["table_4"].query("source == 'ours'").set_index("case")["net profit"]
-    assert ours.min() == pytest.approx(ours["no storage"])

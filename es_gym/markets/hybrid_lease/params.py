@@ -48,8 +48,8 @@ class HybridParams(Params):
     usable_share: Efficiency = 0.8
     investment_per_mwh: tuple[NonNegative, NonNegative] = (208_300.0, 277_800.0)
     maintenance_per_mw: tuple[NonNegative, NonNegative] = (15.7, 16.3)
-    discount_rate: NonNegative = 0.05
-    life_years: Positive = 10.0
+    discount_rate: Annotated[float, Field(ge=0, le=10)] = 0.05
+    life_years: Annotated[float, Field(ge=0.01, le=1000)] = 10.0
 
     @property
     def ticks(self) -> tuple[Floats, Floats]:
@@ -65,8 +65,9 @@ class HybridParams(Params):
     def annual_investment_per_mwh(self) -> Floats:
         """(20)."""
         rate, years = self.discount_rate, self.life_years
-        annuity = rate / (1 - (1 + rate) ** -years) if rate else 1 / years
-        annual: Floats = np.array(self.investment_per_mwh) * float(annuity)
+        paid_off = -math.expm1(-years * math.log1p(rate))  # 1 - (1 + rate) ** -years
+        annuity = rate / paid_off if paid_off else 1 / years
+        annual: Floats = np.array(self.investment_per_mwh) * annuity
         return annual
 
     @property

@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 
 from ...arrays import Floats
 from ...data import Dataset
+from ...data.days import QUARTERS
 from ...errors import InputError
 from ...solvers import Program, Result, linear_program
 from ..base import Episode, money
@@ -95,14 +96,24 @@ class HybridPlanning(HybridMarket[HybridPlanningParams]):
 
         As under the paper's rules, it bids freely.
         """
-        model = operator_model(
-            self.params.replace(rules="paper"), len(days), planning=True, imports=False
-        )
         actual = self.stations.actual_mw[list(days), station].ravel()
-        values = self.operator_values(days) | {"stations": actual, "least": np.zeros(2)}
-        result = linear_program(model, self.engine).solve(values, self.where(*days))
-        penalty = values["penalty"] @ (result["over"] + result["under"])
+        result = self._on_its_own(days, {"stations": actual, "least": np.zeros(2)}, imports=False)
+        penalty = self.operator_values(days)["penalty"] @ (result["over"] + result["under"])
         return np.maximum(result["built"], 0), 365 * float(penalty), 365 * result.value
+
+    def stores_alone(self, days: Episode, built_mwh: Floats) -> float:
+        """The yearly profit of stores that trade by themselves, with no station (5.2.1.2).
+
+        As under the paper's rules, their owner bids freely.
+        """
+        values = {"stations": np.zeros(len(days) * QUARTERS), "least": built_mwh, "most": built_mwh}
+        return 365 * self._on_its_own(days, values, imports=True).value
+
+    def _on_its_own(self, days: Episode, values: dict[str, Floats], *, imports: bool) -> Result:
+        params = self.params.replace(rules="paper")
+        model = operator_model(params, len(days), planning=True, imports=imports)
+        program = linear_program(model, self.engine)
+        return program.solve(self.operator_values(days) | values, self.where(*days))
 
     def _info(self, result: Settlement) -> dict[str, float]:
         built = {"built_d_mwh": result.built_mwh[0], "built_h_mwh": result.built_mwh[1]}

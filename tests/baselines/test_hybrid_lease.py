@@ -1,0 +1,151 @@
+import numpy as np
+import pytest
+
+import es_gym
+from es_gym import registry
+from es_gym.baselines.hybrid_lease import report
+from es_gym.baselines.hybrid_lease.game import Game
+from es_gym.baselines.hybrid_lease.scenarios import possible_outputs
+from es_gym.solution import knowledge
+
+SMALL = {
+    "tick": 0.5,
+    "stations": [{"kind": "wind", "rating_mw": 25}, {"kind": "pv", "rating_mw": 25}],
+}
+OPTIONS = {"scenario": {"scenarios": 2}}
+
+
+def lease(dataset, **arguments):
+    return es_gym.make("HybridLease-v0", dataset=dataset, split="test", days=2, **SMALL | arguments)
+
+
+def changed(dataset, change):
+    frame = dataset.frame.copy()
+    for site in dataset.sites:
+        frame[f"{site}.actual"] = change(
+            dataset.actual(site).copy(), dataset.forecast(site)
+        ).ravel()
+    return es_gym.Dataset(
+        frame, name="other", currency="USD", utc_offset_hours=-8, sites=dataset.sites
+    )
+
+
+def test_only_hindsight_sees_the_output_of_days_that_are_not_for_training(ten_days):
+    held_out = [*ten_days.split("test"), *ten_days.split("validation")]
+
+    def blind(actual, forecast):
+        actual[held_out] = 0.5
+        return actual
+
+    envs = lease(ten_days), lease(changed(ten_days, blind))
+    knows = {name: knowledge(method) for name, method in registry.methods("HybridLease-v0").items()}
+    assert knows == {
+        "optimal": "hindsight",
+        "ga": "hindsight",
+        "scenario": "model",
+        "constant": "observation",
+        "random": "observation",
+    }
+    for name, known in knows.items():
+        first, second = (es_gym.solve(env, name, **OPTIONS.get(name, {})).decisions for env in envs)
+        assert (first == second).all() == (known != "hindsight"), name
+
+
+def test_a_training_day_is_no_scenario_of_itself(ten_days):
+    day, sites = ten_days.split("train")[0], list(ten_days.sites)
+
+    def blind(actual, forecast):
+        actual[day] = 0.5
+        return actual
+
+    outputs = possible_outputs(ten_days, sites, day, 8)
+    assert (outputs == possible_outputs(changed(ten_days, blind), sites, day, 8)).all()
+    assert (outputs != possible_outputs(ten_days.with_splits(1), sites, day, 8)).any()
+    only = {"train": f"{ten_days.dates[day]}:{ten_days.dates[day]}"}
+    with pytest.raises(es_gym.InputError, match="a training day other than"):
+        possible_outputs(ten_days.with_splits(splits=only), sites, day, 1)
+
+
+def test_with_perfect_forecasts_scenario_is_optimal(ten_days):
+    env = lease(changed(ten_days, lambda actual, forecast: forecast), exchange_rate=3)
+    planned, best = es_gym.solve(env, "scenario", scenarios=2), es_gym.solve(env)
+    assert (planned.decisions == best.decisions).all()
+    assert best.gain > 0
+    assert (best.queries, planned.queries) == (2 * 24, 2 * 2 * 24)
+
+
+def test_queries_are_counted_and_the_papers_rule_stops_early(ten_days):
+    env = lease(ten_days, tick=0.25)
+    es_gym.prepare(env, days=env.unwrapped.episodes[0], workers=1)
+    full, stopped = (es_gym.solve(env, "ga", population=6, until_stable=s) for s in (False, True))
+    assert 2 * 2 * 6 <= stopped.queries < full.queries == full.details["evaluations"]
+    fixed = es_gym.solve(lease(ten_days), "constant")
+    assert fixed.queries == 0 < fixed.fit_queries
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"population": 2001}, {"generations": 10_001}, {"population": 2000, "generations": 501}],
+)
+def test_a_search_that_would_not_end_is_refused(ten_days, options):
+    with pytest.raises(es_gym.InputError, match=next(iter(options))):
+        es_gym.solve(lease(ten_days), "ga", **options)
+
+
+def test_planning_is_scored_on_held_out_typical_days_of_its_fold():
+    seen = []
+    for fold in (0, 1):
+        train, test = (
+            es_gym.make("HybridPlanning-v0", split=split, fold=fold, **SMALL | {"tick": 1})
+            for split in ("train", "test")
+        )
+        market, (days,) = test.unwrapped.market, test.unwrapped.episodes
+        assert set(days) <= set(market.dataset.split("test"))
+        assert (train.observation_space, train.action_space) == (
+            test.observation_space,
+            test.action_space,
+        )
+        trained = es_gym.solve(train).decisions
+        held_out = es_gym.solve(test, "constant")
+        assert (held_out.decisions == trained).all()
+        action = train.unwrapped.encode(trained[0])
+        assert es_gym.evaluate(lambda _, action=action: action, test).gain == held_out.gain
+        seen.append(days)
+    assert not set(seen[0]) & set(seen[1])
+
+
+def test_no_verdict_rests_on_our_ranges():
+    arguments = {"rules": "paper", "tick": 0.5, "typical_days": {"2021-01-08": 1}}
+    wide, held = Game.solve(arguments), Game.solve(arguments | {"rho_d_range": (0.1, 3)})
+    assert (held.prices == [3, 2]).any()
+    assert (wide.prices < [ticks[-1] for ticks in wide.market.ticks]).all()
+    assert wide.market.params.rho_d_range[1] > 3
+
+
+def test_reproduce(tmp_path):
+    days = {"2021-01-08": 1}
+    document = report.build(quick=True, progress=False, typical_days=days, rules="paper", **SMALL)
+    document.write(tmp_path)
+    assert {"table_2_paper", "table_3", "table_4", "daily_rules"} <= set(document.tables)
+    assert len(list(tmp_path.glob("figure_[678]_paper.png"))) == 3
+    ours = document.tables["table_4"].query("source == 'ours'").set_index("case")["net profit"]
+    assert ours.min() == pytest.approx(ours["no storage"])
+    ties, rules = document.tables["daily_ties"], document.tables["daily_rules"]
+    assert ties["gain"][0] == rules["gain"][0]
+    assert (ties["gain of the first row's quotes"] <= ties["gain"] + 1e-6).all()
+
+
+def test_stores_alone_earn_nothing_from_stations_or_from_a_flat_price(ten_days):
+    def alone(dataset, **arguments):
+        env = es_gym.make("HybridPlanning-v0", dataset=dataset, rules="paper", **arguments)
+        return env.unwrapped.market.stores_alone((0,), np.array([21.32, 15.81]))
+
+    flat = es_gym.Dataset(
+        ten_days.frame.assign(price=30.0),
+        name="flat",
+        currency="USD",
+        utc_offset_hours=-8,
+        sites=ten_days.sites,
+    )
+    assert alone(flat) == pytest.approx(-1.144e6, abs=1500)  # table 2's investment
+    assert alone(flat) < alone(ten_days) == pytest.approx(alone(ten_days, **SMALL))
