@@ -34,8 +34,9 @@ class Game:
     def solve(cls, arguments: dict[str, Any]) -> Game:
         """The game at its best quote.
 
-        The paper sets no limit on prices, so no verdict may rest on ours. If the best quote is at
-        the top of a range that `arguments` does not name, the ranges and the tick grow fourfold.
+        The paper sets no limit on prices, so no verdict may rest on ours. Ours bind if the best
+        quote is at the top of a range, or earns less than one so high that nobody leases. Then the
+        ranges and the tick grow fourfold, at most twice, unless `arguments` names a range.
         """
         env = es_gym.make("HybridPlanning-v0", **arguments)
         market = cast(HybridPlanning, unwrap(env).market)
@@ -43,7 +44,8 @@ class Game:
         game = cls._at_best(market, days)
         for _ in range(0 if arguments.keys() & _RANGES else 2):
             params = game.market.params
-            if (game.prices < [ticks[-1] for ticks in game.market.ticks]).all():
+            inside = (game.prices < [ticks[-1] for ticks in game.market.ticks]).all()
+            if inside and game.best.profit > game.reference.profit - 0.01:
                 break
             ranges = {n: (getattr(params, n)[0], _WIDER * getattr(params, n)[1]) for n in _RANGES}
             game = cls._at_best(game.varied(tick=_WIDER * params.tick, **ranges), days)

@@ -61,7 +61,7 @@ def build(*, quick: bool, progress: bool, **arguments: Any) -> Document:
         document.text(
             f"Quotes run up to {params.rho_d_range[1]:g} and {params.rho_h_range[1]:g}, on a tick "
             f"of {params.tick:g}. The paper sets no limit on them, so ranges that you do not set "
-            "are widened where the best quote lies at the top of one."
+            "are widened where they hold the operator back."
         )
         _table_2(document, rule, game)
         figures(document, rule, game)
