@@ -19,15 +19,16 @@ def lease(dataset, **arguments):
     return es_gym.make("HybridLease-v0", dataset=dataset, split="test", days=2, **SMALL | arguments)
 
 
-def changed(dataset, change):
-    frame = dataset.frame.copy()
-    for site in dataset.sites:
-        frame[f"{site}.actual"] = change(
-            dataset.actual(site).copy(), dataset.forecast(site)
-        ).ravel()
+def remade(dataset, **columns):
+    frame = dataset.frame.assign(**columns)
     return es_gym.Dataset(
         frame, name="other", currency="USD", utc_offset_hours=-8, sites=dataset.sites
     )
+
+
+def changed(dataset, change):
+    actual = {s: change(dataset.actual(s).copy(), dataset.forecast(s)) for s in dataset.sites}
+    return remade(dataset, **{f"{site}.actual": own.ravel() for site, own in actual.items()})
 
 
 def test_only_hindsight_sees_the_output_of_days_that_are_not_for_training(ten_days):
@@ -66,8 +67,11 @@ def test_a_training_day_is_no_scenario_of_itself(ten_days):
         possible_outputs(ten_days.with_splits(splits=only), sites, day, 1)
 
 
-def test_with_perfect_forecasts_scenario_is_optimal(ten_days):
-    env = lease(changed(ten_days, lambda actual, forecast: forecast), exchange_rate=3)
+def test_if_every_day_has_the_same_errors_scenario_is_optimal(ten_days):
+    forecasts = {n: 0.7 * ten_days.frame[n] for n in ten_days.frame if n.endswith(".forecast")}
+    errors = 0.3 * (np.arange(96) % 8 < 4)
+    data = changed(remade(ten_days, **forecasts), lambda _, forecast: forecast + errors)
+    env = lease(data, exchange_rate=3)
     planned, best = es_gym.solve(env, "scenario", scenarios=2), es_gym.solve(env)
     assert (planned.decisions == best.decisions).all()
     assert best.gain > 0
@@ -140,12 +144,6 @@ def test_stores_alone_earn_nothing_from_stations_or_from_a_flat_price(ten_days):
         env = es_gym.make("HybridPlanning-v0", dataset=dataset, rules="paper", **arguments)
         return env.unwrapped.market.stores_alone((0,), np.array([21.32, 15.81]))
 
-    flat = es_gym.Dataset(
-        ten_days.frame.assign(price=30.0),
-        name="flat",
-        currency="USD",
-        utc_offset_hours=-8,
-        sites=ten_days.sites,
-    )
+    flat = remade(ten_days, price=30.0)
     assert alone(flat) == pytest.approx(-1.144e6, abs=1500)  # table 2's investment
     assert alone(flat) < alone(ten_days) == pytest.approx(alone(ten_days, **SMALL))

@@ -41,6 +41,7 @@ class HybridMarket(Market[P]):
         self.ticks = self.stations.ticks
         self._tick_lists: list[list[float]] = [ticks.tolist() for ticks in self.ticks]
         self._daily_cost_per_mwh = params.annual_cost_per_mwh / 365
+        self._ones = np.ones(len(params.stations))  # a product with these is a quick sum
         self._remember = engine == "fast" and params.caches
         self._references: LRUCache[Episode, Settlement] = LRUCache(4096)
         self._operations: LRUCache[tuple[Episode, bytes], Floats] = LRUCache(10_000)
@@ -70,8 +71,8 @@ class HybridMarket(Market[P]):
 
     def quote(self, decision: Floats) -> Quote:
         """The ticks nearest to a decision."""
-        (rho_d, rho_h), (ticks_d, ticks_h) = decision, self._tick_lists
-        return _nearest(ticks_d, float(rho_d)), _nearest(ticks_h, float(rho_h))
+        (rho_d, rho_h), (ticks_d, ticks_h) = np.asarray(decision).tolist(), self._tick_lists
+        return _nearest(ticks_d, rho_d), _nearest(ticks_h, rho_h)
 
     def coefficients(self, quote: Quote) -> Floats:
         """The decision that a quote stands for."""
@@ -129,9 +130,9 @@ class HybridMarket(Market[P]):
         grid = table.places[:-1].reshape(-1, width, table.places.shape[1])[::skip, ::skip]
         profits = []
         for row, places in zip(rows, grid, strict=True):
-            rents = [self.stations.rents(day, row, columns) for day in days]
-            replies = table.stations[places[:, 1:]], table.operator[places[:, 0]]
-            profits.append(self._money(days, rents, *replies).profit)
+            rents = np.stack([self.stations.rents(day, row, columns) for day in days], axis=1)
+            stations = table.stations[places[:, 1:].reshape(len(columns), len(days), -1)]
+            profits.append(self._money(days, rents, stations, table.operator[places[:, 0]]).profit)
         gains: Floats = np.array(profits) - self._read(table, -1, days, None).profit
         return gains
 
@@ -164,43 +165,42 @@ class HybridMarket(Market[P]):
         price = self.price[list(days)] * (weights / weights.sum())[:, None]
         return settlement_values(self.params, price.ravel())
 
-    def _money(
-        self, days: Episode, rents: Sequence[Floats], stations: Floats, operator: Floats
-    ) -> Money:
-        """Everyone's money, from each day's rents and their replies as rows of a `Table`.
+    def _money(self, days: Episode, rents: Floats, stations: Floats, operator: Floats) -> Money:
+        """Everyone's money, from each day's rents and everyone's replies, as rows of a `Table`.
 
-        The arguments may have a leading axis, for several quotes at once.
+        `stations` has shape (days, stations, 8). All may have a leading axis, for several quotes at once.
         """
         rating, weights = self.stations.rating, self.weights(days).tolist()
-        paid: Any = 0.0
-        settled: Any = 0.0
-        for k, (rent, weight) in enumerate(zip(rents, weights, strict=True)):
-            own, scale = stations[..., k * len(rating) : (k + 1) * len(rating), :], weight * rating
-            paid = paid + (own[..., :-1] @ rent[..., None])[..., 0] * scale  # (2)
-            settled = settled + own[..., -1] * scale
-        follower_profit, market_result = settled - paid, operator.T[2]  # (1)
+        paid = (stations[..., :-1] @ rents[..., None])[..., 0]  # (2)
+        settled = stations[..., -1]
+        if weights == [1]:
+            paid, settled = paid[..., 0, :], settled[..., 0, :]
+        else:
+            paid, settled = weights @ paid, weights @ settled
+        paid, follower_profit = paid * rating, (settled - paid) * rating  # (1)
+        market_result = operator.T[2]
         if self.params.rules == "paper":
             market_result = market_result - follower_profit.sum(axis=-1)  # (23)
         cost = operator[..., :2].dot(self._daily_cost_per_mwh) * sum(weights)  # (20)-(21)
-        profit = paid.sum(axis=-1) + market_result - cost  # (19), (22)
+        profit = paid.dot(self._ones) + market_result - cost  # (19), (22)
         return Money(paid, follower_profit, market_result, cost, profit)
 
     def _account(
         self, days: Episode, quote: Quote | None, stations: Floats, operator: Floats
     ) -> Settlement:
-        rents = [self.stations.rent(day, quote or (0, 0)) for day in days]
+        rents = np.array([self.stations.rent(day, quote or (0, 0)) for day in days])
+        stations = stations.reshape(len(days), -1, stations.shape[1])
         paid, follower_profit, result, cost, profit = self._money(days, rents, stations, operator)
-        rating = self.stations.rating
         return Settlement(
             days,
-            stations.reshape(len(days), len(rating), -1)[..., :-1],
+            stations[..., :-1],
             paid,
             follower_profit,
             float(result),
             float(cost),
             float(profit),
             operator[:2],
-            rating,
+            self.stations.rating,
             partial(self.dispatch, days, quote),
         )
 
