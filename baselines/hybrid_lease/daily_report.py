@@ -30,8 +30,8 @@ def daily_game(
     progress: bool,
 ) -> None:
     """Add both tables, over every second test day. `arguments` are those of the planning game."""
-    given = {name: value for name, value in arguments.items() if name not in _PLANNING_ONLY}
-    given = {"tick": 0.2, "split": "test"} | given
+    given: dict[str, Any] = {"tick": 0.2, "split": "test"}
+    given |= {name: value for name, value in arguments.items() if name not in _PLANNING_ONLY}
 
     def market(**changes: Any) -> HybridLease:
         return cast(HybridLease, unwrap(es_gym.make("HybridLease-v0", **given | changes)).market)
@@ -97,6 +97,7 @@ def _moved(market: HybridLease, ours: Floats, theirs: Floats) -> dict[str, Any]:
         "gain": optima.mean(),
         "a day's change, mean": changes.mean(),
         "a day's change, largest": changes.max(),
+        "largest change at any quote": np.abs(theirs - ours).max(),
         "days whose best quote moves": int((before != after).any(axis=1).sum()),
         "move of rho_d, mean": np.abs(after - before)[:, 0].mean(),
         "move of rho_h, mean": np.abs(after - before)[:, 1].mean(),

@@ -16,6 +16,7 @@ from .daily_report import daily_game
 from .figures import figures
 from .game import MILLION, PAPER_PRICES, PAPER_WINDOW, Game
 
+_CENT = 0.01  # less money than this is a solver's rounding
 PAPER_TABLE_2 = {  # D MWh, H MWh, lease, net profit, profit without leasing
     "station 1": (19.15, 15.81, 0.617, 5.92, 5.83),
     "station 2": (11.49, 9.49, 0.370, 3.55, 3.50),
@@ -115,13 +116,13 @@ def _table_2(document: Document, rule: str, game: Game) -> None:
     )
     document.finding(
         f"The operator builds less than the stations lease in all ({rule} rules).",
-        best.built_mwh.sum() < best.largest_lease_mwh.sum(),
+        best.built_mwh.sum() < best.largest_lease_mwh.sum() - 1e-6,
         f"It builds {best.built_mwh.sum():.1f} MWh, against {best.largest_lease_mwh.sum():.1f}.",
     )
     unpenalised = game.varied(deviation_penalty=0).stores_alone(best.days, best.built_mwh)
     document.finding(
         f"The stores lose money without leasing, and make money with it ({rule} rules).",
-        alone < 0 < best.profit,
+        alone < -_CENT and best.profit > _CENT,
         f"Trading by themselves (5.2.1.2), the same stores make {alone / MILLION:.4f}, or "
         f"{unpenalised / MILLION:.4f} if no deviation is penalised. With leases the operator makes "
         f"{best.profit / MILLION:.4f}.",
@@ -131,7 +132,8 @@ def _table_2(document: Document, rule: str, game: Game) -> None:
 def _table_3(document: Document, rule: str, games: dict[str, Game]) -> None:
     def operator(result: Settlement, income: float, profit: float) -> tuple[float, ...]:
         money = np.array([result.storage_cost, income, profit]) / MILLION
-        return *result.built_mwh, *money, 100 * profit / (result.storage_cost or np.nan)
+        cost = result.storage_cost if result.storage_cost > _CENT else np.nan
+        return *result.built_mwh, *money, 100 * profit / cost
 
     table_3 = {k: operator(g.best, g.best.rents.sum(), g.best.profit) for k, g in games.items()}
     market, best = games["both stores"].market, games["both stores"].best

@@ -74,7 +74,8 @@ def tabulate(stations: Stations, operate: Operate, days: Episode, stride: int) -
     order = np.arange(quotes).reshape(len(rows), -1)
     order[1::2] = order[1::2, ::-1]
     numbers: dict[bytes, int] = {}
-    sets, their_quotes = [], []
+    sets: list[Answers] = []
+    their_quotes = []
     for at in [*order.ravel().tolist(), quotes]:
         places[at, 0] = number = numbers.setdefault(places[at, 1:].tobytes(), len(sets))
         if number == len(sets):
