@@ -69,13 +69,14 @@ def test_a_training_day_is_no_scenario_of_itself(ten_days):
 
 def test_if_every_day_has_the_same_errors_scenario_is_optimal(ten_days):
     forecasts = {n: 0.7 * ten_days.frame[n] for n in ten_days.frame if n.endswith(".forecast")}
-    errors = 0.3 * (np.arange(96) % 8 < 4)
+    errors = 0.05 * (np.arange(96) % 8 < 4)
     data = changed(remade(ten_days, **forecasts), lambda _, forecast: forecast + errors)
-    env = lease(data, exchange_rate=3)
+    env = lease(data, exchange_rate=3, tick=0.25)
+    env.reset(options={"date": "2020-03-09"})
     planned, best = es_gym.solve(env, "scenario", scenarios=2), es_gym.solve(env)
     assert (planned.decisions == best.decisions).all()
     assert best.gain > 0
-    assert (best.queries, planned.queries) == (2 * 24, 2 * 2 * 24)
+    assert (best.queries, planned.queries) == (2 * 96, 2 * 2 * 96)
 
 
 def test_queries_are_counted_and_the_papers_rule_stops_early(ten_days):

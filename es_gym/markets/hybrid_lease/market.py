@@ -7,7 +7,7 @@ from abc import abstractmethod
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from cachetools import LRUCache
@@ -168,7 +168,7 @@ class HybridMarket(Market[P]):
     def _money(self, days: Episode, rents: Floats, stations: Floats, operator: Floats) -> Money:
         """Everyone's money, from each day's rents and everyone's replies, as rows of a `Table`.
 
-        `stations` has shape (days, stations, 8). All may have a leading axis, for several quotes at once.
+        `stations` has shape (days, stations, 8). A leading axis on all three is for several quotes.
         """
         rating, weights = self.stations.rating, self.weights(days).tolist()
         paid = (stations[..., :-1] @ rents[..., None])[..., 0]  # (2)
