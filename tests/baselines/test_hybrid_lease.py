@@ -68,8 +68,8 @@ def test_a_training_day_is_no_scenario_of_itself(ten_days):
 
 
 def test_if_every_day_has_the_same_errors_scenario_is_optimal(ten_days):
-    forecasts = {n: 0.7 * ten_days.frame[n] for n in ten_days.frame if n.endswith(".forecast")}
-    errors = 0.05 * (np.arange(96) % 8 < 4)
+    forecasts = {n: 0.2 + ten_days.frame[n] / 2 for n in ten_days.frame if n.endswith(".forecast")}
+    errors = 0.1 * np.sin(np.arange(96))
     data = changed(remade(ten_days, **forecasts), lambda _, forecast: forecast + errors)
     env = lease(data, exchange_rate=3, tick=0.25)
     env.reset(options={"date": "2020-03-09"})
