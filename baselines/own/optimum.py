@@ -65,7 +65,7 @@ def rough_optimum(task: Task[OwnMarket]) -> Plan:
     return Plan([day.prices for day in days])
 
 
-@knows("model")
+@knows("observation")
 def constant(task: Task[OwnMarket]) -> Plan:
     """The prices that gain most over a sample of training days, each with a draw of any costs."""
     market = task.market

@@ -78,7 +78,7 @@ def kkt(task: Task[Services], *, seconds: Seconds = 60.0) -> Plan:
     return Plan(decisions, "exact" if all(proven) else "best-known", sum(bounds), details)
 
 
-@knows("model")
+@knows("observation")
 def constant(task: Task[Services]) -> Plan:
     """The mark-ups for each service and block that gain most over the training split."""
     market = _daily(task.market, commitment=False)

@@ -162,7 +162,7 @@ def test_constant_is_the_best_price_for_the_training_days(split, market, ten_day
 )
 def test_a_baseline_that_reads_unobserved_series_says_so(observed, knows, market):
     env = market(farm, series=series, observed=observed)()
-    wanted = {"optimal": knows, "woa": knows, "constant": "model", "random": "observation"}
+    wanted = {"optimal": knows, "woa": knows, "constant": "observation", "random": "observation"}
     options = {"woa": {"population": 4, "iterations": 1}}
     assert {
         name: es_gym.solve(env, name, **options.get(name, {})).knows for name in wanted
