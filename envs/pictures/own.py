@@ -40,7 +40,7 @@ def draw(
     _series(series, market, day)
     for axis in (gains, bought, series):
         if axis.get_legend_handles_labels()[0]:
-            axis.legend(fontsize="small")
+            axis.legend(fontsize="small", ncols=2 if axis is bought else 1)
     figure.suptitle(literal(f"{market.name} on {market.dataset.dates[day]}"))
 
 
@@ -90,6 +90,8 @@ def _bought(axis: Axes, market: OwnMarket, runs: Sequence[Run]) -> None:
         total = runs[0][2].detail.bought.sum(axis=0).ravel()
         axis.stairs(total, baseline=None, color="0.25", linewidth=1.8, label="all, at the optimum")
     axis.use_sticky_edges = False
+    bottom, top = axis.get_ylim()
+    axis.set_ylim(top=top + 0.4 * (top - bottom))  # room for the legend
 
 
 def _series(axis: Axes, market: OwnMarket, day: int) -> None:

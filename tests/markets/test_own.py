@@ -116,6 +116,8 @@ SHARED = cp.Variable(name="common", bounds=[0, 1])
         (lambda x, day: Follower(x[0], day["price"] @ cp.abs(x)), "'price' can be of either sign"),
         (lambda x, day: Follower(x[0], 0, [x <= 1, cp.abs(x) >= 1]), r"constraints\[1\] is not"),
         (lambda x, day: Follower(x[0] * x[1]), "buys is not convex"),
+        (lambda x, day: Follower(x[0], x @ x), "cost is not convex.*cp.sum_squares"),
+        (lambda x, day: Follower(x[0], 0, [x <= day["wind"].value]), "without `.value`"),
         (lambda x, day: Follower(x[0], cp.norm(x - 1)), "not a linear or quadratic"),
         (lambda x, day: Follower(x[0], 0, [cp.sum_squares(x) <= 1]), "not a linear or quadratic"),
         (lambda x, day: Follower(cp.Variable(integer=True, name="n")), "has integers in n"),
@@ -147,6 +149,38 @@ def test_a_bad_model_is_named_with_its_cause(model, message, market):
         market(block(30, 2), faulty, series=rows)()
 
 
+def test_a_private_limit_is_checked_at_its_ends_on_every_day(market):
+    def capped(day):
+        x = cp.Variable()
+        return Follower(x, 0, [x >= day["need"], x <= day["cap"]])
+
+    def rows(data):
+        return {"need": np.where(np.arange(len(data)) == 8, 9, 1)}
+
+    make = market(capped, series=rows, private={"cap": (8, 20)})
+    with pytest.raises(es_gym.InputError, match="'capped' on 2020-03-16 with cap=8 is infeasible"):
+        make()
+    assert offered(make(private={"cap": (9, 20)}), 10)["gain"] > 0
+
+
+@pytest.mark.parametrize("engine", ["fast", "cvxpy"])
+def test_a_series_may_bound_a_variable(engine, market, ten_days):
+    def buyer(day):
+        x = cp.Variable(4, bounds=[0, day["wind"]])
+        return Follower(x, -50 * cp.sum(x))
+
+    env = market(buyer, series=series)(engine=engine)
+    for day in (0, 8):
+        bought = offered(env, [10] * 4, date=str(ten_days.dates[day]))["bought"][0]
+        assert bought == pytest.approx(series(ten_days)["wind"][day], abs=1e-4)
+
+
+def gappy(data):
+    rows = np.ones((len(data), 4))
+    rows[8, 2] = np.nan
+    return {"a": rows}
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -174,6 +208,9 @@ def test_a_bad_model_is_named_with_its_cause(model, message, market):
         ({"series": series, "observed": "price"}, "a list of"),
         ({"series": series, "observed": ["prices"]}, "did you mean 'price'"),
         ({"series": series, "private": {"wind": (0, 1)}}, "name of a private cost"),
+        ({"series": gappy}, r"'a' must be finite, but holds nan on 2020-03-16, at index \[8, 2\]"),
+        ({"private": {"a": (0, 1)}}, "no follower reads the private cost 'a'"),
+        ({"private": {"a": (0, 1)}, "observed": ["a"]}, "private cost, and cannot be observed"),
         ({"private": {"a": 3}}, "a pair"),
         ({"private": ["a"]}, "private must be a dict"),
         ({"days": 10**6}, "invalid days"),

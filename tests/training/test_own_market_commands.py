@@ -6,9 +6,11 @@ import sys
 
 import minari
 import pytest
+from distributed import LocalCluster
 
 from es_gym import registry
 from es_gym.training.agents.runs import Run
+from es_gym.training.benchmark import benchmark
 from tests.training.small import gains
 
 # A buyer who values a unit at 10 buys (10 - price) / 2 of them. The best price, 5, gains 12.5.
@@ -76,3 +78,30 @@ def test_a_run_finds_its_market_again(stall, cli, tmp_path):
     (tmp_path / "stall.py").write_text(SOURCE.replace("10 * amount", "9 * amount"))
     forget()
     assert "Stall-v0 has been edited" in cli("train --resume", run.folder)[2]
+
+
+def test_a_benchmark_on_a_cluster_finds_the_market(tmp_path, monkeypatch, ten_days_folder):
+    """The worker is a process of its own, which has only the id and the file."""
+    (tmp_path / "stall.py").write_text(SOURCE)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(host="127.0.0.1", **options) as cluster:
+        try:
+            results = benchmark(
+                ["stall:Stall-v0"],
+                ["constant", "random"],
+                seeds=1,
+                folder=tmp_path / "out",
+                arguments={"dataset": ten_days_folder},
+                scheduler=cluster.scheduler_address,
+            )
+        finally:
+            forget()
+    assert results.failures == []
+    found = {job["method"]: [one["gain"] for one in job["episodes"]] for job in results.jobs}
+    best = [12.5] * len(found["optimal"])
+    assert found["optimal"] == pytest.approx(best, rel=1e-3)
+    assert found["constant"] == pytest.approx(best, rel=1e-3)
+    assert 0 < sum(found["random"]) < sum(best)
+    assert (tmp_path / "out" / "report.html").is_file()

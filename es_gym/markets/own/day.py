@@ -40,18 +40,25 @@ def read_series(definition: Definition, dataset: Dataset) -> Mapping[str, Floats
     given = {} if definition.series is None else call(definition.series, dataset, who)
     if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
         raise InputError(f"{who} must return a dict of arrays by name, not {type(given).__name__}")
-    series = {name: numbers(values, f"{who} {name!r}") for name, values in given.items()}
+    series = {name: numbers(rows, f"{who} {name!r}", finite=False) for name, rows in given.items()}
     for name, values in series.items():
         if values.shape[:1] != (len(dataset),) or values.ndim > 3 or not values.size:
             raise InputError(
                 f"{who} {name!r} has shape {values.shape}, but needs a number, a vector or a "
                 f"matrix for each of the {len(dataset)} days of {dataset.name!r}"
             )
+        if len(holes := np.argwhere(~np.isfinite(values))):
+            raise InputError(
+                f"{who} {name!r} must be finite, but holds {values[tuple(holes[0])]} on "
+                f"{dataset.dates[holes[0, 0]]}, at index {holes[0].tolist()}"
+            )
         if name in definition.private:
             raise InputError(f"{who} {name!r} has the name of a private cost")
     if sum(values[0].size for values in series.values()) > MOST_NUMBERS:
         raise InputError(f"{who} hold more than {MOST_NUMBERS:,} numbers a day")
     for name in set(definition.observed or ()) - series.keys():
+        if name in definition.private:
+            raise InputError(f"{definition.id}: {name!r} is a private cost, and cannot be observed")
         raise InputError(f"{definition.id}: observed has an {_unknown(name, series)}")
     return FrozenDict(series)
 

@@ -113,13 +113,13 @@ def named_followers(followers: object) -> Mapping[str, Builder]:
     return FrozenDict(zip(names, builders, strict=True))
 
 
-def numbers(value: object, what: str) -> Floats:
-    """A read-only array of finite numbers."""
+def numbers(value: object, what: str, *, finite: bool = True) -> Floats:
+    """A read-only array of numbers."""
     try:
         array = np.array(value, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{what} must be a number or an array of numbers") from None
-    if not np.isfinite(array).all():
+    if finite and not np.isfinite(array).all():
         raise InputError(f"{what} must be finite, but holds NaN or infinity")
     return frozen(array)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import MulExpression
 
 from ...errors import InputError
 from ...solvers.rewrite import with_constants
@@ -106,7 +107,10 @@ def _check_numbers(problem: cp.Problem, who: str) -> None:
     for constant in problem.constants():
         values = constant.value if isinstance(constant.value, np.ndarray) else constant.value.data
         if not np.isfinite(values).all():
-            raise InputError(f"{who} holds NaN or infinity: leave out a limit that does not apply")
+            raise InputError(
+                f"{who} holds NaN or infinity: leave out a limit that does not apply, and write "
+                "day[name] without `.value`"
+            )
 
 
 def _check_convex(problem: cp.Problem, who: str) -> None:
@@ -121,4 +125,12 @@ def _check_convex(problem: cp.Problem, who: str) -> None:
                 if parameter.name() != PRICES and parameter.sign == "UNKNOWN"
             ]
             hint = f". Note that {', '.join(signed)} can be of either sign" if signed else ""
+            if any(map(_multiplies_variables, part.args)):
+                hint = ". It multiplies variables: write a square as cp.square or cp.sum_squares"
             raise InputError(f"{who}: {name} is not convex by CVXPY's rules (DCP){hint}")
+
+
+def _multiplies_variables(node: cp.Expression) -> bool:
+    if isinstance(node, MulExpression) and all(factor.variables() for factor in node.args):
+        return True
+    return any(map(_multiplies_variables, node.args))

@@ -87,6 +87,7 @@ class OwnMarket(Market[OwnParams]):
         self.high = self._per_price(definition.high, "prices")
         self.unit_cost = self._per_price(definition.unit_cost, "unit_cost")
         self._check_convex_buys()
+        self._check_costs_are_read()
         self.digest = digest_of(
             [responder.digest for responder in self._responders],
             [dict(self.series), dict(ranges), self.low, self.high, self.unit_cost],
@@ -240,12 +241,26 @@ class OwnMarket(Market[OwnParams]):
                     "a price nor unit_cost is negative"
                 )
 
+    def _check_costs_are_read(self) -> None:
+        read = {p.name() for each in self._responders for p in each.model.problem.parameters()}
+        for name in sorted(self._costs.keys() - read):
+            raise InputError(
+                f"{self.name}: no follower reads the private cost {name!r}: use day[{name!r}]"
+            )
+
     def _check_every_day(self) -> bool:
         """Raise now, and not hours into training, if a follower has no answer on some day."""
-        cases = [(self._date(day), self.values(day)) for day in range(len(self.dataset))]
-        for name, ends in self._cost_ranges().items():
-            cases += [(f"{cases[0][0]} with {name}={x:g}", cases[0][1] | {name: x}) for x in ends]
+        days = [(self._date(day), self.values(day)) for day in range(len(self.dataset))]
+        ranges = self._cost_ranges()
         for responder in self._responders:
+            problem, cases = responder.model.problem, list(days)
+            limits = {p.name() for limit in problem.constraints for p in limit.parameters()}
+            for name in sorted(ranges.keys() & {p.name() for p in problem.parameters()}):
+                cases += [
+                    (f"{date} with {name}={end:g}", values | {name: end})
+                    for date, values in (days if name in limits else days[:1])
+                    for end in ranges[name]
+                ]
             for where, values in cases:
                 for prices in (self.low, self.high):
                     responder.check(values | {PRICES: self._seen(responder, prices)}, where)
