@@ -31,6 +31,9 @@ class PrivateEnv(MarketEnv[Any]):
     far. Each is divided by a typical size, and is 0 before the first step.
     """
 
+    _sums: Floats
+    """The totals of the scaled decisions and sales, after each step."""
+
     @property
     def private(self) -> Mapping[str, float]:
         """The episode's drawn costs by name. They are for analysis: a policy must not read them."""

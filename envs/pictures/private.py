@@ -31,7 +31,7 @@ def draw(
     """Draw the steps so far. The informed optimum is shown for those alone."""
     done, names = len(history), market.decision_names
     shown = np.unique(np.linspace(0, len(names) - 1, _MOST_PRICES).round().astype(int))
-    top, bottom = figure.subfigures(2, 1)
+    top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
     prices = top.subplots(1, len(shown), squeeze=False)[0]
     distance, sales, gains = bottom.subplots(1, 3)
     edges, steps = np.arange(done + 1), np.arange(done) + 0.5

@@ -79,7 +79,8 @@ def plan(request: Request) -> list[Job]:
 
 
 def _jobs(request: Request, env: str) -> Iterator[Job]:
-    rungs = {name: {} for name in registry.methods(env)} | ladder(env)
+    rungs: dict[str, dict[str, Any]] = {name: {} for name in registry.methods(env)}
+    rungs |= ladder(env)
     asked = [*(request.methods or [*ladder(env), *USUAL_ALGORITHMS]), "optimal"]
     methods = list(dict.fromkeys(asked))
     others = [name for name in methods if name not in rungs and name not in ALGORITHMS]

@@ -44,7 +44,7 @@ _SCALED = {
     "Partition-v0": "plants",
     "Contracts-v0": "users",
 }
-_PARALLEL_STEPS = 3000
+_PARALLEL_STEPS = 6400
 """Training steps on several cores, for each of the `seconds`."""
 
 

@@ -57,7 +57,8 @@ class ServicesPrivate(PrivateMarket[ServicesParams], Services):
         params = self.params
         ratings = ("discharge_mw", "regulation_mw", "reserve_mw")
         most = [max(column(params.stores, rating).sum(), 1e-3) for rating in ratings]
-        return np.repeat(most, params.blocks) * params.hours / params.blocks / 2
+        scale: Floats = np.repeat(most, params.blocks) * params.hours / params.blocks / 2
+        return scale
 
     @property
     def decision_scale(self) -> Floats:

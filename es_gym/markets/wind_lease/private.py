@@ -60,7 +60,7 @@ class WindLeasePrivate(PrivateMarket[WindLeaseParams], WindLease):
     @property
     def ranges(self) -> Mapping[str, Range]:
         return {
-            f"{farm}_{cost}": Range(*getattr(self.params, f"{cost}_range"), log=True)
+            f"{farm}_{cost}": Range(*getattr(self.params, f"{cost}_range"))._replace(log=True)
             for farm in self.follower_names
             for cost in ("shortfall_cost", "curtailment_cost")
         }
