@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -35,6 +36,8 @@ def test_code_blocks(page, tmp_path):
                     build_parser().parse_args(shlex.split(line, comments=True)[1:])
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for shell, script in ((sys.executable, scripts["python"]), ("bash", scripts["sh"])):
+        if not script:
+            continue
         done = subprocess.run(
             [shell, "-ec" if shell == "bash" else "-c", script],
             cwd=tmp_path,
@@ -56,6 +59,19 @@ def test_links_lead_to_files(page):
 @pytest.mark.parametrize("row", registry.TABLE, ids=lambda row: row.id)
 def test_every_parameter_and_baseline_is_documented(row):
     env_type = registry.load(row.env)
-    text = "".join(page.read_text("utf-8") for page in PAGES if page.stem == env_type.pictures)
+    stems = {getattr(base, "pictures", None) for base in env_type.__mro__}
+    text = "".join(page.read_text("utf-8") for page in PAGES if page.stem in stems)
     names = [*env_type.market_type.params_type.model_fields, *registry.methods(row.id)]
     assert [name for name in names if f"`{name}`" not in text] == []
+
+
+def test_every_page_is_in_the_sites_navigation():
+    navigation = (ROOT / "zensical.toml").read_text("utf-8")
+    names = [page.relative_to(ROOT / "docs").as_posix() for page in PAGES[1:]]
+    assert [name for name in names if f'"{name}"' not in navigation] == []
+
+
+def test_the_tables_are_those_of_the_measured_results():
+    pages = runpy.run_path(str(ROOT / "docs" / "results" / "tables.py"))["pages"]()
+    stale = [page.name for page, text in pages.items() if page.read_text("utf-8") != text]
+    assert stale == [], "run: python docs/results/tables.py"
