@@ -130,7 +130,7 @@ check.blocking(blocking)
 # %% [markdown]
 # We try three rules. The last is from the paper behind this market (Zhi et al. 2023,
 # [doi:10.3390/su152215849](https://doi.org/10.3390/su152215849)). It gives more to a store with a
-# small share of the operating costs and of the regulation capacity.
+# small share of the operating costs and of the regulation mileage factors.
 
 # %%
 rules = {
