@@ -100,7 +100,7 @@ class PartitionEnv(MarketEnv[Partition]):
     >>> _ = env.reset(options={"date": "2020-03-10"})
     >>> for hour in range(24):
     ...     *_, info = env.step(env.unwrapped.encode([2, 2, 1]))
-    >>> info["settlement"]["deal"]
+    >>> info["settlement"].get("deal")
     True
     """
 

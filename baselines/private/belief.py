@@ -34,7 +34,9 @@ class Belief:
         self, planner: Planner, particles: int, moves: int, rng: np.random.Generator
     ) -> None:
         self._planner, self._moves, self._rng = planner, moves, rng
-        self._points: Floats = qmc.Halton(len(planner.task.market.ranges), seed=rng).random(particles)
+        self._points: Floats = qmc.Halton(len(planner.task.market.ranges), seed=rng).random(
+            particles
+        )
         self._errors = np.zeros(particles)
 
     def likeliest(self, number: int) -> Floats:
