@@ -60,12 +60,16 @@ def modes(document: Document, study: Study, books: Books) -> None:
         f"Net CNY a day with weekly contracts: {by_mode({m: net[m, 7] for m in MODES})}.",
     )
     leads = {mode: min(net[2, n] - net[mode, n] for n in lengths) for mode in (1, 3, 4, 5)}
-    document.finding(
-        "Energy contracts for the whole period (mode 2) earn more than any other mode.",
-        all(above(net[2, n], net[mode, n]) for mode in leads for n in lengths),
-        f"Mode 2's smallest lead, in CNY a day, over {by_mode(leads)}. Modes 2 and 3 are the "
-        "same unless a throughput limit binds.",
-    )
+    claim = "Energy contracts for the whole period (mode 2) earn more than any other mode."
+    evidence = f"Mode 2's smallest lead, in CNY a day, over {by_mode(leads)}."
+    unbeaten = [m for m in leads if not all(above(net[2, n], net[m, n]) for n in lengths)]
+    if unbeaten == [3]:  # mode 2's limit is the looser one, so this is a tie
+        document.text(
+            f"Not decided: {claim} {evidence} Modes 2 and 3 tie, as they must unless a throughput "
+            "limit binds."
+        )
+    else:
+        document.finding(claim, not unbeaten, evidence)
     _tight_limit(document, study, books[3, 7])
 
 
@@ -144,26 +148,21 @@ def users(document: Document, study: Study, books: Books) -> None:
         "costs it nothing.",
         pd.DataFrame(rows, columns=["users", "mode", "source", "fees", "rent", "total"]),
     )
-    evidence = {kind: f"CNY a day for {kind}: {by_mode(paid)}." for kind, paid in totals.items()}
+    evidence = " ".join(f"CNY a day for {kind}: {by_mode(paid)}." for kind, paid in totals.items())
     in_full = {mode: _cost_in_full(study, mode, books[mode, length]) for mode in (1, 2, 3, 5)}
     document.finding(
         "Users pay most under real-time rental alone.",
         all(above(paid[5], paid[mode]) for paid in totals.values() for mode in (1, 2, 3)),
-        " ".join(evidence.values()) + " If the pool had to serve all demand, the users together "
+        f"{evidence} If the pool had to serve all demand, the users together "
         f"would pay: {by_mode(in_full)}.",
     )
-    if pv := totals.get("pv"):
-        document.finding(
-            "Of the three contracts, PV users pay least under a capacity contract.",
-            above(min(pv[2], pv[3]), pv[1]),
-            evidence["pv"],
-        )
-    if wind := totals.get("wind"):
-        document.finding(
-            "Wind users pay less under either energy contract than under a capacity contract.",
-            above(wind[1], max(wind[2], wind[3])),
-            evidence["wind"],
-        )
+    document.text(
+        "Not decided: PV users pay least under a capacity contract, and wind users less under "
+        "either energy contract. The order above follows from our fee for an energy contract, "
+        f"which is {study.market.params.energy_premium:g} times a capacity contract's. The paper "
+        "sets that fee by (10), and in its table VII wind users' contracts cost less in modes 2 "
+        "and 3 than in mode 1."
+    )
 
 
 def _cost_in_full(study: Study, mode: int, book: Accounts) -> float:

@@ -52,8 +52,9 @@ def build(*, quick: bool, progress: bool, **arguments: Any) -> Document:
         if rule == rules[0]:
             dataset = game.market.dataset
             document.text(
-                "The paper is doi:10.3389/fenrg.2023.1273929. Its data is not public, so compare "
-                f"findings, not digits. Ours is {dataset.name}, with the typical days "
+                "The paper is doi:10.3389/fenrg.2023.1273929. It uses NREL and PJM data, but "
+                "names no sites or dates, so compare findings, not digits. "
+                f"Our data is {dataset.name}, with the typical days "
                 f"{', '.join(str(dataset.dates[day]) for day in game.best.days)}. "
                 "Money is in millions of USD a year."
             )
@@ -144,6 +145,10 @@ def _table_3(document: Document, rule: str, games: dict[str, Game]) -> None:
         "table_3" if rule == "paper" else f"table_3_{rule}",
         caption,
         _beside(names, table_3, PAPER_TABLE_3),
+    )
+    document.text(
+        "The paper's tables 3 and 4 suggest that it kept nearly the same prices for one store "
+        "alone. So the verdicts that compare one store with both may depend on our choosing afresh."
     )
     profits, returns = ({case: row[k] for case, row in table_3.items()} for k in (4, 5))
     document.finding(

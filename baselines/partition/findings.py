@@ -61,12 +61,16 @@ def _money(study: Study, dynamic: str) -> Iterator[Finding]:
     yield earns_more(
         study, "Partition by need earns more than partition by rating.", dynamic, "fixed"
     )
-    before, after = (float(study.lease_prices(name)[-1]) for name in ("fixed", dynamic))
+    before, after = (study.lease_prices(name)[:-1] for name in ("fixed", dynamic))
+    changes = ", ".join(
+        f"{plant} from {old:,.0f} to {new:,.0f}"
+        for plant, old, new in zip(study.market.follower_names, before, after, strict=True)
+    )
     yield Finding(
-        "Lease prices are higher under partition by need.",
-        after > before and study.deals("fixed") > 0,
-        f"The mean goes from {before:,.0f} to {after:,.0f} CNY/MWh, on {study.deals('fixed')} and "
-        f"{study.deals(dynamic)} days with a deal.",
+        "Each plant's lease price is higher under partition by need.",
+        bool((after > before).all()) and study.deals("fixed") > 0,
+        f"The means in CNY/MWh go: {changes}. Each scenario's mean covers its own days with a "
+        f"deal: {study.deals('fixed')} by rating, and {study.deals(dynamic)} by need.",
     )
 
 

@@ -1,9 +1,9 @@
 """The paper's operation problem (38)-(39) as printed, on which the report's verdicts rest.
 
 The market departs from it in ways that keep its zones linear and apart. Here units take their
-energy along when they change hands, the level at midnight is free, output above the band is fined,
-a plant's zone charges or discharges in an hour but not both, and the operator bears the leased
-zones' running cost. Only the sign of the flow is mended.
+energy along when they change hands, the day ends at the level at which it began (20), which may be
+any level, output above the band is fined, a plant's zone charges or discharges in an hour but not
+both, and the operator bears the leased zones' running cost. Only the sign of the flow is mended.
 
 With its binaries the problem can take minutes a day, since wasting energy in the store avoids
 fines. So it is solved without them, which bounds its value, and again with each hour's binary set

@@ -83,7 +83,8 @@ def _market(document: Document, study: Study, optima: Sequence[Solution]) -> Non
         f"Under the fixed rule the plants gain {(after - before)[:-1].sum():,.0f} CNY a day, and "
         f"the operator's value before payments goes from {before[-1]:,.0f} to {after[-1]:,.0f}. "
         f"The paper's operator keeps {(profit or 0) + (payment or 0):,.0f}: its profit less the "
-        "payments of table IV. Yet (8) leases every unit, which leaves (31) and (33) none."
+        "payments of table IV. Section III and (30) let spare capacity earn, yet (8) and figure 5 "
+        "lease every unit, which leaves (31) and (33) none."
     )
     claim = "An hourly partition can earn more than any fixed one."
     document.finding(**vars(earns_more(study, claim, "optimal", "best fixed")))

@@ -23,6 +23,7 @@ from .study import CASES, CLEARLY, Run, Study, percent
 
 _PAPER_BENEFITS = {1: 2.67e5, 2: 2.82e5, 3: 3.95e5, 4: 4.69e5}  # table 3
 _PAPER_UTILISATION = 0.6887
+_TOO_CLOSE = 0.05  # a smaller relative gap in utilisation may come from our divisor in (31)
 _RATINGS = (0.25, 0.5, 1.0, 1.5, 2.0, 3.0)
 _RISK = " The paper puts the fall down to a cost of risk, which none of its equations has."
 
@@ -45,6 +46,11 @@ def build(*, quick: bool = False, progress: bool = False, **arguments: Any) -> D
             "the mark-ups paid. Each is the best known, and is shown with a proven bound where one "
             "helps. Revenue (13) is the gain plus the stores' operating costs, which the users "
             "also pay."
+        )
+        document.text(
+            f"The verdicts are for a peak load of {study.market.params.peak_load_mw:g} MW alone. "
+            "Services-v0 has 18 MW, at which the stores often only burn a surplus, and "
+            "--set peak_load_mw=30 gives Services-v1."
         )
         cases = {case: study.run(services=offered) for case, offered in CASES.items()}
         _prices(document, study, cases[4])
@@ -84,7 +90,8 @@ def _participation(document: Document, cases: dict[int, Run]) -> None:
         "Utilisation (31) is the mean hourly change in the stores' state of charge. In our model "
         "regulation and reserve hold headroom and move no energy. In the paper's (17) they pass "
         "through the store like a charge and a discharge, and lose energy. The verdicts use "
-        "'utilisation by (17)', which counts that loss on our dispatch."
+        "'utilisation by (17)', which counts that loss on our dispatch. Both columns divide by a "
+        "store's usable energy, where (31) divides by its upper limit."
     )
     rows = [
         {
@@ -116,12 +123,16 @@ def _participation(document: Document, cases: dict[int, Run]) -> None:
             f"{more.gain:,.0f} against {less.gain:,.0f}; we ask for 1% more.",
         )
     two, three, four = (cases[case].paper_utilisation for case in (2, 3, 4))
-    document.finding(
-        "Utilisation (31) is higher with all three services than with two.",
-        four > CLEARLY * max(two, three),
+    claim = "Utilisation (31) is higher with all three services than with two."
+    evidence = (
         f"{four:.2%} against {two:.2%} with regulation and {three:.2%} with reserve; we ask for "
-        "1.01 times as much. The paper's margins are 37.3% and 3.2%.",
+        f"a difference of {_TOO_CLOSE:.0%}. The paper's margins are 37.3% and 3.2%."
     )
+    rival = max(two, three)
+    if abs(four - rival) <= _TOO_CLOSE * rival:
+        document.text(f"Too close to call: {claim} {evidence}")
+    else:
+        document.finding(claim, four > rival, evidence)
 
 
 def _penetration(document: Document, ratings: Sequence[float], sweep: Sequence[Run]) -> None:

@@ -144,7 +144,10 @@ class Study:
 
 
 def paper_utilisation(params: ServicesParams, answer: Day) -> float:
-    """Utilisation (31) with each hour's change in energy taken from (17) as it is printed."""
+    """Utilisation (31) with each hour's change in energy taken from (17) as it is printed.
+
+    Like the market, it divides by a store's usable energy, where (31) has its upper limit.
+    """
     stores, held = params.stores, answer.sold[1:].sum(axis=0)
     stored = column(stores, "charge_efficiency") * (answer.dispatch["charge_mw"] + held)
     drawn = (answer.dispatch["discharge_mw"] + held) / column(stores, "discharge_efficiency")

@@ -298,6 +298,9 @@ def test_the_report(ten_days, tmp_path):
     assert money["payment"].abs().min() > 0
     paid = prices["price"] * energy["leased"]
     assert paid.tolist() == pytest.approx(money["payment"].tolist()[:-1])
+    fixed = document.tables["figure_7_printed"].query("scenario == 'fixed'")["price"]
+    dearer = (prices["price"].to_numpy() > fixed.to_numpy()).all()
+    assert verdicts["Each plant's lease price is higher under partition by need."] == dearer
     assert document.findings[-1].holds
 
 

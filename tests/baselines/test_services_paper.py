@@ -130,6 +130,9 @@ def test_the_quick_report(ten_days, tmp_path):
     verdicts = {finding.claim: finding.holds for finding in document.findings}
     together = cases["gain"][3] > 1.01 * shares.loc["total", "competing"]
     assert verdicts["The fleet earns more together than its stores earn apart."] == together
+    _, two, three, four = cases["utilisation by (17), %"]
+    close = abs(four / max(two, three) - 1) <= 0.05
+    assert ("Too close to call: Utilisation" in document.html()) == close
 
 
 @pytest.mark.parametrize(

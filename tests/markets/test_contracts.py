@@ -226,7 +226,9 @@ def test_the_quick_report(ten_days, tmp_path):
     net = (ours["revenue"] - ours["grid cost"]) / 7 - ours["storage cost a day"]
     assert net.to_numpy() == pytest.approx(ours["net a day"].to_numpy())
     assert (document.tables["information"]["value of perfect information"] >= 0).all()
-    assert len(document.findings) == 14
+    assert len(document.findings) == 11
+    assert "Not decided: Energy contracts for the whole period" in document.html()
+    assert "Not decided: PV users pay least" in document.html()
     chosen = es_gym.solve(make(ten_days), "saa", samples=10).decisions.sum()
     assert ours["contracts MWh"].iloc[0] == pytest.approx(chosen, abs=1e-4)
     wear = document.tables["wear"].set_index("wear is")["wear CNY a day"]
