@@ -13,7 +13,7 @@ from scipy.stats import qmc
 
 from es_gym.arrays import Floats
 from es_gym.cache import cached
-from es_gym.markets.base import Market
+from es_gym.markets.base import Episode, Market
 from es_gym.queries import count, tally
 from es_gym.solution import Plan, Task, knows
 
@@ -43,6 +43,36 @@ def fitted(market: Market[Any], name: Any, fit: Callable[[], ArrayLike]) -> Floa
     values, queries = cached(["fitted", market.key(), market.dataset.split("train"), name], counted)
     count(0, fit_queries=queries)
     return np.array(values, dtype=float)
+
+
+def constant_by_trial(
+    task: Task[Market[Any]],
+    cases: Callable[[], list[tuple[Market[Any], Episode, int]]],
+    *,
+    samples: int,
+    evaluations: int,
+) -> Plan:
+    """The one decision that gains most over some cases, by `best_in_box` on the action coding.
+
+    A case is a market, an episode, and the number of steps to play. `evaluations` is for each
+    number of an action.
+    """
+    size = task.action_size
+
+    def fit() -> Floats:
+        tried = cases()
+
+        def gain(unit: Floats) -> float:
+            count(sum(steps for *_, steps in tried))
+            decision = task.decode(2 * unit - 1)
+            plays = (market.replay(days, [decision] * steps) for market, days, steps in tried)
+            return sum(outcome.gain for outcomes in plays for outcome in outcomes)
+
+        best = best_in_box(gain, size, samples=samples, evaluations=evaluations * size)
+        return task.decode(2 * best - 1)
+
+    coding = [task.decode(np.full(size, action)) for action in (-1, -0.5, 0, 0.5, 1)]
+    return Plan([fitted(task.market, ["constant", coding], fit)] * task.market.steps)
 
 
 def best_in_box(

@@ -52,18 +52,21 @@ def warn_if_unscaled(policy: Any, env: Any, seen: list[Any]) -> None:
     last observation that lies outside the range of `seen`, where the other does not.
     """
     last, original = (getattr(policy, name, None) for name in ("_last_obs", "_last_original_obs"))
-    if not isinstance(original, np.ndarray) or _own_normaliser(policy) or _normaliser(env):
+    if not isinstance(original, np.ndarray) or _own_normaliser(policy) or normaliser(env):
         return
-    if hasattr(policy, "replay_buffer"):
+    doubt = "seems to have been"
+    if hasattr(policy, "replay_buffer") and last is None:  # giving it an environment wipes that
+        doubt = "may have been"
+    elif hasattr(policy, "replay_buffer"):
         low, high = np.min(seen, axis=0), np.max(seen, axis=0)
 
         def strays(values: Any) -> int:
             return int(np.count_nonzero((values < low - 1e-3) | (values > high + 1e-3)))
 
-        if last is None or strays(last) - strays(original) < max(2, 0.15 * original.size):
+        if strays(last) - strays(original) < max(2, 0.15 * original.size):
             return
     warnings.warn(
-        "this model seems to have been trained behind a VecNormalize, which is missing. If that "
+        f"this model {doubt} trained behind a VecNormalize, which is missing. If that "
         "scaled observations, the score is wrong: pass VecNormalize.load(path, envs) as the "
         "environment",
         ScoreWarning,
@@ -105,15 +108,15 @@ def _same(one: gym.Space[Any], other: gym.Space[Any]) -> bool:
 def _model(model: Any, env: Any) -> Act:
     """A model acts deterministically, and carries its recurrent state through the episode."""
     scale = _scaling(model, env)
-    if "state" not in inspect.signature(model.predict).parameters:
+    taken = inspect.signature(model.predict).parameters
+    if "state" not in taken:
         return lambda observation: model.predict(scale(observation), deterministic=True)[0]
-    state, starts = None, np.ones(1, dtype=bool)
+    memory = {"state": None, "episode_start": np.ones(1, dtype=bool)}
 
     def act(observation: Any) -> Any:
-        nonlocal state, starts
-        memory = {"state": state, "episode_start": starts}
-        action, state = model.predict(scale(observation), deterministic=True, **memory)
-        starts = np.zeros(1, dtype=bool)
+        given = {name: value for name, value in memory.items() if name in taken}
+        action, state = model.predict(scale(observation), deterministic=True, **given)
+        memory.update(state=state, episode_start=np.zeros(1, dtype=bool))
         return action
 
     return act
@@ -121,17 +124,19 @@ def _model(model: Any, env: Any) -> Act:
 
 def _scaling(model: Any, env: Any) -> Act:
     """What a model's own `VecNormalize` must still do to the environment's observations."""
-    own, given = _own_normaliser(model), _normaliser(env)
+    own, given = _own_normaliser(model), normaliser(env)
+    scaling = [one for one in (own, given) if one is not None and one.norm_obs]
+    fresh = any(getattr(one.obs_rms, "count", 1) < 1 for one in scaling)
+    if fresh and getattr(model, "num_timesteps", None) != 0:
+        raise InputError(
+            "the VecNormalize has seen no observation: load the one that the model was trained "
+            "with, by VecNormalize.load"
+        )
     if given is not None and given.norm_obs:
         if own is not None and not (own.norm_obs and _same_moments(own.obs_rms, given.obs_rms)):
             raise InputError(
                 "the environment's VecNormalize scales observations unlike the model's own: leave "
                 "it out, or copy the moments with sync_envs_normalization"
-            )
-        if getattr(given.obs_rms, "count", 1) < 1:
-            raise InputError(
-                "the environment's VecNormalize has seen no observation: load the one that the "
-                "model was trained with, by VecNormalize.load"
             )
     elif own is not None and own.norm_obs:
         if own.observation_space.shape != model.observation_space.shape:
@@ -154,7 +159,8 @@ def _own_normaliser(model: Any) -> Any:
     return getattr(model, "get_vec_normalize_env", lambda: None)()
 
 
-def _normaliser(env: Any) -> Any:
+def normaliser(env: Any) -> Any:
+    """The `VecNormalize` round an environment, or None."""
     return next((layer for layer in layers(env) if "norm_obs" in vars(layer)), None)
 
 

@@ -176,6 +176,11 @@ def entry(env_id: str) -> Entry:
     raise InputError(f"{error}, or name a market of your own as module:ID")
 
 
+def plain_id(reference: str) -> str:
+    """A reference's id without its module, which is not imported."""
+    return reference.rpartition(":")[2]
+
+
 def _import(module: str, env_id: str) -> None:
     if not all(part.isidentifier() for part in module.split(".")) or module.endswith(".py"):
         raise InputError(

@@ -35,7 +35,7 @@ class Task(Generic[M]):
     action_size: int
     sell: Callable[[ArrayLike], Floats] | None = None
     """Where followers have private costs: takes the episode's next decision, for good, and returns
-    the quantities sold. `market` then holds the draw only for a method with hindsight."""
+    the quantities sold. `market` then holds the draw only for `optimal`."""
 
 
 @dataclass(frozen=True)
@@ -53,20 +53,23 @@ Method = Callable[..., Plan]
 """`method(task, **options)`. Options are keyword-only, annotated, and have defaults."""
 
 
-def knows(what: Knows) -> Callable[[F], F]:
-    """A decorator that states what a baseline knows."""
+def knows(what: Knows, *, hinted: bool = False) -> Callable[[F], F]:
+    """A decorator that states what a baseline knows.
+
+    A `hinted` one reads the observation's hints. Without those, that takes the model.
+    """
 
     def state(method: F) -> F:
-        vars(method)["knows"] = what
+        vars(method).update(knows=what, hinted=hinted)
         return method
 
     return state
 
 
-def knowledge(method: Method) -> Knows:
+def knowledge(method: Method, hints: bool = True) -> Knows:
     """What a baseline knows. One that does not say is taken to know everything."""
     stated: Knows = getattr(method, "knows", "hindsight")
-    return stated
+    return "model" if getattr(method, "hinted", False) and not hints else stated
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,20 +52,23 @@ def solve(
     market = inner.rules_for(days if named or not inner.episode else None)
     function = baseline(inner.id, method)
     options = checked_options(method, function, options)
-    known = knowledge(function)
+    optimal, source = method == "optimal", registry.entry(inner.id).source
     sell = Counter(market, days, []) if isinstance(market, PrivateMarket) else None
-    seen = market if known == "hindsight" else inner.market
-    task = Task(seen, days, inner.decode, len(inner.action_names), sell)
-    problem = [market.key(), days, method, options, getattr(registry.entry(inner.id), "source", "")]
+    task = Task(
+        market if optimal else inner.market, days, inner.decode, len(inner.action_names), sell
+    )
+    problem = [market.key(), days, method, options, source]
     setting = [inner.id, inner.hints, dataclasses.astuple(market.dataset.splitting)]
 
     def compute() -> dict[str, Any]:
         run = partial(_planned, function, task, options)
-        # An optimum depends on neither the action coding nor the training days.
-        plan = cached(["plan", problem], run) if method == "optimal" else run()
+        # The package's own optima depend on neither the action coding nor the training days.
+        plan = cached(["plan", problem], run) if optimal and not source else run()
+        known = knowledge(function, inner.hints)
         return _replayed(inner, market, days, method, known, plan).to_dict()
 
-    with nullcontext() if cache else bypassed():
+    met_once = optimal and sell is not None and market.key() != inner.rules_for(days).key()
+    with nullcontext() if cache and not met_once else bypassed():
         return Solution.from_dict(cached([problem, setting], compute))
 
 

@@ -100,7 +100,7 @@ def export(
                 "minari_version": minari.__version__,
                 "requirements": ["es-gym"],
                 "es_gym_version": es_gym.__version__,
-                "knows": knowledge(baseline) if baseline else "observation",
+                "knows": knowledge(baseline, inner.hints) if baseline else "observation",
                 "options": to_json(options or {}),
                 "data_hash": data.hash,
             }

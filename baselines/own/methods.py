@@ -11,23 +11,17 @@ import numpy as np
 from es_gym.arrays import Floats
 from es_gym.data import load_dataset
 from es_gym.errors import EsGymError
-from es_gym.markets.base import money
 from es_gym.markets.own.day import read_series
 from es_gym.markets.own.definition import Definition
 from es_gym.markets.own.market import OwnMarket
 from es_gym.markets.params import Count
-from es_gym.queries import count
 from es_gym.solution import Method, Plan, Task, knows
 
-from ..common import Population, Seed, generator, random
+from ..common import Population, Seed, random
 from ..private import DailyPlanner, methods_for
-from ..whales import check_effort, whale_search
+from ..searching import Searcher, search_days
+from ..whales import whale_search
 from .optimum import constant, optimal, rough_optimum
-
-Searcher = Callable[
-    [Callable[[Floats], float], int, int, int, np.random.Generator], tuple[Floats, list[float]]
-]
-"""Takes and returns what `whale_search` does."""
 
 
 @knows("model")
@@ -49,23 +43,10 @@ def woa(
 def _searched(
     task: Task[OwnMarket], search: Searcher, population: int, rounds: int, seed: int
 ) -> Plan:
-    check_effort(population, rounds)
-    market, rng = task.market, generator(task, seed)
-
-    def gain(day: int, unit: Floats) -> float:
-        count()
-        return money(market.gain(day, prices(unit)))
-
     def prices(unit: Floats) -> Floats:
         return task.decode((2 * unit - 1).astype(np.float32))
 
-    runs = [
-        search(partial(gain, day), task.action_size, population, rounds, rng)
-        for day in task.episode
-    ]
-    progress = np.sum([progress for _, progress in runs], axis=0)
-    details = {"best_by_iteration": progress.tolist()}
-    return Plan([prices(best) for best, _ in runs], details=details)
+    return search_days(task, search, prices, task.market.gain, population, rounds, seed)
 
 
 def _evolve(

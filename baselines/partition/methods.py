@@ -85,7 +85,7 @@ def admm(
     return Plan(central.units[:-1].T, details=details)
 
 
-@knows("observation")
+@knows("observation", hinted=True)
 def by_worth(task: Task[Partition]) -> Plan:
     """Each hour, lease each plant the units up to the highest rank whose worth is positive."""
     market, units = task.market, task.market.params.units

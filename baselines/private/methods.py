@@ -13,12 +13,12 @@ from pydantic import Field
 
 from es_gym.arrays import Floats
 from es_gym.cache import bypassed
-from es_gym.markets.base import Episode, Outcome
+from es_gym.markets.base import Episode, Market, Outcome
 from es_gym.markets.private import Counter, PrivateMarket
 from es_gym.queries import count
 from es_gym.solution import Method, Plan, Task, knows
 
-from ..common import Seed, best_in_box, fitted, generator, random
+from ..common import Seed, constant_by_trial, fitted, generator, random
 from .belief import Belief
 from .planner import Planner, Sale
 
@@ -92,20 +92,11 @@ def constant(task: Private) -> Plan:
     """The one decision that gains most over training days, each with a draw of its own."""
     market = task.market
 
-    def fit() -> Floats:
-        rng, steps = np.random.default_rng(0), _fit_steps(market)
-        cases = [(market.draw(rng), days) for days in _fit_episodes(market, 6 * _FIT_DAYS)]
+    def cases() -> list[tuple[Market[Any], Episode, int]]:
+        rng, episodes = np.random.default_rng(0), _fit_episodes(market, 6 * _FIT_DAYS)
+        return [(market.draw(rng), days, _fit_steps(market)) for days in episodes]
 
-        def gain(unit: Floats) -> float:
-            count(steps * len(cases))
-            decisions = [task.decode(2 * unit - 1)] * steps
-            return sum(o.gain for told, days in cases for o in told.replay(days, decisions))
-
-        best = best_in_box(gain, task.action_size, samples=16, evaluations=20 * task.action_size)
-        return task.decode(2 * best - 1)
-
-    coding = task.decode(np.zeros(task.action_size))
-    return Plan([fitted(market, ["constant", coding], fit)] * market.steps)
+    return constant_by_trial(task, cases, samples=16, evaluations=20)
 
 
 def _best_for(planner: Planner, points: Floats, sales: list[Sale]) -> Floats:

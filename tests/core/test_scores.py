@@ -3,6 +3,7 @@
 import copy
 import pickle
 from functools import partial
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -15,6 +16,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFram
 
 import es_gym
 from es_gym.evaluation import rollout
+from es_gym.training.agents.runs import Run
 
 pytestmark = pytest.mark.filterwarnings("error::es_gym.ScoreWarning")
 ACTION = np.array([0.5, 0.6, -0.8, 0.1], dtype=np.float32)
@@ -64,6 +66,32 @@ def test_a_recurrent_model_keeps_its_state(days):
     gain = es_gym.evaluate(model, days()).gain
     assert gain == by_hand(days(), remembering)
     assert gain != by_hand(days(), lambda: lambda o: model.predict(o, deterministic=True)[0])
+
+
+def test_a_model_gets_only_the_keywords_that_it_takes(days):
+    class Counting:
+        def predict(self, observation, state=None, deterministic=False):
+            return ACTION / (state or 1), (state or 1) + 1
+
+    def fresh():
+        hours = iter(range(1, 25))
+        return lambda observation: ACTION / next(hours)
+
+    assert es_gym.evaluate(Counting(), days()).gain == by_hand(days(), fresh)
+
+
+def test_a_run_is_refused_behind_a_second_normaliser(days):
+    policy = Run.open(Path(__file__).parents[1] / "release" / "0.1.0" / "ppo").policy()
+    with pytest.raises(es_gym.InputError, match="scales its own"):
+        es_gym.evaluate(policy, VecNormalize(DummyVecEnv([days])))
+
+
+@pytest.mark.parametrize(
+    ("env_id", "rule"), [("Partition-v0", "by-worth"), ("Services-v1", "break-even")]
+)
+def test_a_rule_that_reads_hints_needs_the_model_without_them(env_id, rule):
+    known = [es_gym.solve(es_gym.make(env_id, hints=hints), rule).knows for hints in (True, False)]
+    assert known == ["observation", "model"]
 
 
 def test_a_stateful_function_is_reset_before_each_episode(days):
@@ -168,6 +196,11 @@ def test_a_saved_model_needs_its_normaliser(days, algorithm, tmp_path):
     assert restored.obs_rms.count == envs.obs_rms.count
     with pytest.warns(es_gym.ScoreWarning, match="VecNormalize"):
         es_gym.evaluate(loaded, days())
+    with pytest.warns(es_gym.ScoreWarning, match="VecNormalize"):
+        es_gym.evaluate(type(model).load(tmp_path / "model", days()), days())
+    fresh = VecNormalize(DummyVecEnv([days]))
+    with pytest.raises(es_gym.InputError, match="seen no observation"):
+        es_gym.evaluate(type(model).load(tmp_path / "model", fresh), days())
     for policy in (model, loaded):
         with pytest.raises(es_gym.InputError, match="VecNormalize"):
             es_gym.evaluate(policy, VecNormalize(DummyVecEnv([days])))

@@ -317,7 +317,7 @@ def test_the_external_sets_lose_only_their_days_with_a_long_gap(belgium):
 @pytest.mark.parametrize("name", ["belgium-2019", "belgium-2023"])
 @pytest.mark.parametrize("env_id", IDS)
 def test_every_environment_runs_an_episode_on_the_external_sets(belgium, env_id, name):
-    if env_id == "Services-v0" and not belgium[name].has_load:
+    if env_id.startswith("Services") and not belgium[name].has_load:
         with pytest.raises(DataError, match="no load"):
             es_gym.make(env_id, dataset=belgium[name])
         return

@@ -157,11 +157,12 @@ def test_estimate_finds_the_costs_and_nearly_the_optimum():
     assert found.gain > 0.96 * best.gain
 
 
-def test_solve_takes_the_draw_of_a_random_episode_under_way():
+def test_solve_takes_the_draw_of_a_random_episode_under_way(fresh_cache):
     env = es_gym.make(SERVICES, **SHORT[SERVICES])
     date = env.reset(seed=0)[1]["date"]
     env = pickle.loads(pickle.dumps(env))
     best = es_gym.solve(env)
+    assert not fresh_cache.exists()  # that draw never comes again
     gains = [env.step(env.unwrapped.encode(decision))[-1]["gain"] for decision in best.decisions]
     assert gains == pytest.approx(best.step_gains, abs=0.01)
     assert best.gain != es_gym.solve(env, date=date).gain

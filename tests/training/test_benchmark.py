@@ -199,7 +199,9 @@ def test_planning_is_also_scored_on_held_out_days_by_the_same_agent(tmp_path, te
     results = benchmark(["HybridPlanning-v0"], ["ppo"], folder=tmp_path, **options)
     scored = [(row["setting"], row["split"]) for row in results.summary if row["method"] == "ppo"]
     assert scored == [("", "train"), ("held-out days", "test")]
-    assert len(list(tmp_path.glob("runs/*"))) == 1
+    (folder,) = tmp_path.glob("runs/*")
+    again = benchmark(["HybridPlanning-v0"], [str(folder)], folder=tmp_path, **options)
+    assert [row["gain"] for row in again.summary] == [row["gain"] for row in results.summary]
 
 
 def test_lead_is_over_the_best_untrained_method_that_knows_no_more():

@@ -148,6 +148,8 @@ def test_a_scheduler_that_is_not_there(cli, monkeypatch):
         ("Partition-v0", "engine=fast"),
         ("Contracts-v0", "periods=1"),
         ("Services-v0", "days=1"),
+        ("WindLeasePrivate-v0", "case=4"),
+        ("ServicesPrivate-v0", "days=2 --set hours=4"),
     ],
 )
 def test_playing_the_optimum_from_a_pipe_leaves_no_regret(cli, env_id, setting):
@@ -159,7 +161,8 @@ def test_playing_the_optimum_from_a_pipe_leaves_no_regret(cli, env_id, setting):
     status, output, _ = cli(f"play {shared}", typed=typed)
     assert status == 0
     assert output.count("Try again") == 4
-    assert output.count("Followers earn") == len(lines)
+    assert output.count("Followers earn") == (1 if "Private" in env_id else len(lines))
+    assert output.count("Their costs were") == ("Private" in env_id)
     assert "Your regret: 0 " in output
 
 

@@ -42,12 +42,6 @@ def model_class(algorithm: str) -> Any:
     return RecurrentPPO
 
 
-def check_settings(algorithm: str, settings: Settings) -> None:
-    """Refuse an algorithm that is not installed, or settings that it cannot train with."""
-    model_class(algorithm)
-    settings.checked_for(algorithm)
-
-
 @contextmanager
 def one_thread() -> Iterator[None]:
     """Small networks gain nothing from threads, and workers that use several fight for cores."""

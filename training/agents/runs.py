@@ -30,11 +30,13 @@ from pydantic import TypeAdapter
 
 import es_gym
 from es_gym import __version__
+from es_gym.actors import normaliser
 from es_gym.cache import digest
 from es_gym.data import BUNDLED, Dataset
 from es_gym.errors import DataError, DataWarning, InputError
 from es_gym.files import to_json, write_bytes
 from es_gym.interface import StorageEnv, unwrap
+from es_gym.registry import plain_id
 
 from . import checkpoints, seen
 from .nesting import TOO_DEEP, too_deep
@@ -85,7 +87,7 @@ class Run:
     def create(cls, folder: Path | None, **record: Any) -> Run:
         """Start a run in an empty folder, or in a new one under runs/."""
         if folder is None:
-            name = f"{_bare(record['env'])}-{record['algorithm']}-seed{record['seed']}"
+            name = f"{plain_id(record['env'])}-{record['algorithm']}-seed{record['seed']}"
             folder = _new_folder(Path("runs"), name)
         folder.mkdir(parents=True, exist_ok=True)
         if any(not entry.name.startswith(".") for entry in folder.iterdir()):
@@ -118,7 +120,7 @@ class Run:
     @property
     def env_id(self) -> str:
         """The environment's id. `record["env"]` also names the module of a user's own market."""
-        return _bare(self.record["env"])
+        return plain_id(self.record["env"])
 
     def save(self, **changes: Any) -> None:
         """Write run.json, with some fields changed."""
@@ -184,6 +186,8 @@ class Run:
         validation days the agent has met in another role. Where the split's name announces such
         days, as "train" and "all" do, this only warns.
         """
+        if getattr(normaliser(env), "norm_obs", False):
+            raise InputError("a run scales its own observations: leave the VecNormalize out")
         inner = unwrap(env)
         key = digest([inner.market.dataset.hash, inner.split, inner.episodes, interface(inner)])
         if key not in self._accepted:
@@ -247,10 +251,6 @@ class Run:
             return None
         splits = dict.fromkeys(["train", self.record["scored_on"]])
         return {s: seen.days_of(unwrap(self.make(dataset=data, split=s))) for s in splits}
-
-
-def _bare(reference: str) -> str:
-    return reference.rpartition(":")[2]
 
 
 def _warn(message: str) -> None:

@@ -59,7 +59,7 @@ class Job:
     @property
     def env(self) -> str:
         """The environment's plain id."""
-        return self.reference.rpartition(":")[2]
+        return registry.plain_id(self.reference)
 
     @property
     def name(self) -> str:

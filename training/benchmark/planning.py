@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import inspect
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -120,8 +121,9 @@ def _settings(request: Request, env: str, runs: dict[str, Run], only_runs: bool)
         settings = [_Setting("", usual, 1)]
         if given.get("typical_days") is None:
             settings.append(_Setting(HELD_OUT, usual | {"split": "test"}, request.folds))
-    for name, run in runs.items():
-        arguments = run.arguments_for(given)
+    splits = [setting.arguments["split"] for setting in settings]
+    for (name, run), split in itertools.product(runs.items(), splits):
+        arguments = run.arguments_for(given | {"split": split})
         own = identity(env, arguments)
         places = [(setting, fold) for setting in settings for fold in range(setting.folds)]
         found = [(s, fold) for s, fold in places if identity(env, s.in_fold(fold)) == own]

@@ -109,16 +109,14 @@ def _run(
 
 def _prepare(jobs: list[Job], workers: int, progress: bool) -> None:
     """Fill response tables on all cores first, where the agents' steps together make that pay."""
-    steps: Counter[tuple[str, str]] = Counter()
-    for job in jobs:
-        if job.kind == "agent":
-            settings = dict(job.options)
-            market = to_json({k: v for k, v in settings.pop("arguments").items() if k != "fold"})
-            steps[job.reference, market] += tuned(job.reference, job.method, **settings).steps
-    for (env, arguments), total in steps.items():
-        prepare_if_it_pays(
-            make(env, **json.loads(arguments), split="all"), total, workers, progress
-        )
+    agents = [job for job in jobs if job.kind == "agent"]
+    steps: Counter[str] = Counter()
+    for job in agents:
+        settings = {name: value for name, value in job.options.items() if name != "arguments"}
+        steps[job.env] += tuned(job.reference, job.method, **settings).steps
+    for job in {(job.env, to_json(job.options["arguments"])): job for job in agents}.values():
+        env = make(job.reference, **job.options["arguments"])
+        prepare_if_it_pays(env, steps[job.env], workers, progress)
 
 
 def _kept(job: Job, folder: Path) -> Any:

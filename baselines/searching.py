@@ -1,0 +1,48 @@
+"""Searching each day's decision by trial, in a market whose days are independent."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from es_gym.arrays import Floats
+from es_gym.markets.base import Market, money
+from es_gym.queries import count
+from es_gym.solution import Plan, Task
+
+from .common import generator
+from .whales import check_effort
+
+Searcher = Callable[
+    [Callable[[Floats], float], int, int, int, np.random.Generator], tuple[Floats, list[float]]
+]
+"""Takes and returns what `whale_search` does."""
+
+
+def search_days(
+    task: Task[Market[Any]],
+    search: Searcher,
+    decision_at: Callable[[Floats], Floats],
+    gain_of: Callable[[int, Floats], float],
+    population: int,
+    rounds: int,
+    seed: int,
+) -> Plan:
+    """Search the unit box for each day. `gain_of` takes a day, and the `decision_at` a point."""
+    check_effort(population, rounds)
+    rng = generator(task, seed)
+
+    def gain(day: int, unit: Floats) -> float:
+        count()
+        return money(gain_of(day, decision_at(unit)))
+
+    runs = [
+        search(partial(gain, day), task.action_size, population, rounds, rng)
+        for day in task.episode
+    ]
+    progress = np.sum([progress for _, progress in runs], axis=0)
+    details = {"best_by_iteration": progress.tolist()}
+    return Plan([decision_at(best) for best, _ in runs], details=details)
