@@ -221,7 +221,7 @@ def methods(env_id: str) -> dict[str, Method]:
 
 
 def make(env_id: str, **arguments: Any) -> gym.Env[Any, Any]:
-    """`gymnasium.make` for any id that `entry` takes.
+    """`gymnasium.make` for an id with or without `es_gym/`, or for a user's `module:ID`.
 
     An id that has a later version stays supported, so this does not warn that it is out of date.
     """

@@ -124,7 +124,8 @@ def likeliest(predicted, sold, number):
 check.likeliest(likeliest)
 
 # %% [markdown]
-# We try two ways to probe for six hours, and watch the ten likeliest of 2,000 particles.
+# We try two ways to probe for six hours, and watch the ten of 2,000 particles that best explain
+# what the first farm bought. Each is tried with the energy that was really stored.
 
 # %%
 particles = np.random.default_rng(0).random((2000, 4))
@@ -134,15 +135,14 @@ values = np.array([one.costs[cost] for one in supposed])
 
 _, axes = plt.subplots(1, 2, sharey=True)
 for ax, rent in zip(axes, (20, 600), strict=True):
-    decisions = [[rent, rent, 0, 1]] * 6
     env.reset(options={"date": "2020-03-10"})
-    for decision in decisions:
-        env.step(env.unwrapped.encode(decision))
-    sold = np.array([market.sold(hour) for hour in env.unwrapped.history])
-    predicted = np.array([[one.sold(h) for h in one.replay(day, decisions)] for one in supposed])
+    decision, sold, predicted = np.array([rent, rent, 0.0, 1.0]), [], []
     for hours in range(1, 7):
-        seen = predicted[:, :hours].reshape(len(particles), -1)
-        kept = likeliest(seen.round(1), sold[:hours].ravel().round(1), 10)
+        past = env.unwrapped.history
+        predicted.append([one.sold(one.step(day, past, decision))[:4] for one in supposed])
+        env.step(env.unwrapped.encode(decision))
+        sold.append(market.sold(past[-1])[:4])
+        kept = likeliest(np.hstack(predicted).round(2), np.hstack(sold).round(2), 10)
         ax.plot([hours] * 10, values[kept], "C0.")
     ax.axhline(env.unwrapped.private[cost], color="black", linewidth=0.8, label="the true cost")
     ax.set(title=f"a rent of {rent}", xlabel="hours of sales seen")
@@ -151,15 +151,15 @@ axes[0].legend()
 plt.show()
 
 # %% [markdown]
-# **Question B.** Which rent teaches more, and why? Would you ever quote a rent that earns less in
-# order to learn?
+# **Question B.** How many sales does it take to find the cost? Why can the first hour at a low rent
+# leave it open? Would you ever quote a rent that earns less, in order to learn?
 
 # %% [markdown] tags=["answer"]
-# **Answer B.** The high one. At a low rent a farm leases nearly all that it may, whatever its
-# costs, so very different particles buy alike. Where the rent makes it hold back, the size of its
-# lease tells its cost. Paying for information can be right early in an episode, while there are
-# hours left in which to use it. Here the rents that earn well also reveal much, so little is lost
-# by not planning for that.
+# **Answer B.** One or two, because the farms answer without noise. The spread that remains is the
+# spacing of our particles. At a low rent a farm leases all that it may, whatever its costs, so only
+# the energy that it moves tells anything, and very different particles can match that. Where the
+# rent makes it hold back, the size of its lease tells its cost at once. Paying for information can
+# be right early in an episode, but here the rents that earn well also reveal much.
 
 # %% [markdown]
 # Now to price for a belief. `table` has a row for each likely particle and a column for each rent,
