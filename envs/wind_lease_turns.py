@@ -146,7 +146,7 @@ class WindLeaseTurns(AECEnv):  # type: ignore[misc]
         inner, outcome = self.operator_env, exact
         if self._farms:
             hour = inner._started(), inner.history, exact.decision
-            outcome = inner.market.step_with(*hour, self._bands)
+            outcome = inner.market.step(*hour, self._bands)
         inner.history.append(outcome)
         profits = monies(outcome.follower_profit.tolist())
         gain, profit = money(outcome.gain), money(outcome.profit)

@@ -14,7 +14,7 @@ def own_weeks(optimal):
 
 
 def test_the_interquartile_mean_and_its_interval():
-    optimal = np.array([10.0, 0.0, 30.0, 60.0])
+    optimal = np.array([10.0, 0.0, 30.0, 60.0, 20.0])
     sample, shares = own_weeks(optimal), np.array([0.0, 0.5, 0.7, 5.0])
     value, low, high = statistics.share(shares[:, None] * optimal, sample)
     assert low < value == pytest.approx(0.6)
@@ -24,7 +24,12 @@ def test_the_interquartile_mean_and_its_interval():
     assert statistics.share(np.ones((2, 3)), own_weeks(np.zeros(3))) == (None, None, None)
 
 
-def test_one_week_of_one_run_has_no_interval():
+def test_too_few_weeks_give_no_interval():
+    assert statistics.share(np.arange(8.0).reshape(2, 4), own_weeks(np.ones(4))) == (
+        3.5,
+        None,
+        None,
+    )
     week = Sample(np.zeros(7, dtype=int), np.zeros(7, dtype=int), np.ones(7))
     assert statistics.share(np.arange(7.0)[None], week) == (3, None, None)
 

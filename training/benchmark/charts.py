@@ -46,24 +46,18 @@ def shares_by_queries(tables: dict[str, Rows]) -> Figure:
         points = [
             (row, max(100 * row["share"], _LOWEST)) for row in rows if row["queries"] is not None
         ]
-        points.sort(key=lambda point: point[1])
-        span = max(points[-1][1] - points[0][1], 1) if points else 1
-        labels: list[tuple[float, float]] = []
-        for row, y in points:
-            x, height = row["queries"], y
-            for other, taken in labels:  # lift a label above those near it
-                if abs(other - math.log10(x + 1)) < 2.2 and height - taken < 0.065 * span:
-                    height = taken + 0.065 * span
-            labels.append((math.log10(x + 1), height))
-            axis.plot(x, y, "o" if y > _LOWEST else "v", color=_colour(row), mec="black", mew=0.5)
-            line = {"arrowstyle": "-", "color": "0.7", "linewidth": 0.5}
-            place = 1.8 * x + 0.3, height
-            axis.annotate(_name(row), (x, y), place, va="center", size="small", arrowprops=line)
-            axis.update_datalim([place])
+        points.sort(key=lambda point: -point[1])
+        gap = 0.07 * max(points[0][1] - points[-1][1], 1) if points else 0
+        right, height = 3 * max([1, *(row["queries"] for row, _ in points)]), math.inf
+        for row, y in points:  # the names stand in a column, each below the one before
+            x, height = row["queries"], min(y, height - gap)
+            marker = "o" if y > _LOWEST else "v"
+            axis.plot(x, y, marker, color=_colour(row), mec="black", mew=0.5, zorder=3)
+            axis.plot([x, right, 3 * right], [y, y, height], color="0.8", linewidth=0.6)
+            axis.text(3.5 * right, height, _name(row), va="center", size="small")
         axis.set_xscale("symlog", linthresh=1)
-        right = 300 * max([1, *(row["queries"] for row, _ in points)])
-        axis.set(xlabel="queries", ylabel="% of optimum", xlim=(-0.4, right))
-        axis.autoscale_view()
+        axis.set(xlabel="queries", ylabel="% of optimum", xlim=(-0.4, 3 * right))
+        axis.spines[["top", "right"]].set_visible(False)
     return figure
 
 

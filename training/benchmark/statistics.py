@@ -18,6 +18,8 @@ from scipy.stats import norm, t, trim_mean
 from es_gym.arrays import Floats
 
 RESAMPLES = 2000
+_LEAST_FREEDOM = 4
+"""With fewer weeks than this beyond one a fold, no resample strays far enough for 95%."""
 Estimate = tuple[float | None, float | None, float | None]
 """A value, and the ends of its 95% interval. None where there is no such number."""
 
@@ -64,6 +66,8 @@ def _estimate(parts: Floats, wholes: Floats, sample: Sample) -> Estimate:
         return None, None, None
     weights, weeks = _resampled_weeks(sample)
     freedom = weeks - len(np.unique(sample.folds))
+    if weeks > 1 and freedom < _LEAST_FREEDOM:
+        return value, None, None
     stretch = np.sqrt(weeks / freedom) if freedom else 0.0  # a bootstrap's spread is too small
     below = above = 0.0
     if freedom:

@@ -94,13 +94,14 @@ class WindLease(Market[WindLeaseParams]):
             return self.params.start_mwh, self.params.start_mwh
         return past[-1].detail.energy_mwh, past[-1].detail.leased_mwh
 
-    def step(self, episode: Episode, past: Sequence[Outcome], decision: Floats) -> Outcome:
-        return self.step_with(episode, past, decision, None)
-
-    def step_with(
-        self, episode: Episode, past: Sequence[Outcome], decision: Floats, bands: ArrayLike | None
+    def step(
+        self,
+        episode: Episode,
+        past: Sequence[Outcome],
+        decision: Floats,
+        bands: ArrayLike | None = None,
     ) -> Outcome:
-        """`step`, with a legal band (a, b, c) for each farm, or None for their best ones."""
+        """An hour's outcome. `bands` can give each farm a legal (a, b, c) in place of its best."""
         day, hour = episode[0], len(past)
         energy, leased = self.state(past)
         if bands is None and self.engine == "cvxpy":
