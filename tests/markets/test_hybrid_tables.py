@@ -1,5 +1,6 @@
 """The hybrid lease's response tables change no result, and spare every solver."""
 
+import dataclasses
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 import es_gym
+from es_gym.markets.hybrid_lease import Settlement
 from es_gym.solvers import FastLP
 from es_gym.solvers.sweep import SweepLP
 from tests.helpers import random_actions
@@ -156,3 +158,14 @@ def test_stations_on_one_site_share_their_answers_in_a_table():
         return len(answers)
 
     assert distinct(30) == distinct(1) > 1
+
+
+def test_a_settlement_can_be_built_from_its_fields():
+    market = es_gym.make("HybridLease-v0").unwrapped.market
+    found = market.settle((70,), (8, 4))
+    again = Settlement(*(getattr(found, field.name) for field in dataclasses.fields(Settlement)))
+    assert again.profit == pytest.approx(found.profit)
+    assert again.leases == pytest.approx(found.leases, abs=1e-8)
+    assert dataclasses.replace(found, storage_cost=found.storage_cost + 1).profit == pytest.approx(
+        found.profit - 1
+    )

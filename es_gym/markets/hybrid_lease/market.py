@@ -19,7 +19,7 @@ from ...solvers import Program, Result
 from ..base import ROUNDING, Episode, Market, Outcome, generator_names, money
 from .follower import net_flow, settlement_values
 from .params import HybridParams
-from .settlement import Answers, Money, Settlement
+from .settlement import Answers, DeferredSettlement, Money, Settlement
 from .sheet import Quote
 from .stations import Stations
 from .table import Table, Tables, fits, station_rows, tabulate
@@ -191,17 +191,17 @@ class HybridMarket(Market[P]):
         rents = np.array([self.stations.rent(day, quote or (0, 0)) for day in days])
         stations = stations.reshape(len(days), -1, stations.shape[1])
         paid, follower_profit, result, cost, profit = self._money(days, rents, stations, operator)
-        return Settlement(
-            days,
-            stations[..., :-1],
-            paid,
-            follower_profit,
-            float(result),
-            float(cost),
-            float(profit),
-            operator[:2],
-            self.stations.rating,
-            partial(self.dispatch, days, quote),
+        return DeferredSettlement(
+            days=days,
+            leases=stations[..., :-1],
+            rents=paid,
+            follower_profit=follower_profit,
+            market_result=float(result),
+            storage_cost=float(cost),
+            profit=float(profit),
+            built_mwh=operator[:2],
+            rating_mw=self.stations.rating,
+            _solve=partial(self.dispatch, days, quote),
         )
 
     def _read(self, table: Table, at: int, days: Episode, quote: Quote | None) -> Settlement:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,44 +29,50 @@ class Money(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Settlement:
-    """Everyone's money for one step: a day, or in planning a year.
-
-    The dispatch, in `answers` and `flow_mw`, is worked out when it is first asked for.
-    """
+    """Everyone's money for one step: a day, or in planning a year."""
 
     days: Episode
-    leases: Floats
-    """MWh of D and of H in each phase, per MW of rating, of shape (days, stations, 7)."""
+    answers: Answers
     rents: Floats
     """What each station pays."""
     follower_profit: Floats
     market_result: float
     """The operator's M."""
     storage_cost: float
-    profit: float
-    """The operator's profit (19)."""
     built_mwh: Floats
+    flow_mw: Floats
+    """The real stores' `dis - ch`: one of possibly several best."""
     rating_mw: Floats
-    _solve: Callable[[], tuple[Answers, Floats]] = field(repr=False)
+
+    @cached_property
+    def leases(self) -> Floats:
+        """MWh of D and of H in each phase, per MW of rating, of shape (days, stations, 7)."""
+        return leases_of(self.answers)
+
+    @cached_property
+    def profit(self) -> float:
+        """The operator's profit (19)."""
+        return float(self.rents.sum()) + self.market_result - self.storage_cost
 
     @property
     def largest_lease_mwh(self) -> Floats:
         """Each station's largest lease of D and of H, of shape (stations, 2)."""
         return largest_leases(self.leases, self.rating_mw)
 
-    @property
-    def answers(self) -> Answers:
-        """Each station's answer on each day."""
-        return self._dispatch[0]
 
-    @property
-    def flow_mw(self) -> Floats:
-        """The real stores' `dis - ch`: one of possibly several best."""
-        return self._dispatch[1]
+class DeferredSettlement(Settlement):
+    """A settlement whose dispatch, `answers` and `flow_mw`, is solved when first asked for."""
 
-    @cached_property
-    def _dispatch(self) -> tuple[Answers, Floats]:
-        return self._solve()
+    _solve: Callable[[], tuple[Answers, Floats]]
+
+    def __init__(self, **known: Any) -> None:
+        vars(self).update(known)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("answers", "flow_mw"):
+            raise AttributeError(name)
+        vars(self).update(zip(("answers", "flow_mw"), self._solve(), strict=True))
+        return vars(self)[name]
 
 
 def leases_of(answers: Answers) -> Floats:
