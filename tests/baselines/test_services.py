@@ -64,10 +64,10 @@ def test_break_even_is_the_hinted_zero_action_with_or_without_hints(ten_days, en
         for hints in (True, False)
     )
     zero = hinted.unwrapped.decode(np.zeros(12))
-    for env in (hinted, raw):
+    for env, knows in ((hinted, "observation"), (raw, "model")):
         found = es_gym.solve(env, "break-even")
         assert found.decisions == pytest.approx(np.array([zero, zero]), abs=1e-4)
-        assert (found.knows, found.queries, found.fit_queries) == ("observation", 0, 0)
+        assert (found.knows, found.queries, found.fit_queries) == (knows, 0, 0)
 
 
 def with_day_changed(data, day):

@@ -1,0 +1,129 @@
+"""Writes the tables of the README and the manual from the measured results beside this file.
+
+    python docs/results/tables.py [BENCHMARK_FOLDER]
+
+With a folder, summary.json is first replaced by that benchmark's summary. speed.json is the output
+of `es-gym speed --json`. A table's place is between `<!-- table NAME -->` and `<!-- end -->`.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from es_gym.document import cell
+from es_gym.training.benchmark import Results, report
+
+HERE = Path(__file__).resolve().parent
+PAGES = (HERE.parents[1] / "README.md", HERE.parent / "benchmarks.md")
+PAPERS_METHODS = {
+    "WindLease-v0": "iga-paper",
+    "HybridLease-v0": "ga-paper",
+    "Partition-v0": "by-need",
+    "Contracts-v1": "saa-paper",
+    "Services-v1": "woa-agent",
+    "WindLeasePrivate-v0": None,
+    "ServicesPrivate-v0": None,
+}
+"""The headline ids, each with the label of its paper's method."""
+_PLACE = re.compile(r"(<!-- table (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+Rows = list[dict[str, Any]]
+
+
+def markdown(frame: pd.DataFrame) -> str:
+    """A table, with numbers to the right."""
+    rule = ["--:" if pd.api.types.is_numeric_dtype(kind) else "---" for kind in frame.dtypes]
+    rows = [frame.columns, rule, *(map(cell, row) for row in frame.itertuples(index=False))]
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+def headline(tables: dict[str, Rows]) -> str:
+    """A row a market, with the best method of each kind."""
+
+    def shown(row: dict[str, Any] | None, note: str = "") -> str | None:
+        return row and f"{row['share']:z.1%} `{row['method']}`{note}"
+
+    def best(rows: Rows, knows: str) -> dict[str, Any] | None:
+        own = [row for row in rows if row["knows"] == knows and not row["training_seconds"]]
+        return max(own, key=lambda row: row["share"], default=None)
+
+    lines = []
+    for env, label in PAPERS_METHODS.items():
+        rows = {row["method"]: row for row in tables[env]}
+        whole, paper = rows["optimal"]["episodes"], rows.get(label)
+        others = [
+            row
+            for name, row in rows.items()
+            if name not in (label, "optimal") and row["episodes"] == whole
+        ]
+        note = f", {paper['knows']}" if paper else ""
+        if paper and paper["episodes"] < whole:
+            note += ", sampled days"
+        if paper and paper["share_no_deal"] is not None:
+            note += f"; {paper['share_no_deal']:.1%} with no deal as zero"
+        optimum = rows["optimal"]
+        lines.append(
+            {
+                "Environment": f"`{env}`",
+                "Best rule (observation)": shown(best(others, "observation")),
+                "PPO (observation)": f"{rows['ppo']['share']:z.1%}",
+                "SAC (observation)": f"{rows['sac']['share']:z.1%}",
+                "Planner (model)": shown(best(others, "model")),
+                "Paper's method": shown(paper, note),
+                "Optimum": f"{optimum['optimal_kind']}, {optimum['knows']}",
+            }
+        )
+    return markdown(pd.DataFrame(lines))
+
+
+def full(title: str, rows: Rows) -> str:
+    """One table of the benchmark's report."""
+    frame = report.table(rows).drop(columns=["gain", "regret"])
+    for column in frame.columns.intersection(["method", "over"]):
+        frame[column] = frame[column].map("`{}`".format, na_action="ignore")
+    return f"### {title}\n\n{report.caption(rows)}\n\n{markdown(frame)}"
+
+
+def pages() -> dict[Path, str]:
+    """Each page's text, with its tables as the results give them."""
+    summary, speed = (json.loads((HERE / f"{n}.json").read_text()) for n in ("summary", "speed"))
+    tables = report.by_table(summary["summary"])
+    libraries = ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
+    texts = {
+        "headline": headline(tables),
+        "machine": f"Measured on {summary['machine']}, with {libraries}.\n",
+        "shares": "\n".join(full(*table) for table in tables.items()),
+    }
+    for name, rows in speed.items():
+        if isinstance(rows, list):
+            texts[name] = markdown(pd.DataFrame(rows).map(_rounded))
+    return {
+        page: _PLACE.sub(lambda m: f"{m[1]}\n{texts[m[2]]}\n{m[3]}", page.read_text("utf-8"))
+        for page in PAGES
+    }
+
+
+def _rounded(value: Any) -> Any:
+    return float(f"{value:.3g}") if isinstance(value, float) else value
+
+
+def main(folder: str | None = None) -> None:
+    """Take up a benchmark's summary if one is named, and write the pages."""
+    if folder:
+        stored = Results.load(folder).to_dict()
+        if stored.pop("failures"):
+            raise SystemExit(f"some jobs in {folder} failed")
+        del stored["jobs"]
+        (HERE / "summary.json").write_text(json.dumps(stored, indent=1) + "\n")
+    for page, text in pages().items():
+        page.write_text(text, "utf-8", newline="\n")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
