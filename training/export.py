@@ -6,11 +6,9 @@ import dataclasses
 import importlib
 import os
 import re
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from tqdm.auto import tqdm
 
@@ -23,7 +21,8 @@ from es_gym.interface import unwrap
 from es_gym.solution import knowledge
 
 from .agents.policies import load_policy, run_named
-from .agents.runs import storable
+from .agents.recording import following, recorded
+from .agents.runs import Run, storable
 
 _NAME = re.compile(r"([-\w]{2,}/)*[-\w]+-v\d+")
 
@@ -74,9 +73,15 @@ def export(
     baseline = registry.methods(env_id).get(method)
     if options and not baseline:
         raise InputError(f"only a baseline takes options, but got {', '.join(options)}")
-    start = _planner(method, env, options or {}) if baseline else _player(method, run, env)
+    policy = None if baseline else _policy(method, run)
+
+    def player(number: int) -> Act:
+        if policy is None:
+            return following(es_gym.solve(env, method, episode=number, **options or {}), env)
+        return actor(policy, env)
+
     numbers = tqdm(range(len(inner.episodes)), method, disable=not progress, leave=False)
-    episodes = [EpisodeBuffer(**_episode(env, n, start(n))) for n in numbers]
+    episodes = [EpisodeBuffer(**recorded(env, n, player(n))) for n in numbers]
 
     # The environment is made again through `es_gym.make`, which also finds a user's own market.
     spec = EnvSpec(
@@ -108,46 +113,8 @@ def export(
     return minari.MinariDataset(path / "data")
 
 
-def _planner(method: str, env: Any, options: dict[str, Any]) -> Callable[[int], Act]:
-    """For each episode's number, a function that takes a baseline's decisions in turn."""
-
-    def start(number: int) -> Act:
-        decisions = iter(es_gym.solve(env, method, episode=number, **options).decisions)
-        return lambda _: unwrap(env).encode(next(decisions))
-
-    return start
-
-
-def _player(name: str, run: Any, env: Any) -> Callable[[int], Act]:
-    """As `_planner`, for a policy. Nothing is scored, so a run may play days that it has met."""
+def _policy(name: str, run: Run | None) -> Any:
+    """Nothing is scored, so a run may play days that it has met."""
     if run:
-        policy = dataclasses.replace(run.policy(), check=run.check_interface)
-    else:
-        policy = load_policy(name)
-    return lambda _: actor(policy, env)
-
-
-def _episode(env: Any, number: int, act: Act) -> dict[str, Any]:
-    """The fields of Minari's `EpisodeBuffer`. Observations and infos start with the reset's."""
-    options = {"episode": number}
-    observations, actions, rewards = [env.reset(options=options)[0]], [], []
-    infos = {"gain": [0.0], "profit": [0.0]}
-    ended = False
-    while not ended:
-        action = act(observations[-1])
-        unwrap(env).decode(action)  # refuses what is not an action
-        actions.append(np.clip(action, -1, 1).astype(np.float32))
-        observation, reward, ended, _, info = env.step(actions[-1])
-        observations.append(observation)
-        rewards.append(reward)
-        for name, values in infos.items():
-            values.append(info[name])
-    return {
-        "options": options,
-        "observations": np.array(observations),
-        "actions": np.array(actions),
-        "rewards": rewards,
-        "terminations": [False] * (len(rewards) - 1) + [True],
-        "truncations": [False] * len(rewards),
-        "infos": infos,
-    }
+        return dataclasses.replace(run.policy(), check=run.check_interface)
+    return load_policy(name)

@@ -34,7 +34,7 @@ _EPISODES_AT_ONCE = 256
 def model_class(algorithm: str) -> Any:
     """An algorithm's class, or an error if it needs an extra that is not installed."""
     if algorithm != "recurrent-ppo":
-        return {"ppo": PPO, "sac": SAC}[algorithm]
+        return SAC if algorithm == "sac" else PPO
     try:
         from sb3_contrib import RecurrentPPO
     except ImportError:

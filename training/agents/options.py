@@ -131,6 +131,7 @@ OPTIONS: dict[str, type[Options]] = {
     "ppo": PPOOptions,
     "sac": SACOptions,
     "recurrent-ppo": RecurrentOptions,
+    "imitation-ppo": PPOOptions,
 }
 
 

@@ -42,6 +42,7 @@ class _Fields(Record):
     finished: bool
     interface: _Interface | None = None
     best: _Best | None = None
+    imitation_queries: int = 0
 
 
 def check_fields(record: dict[str, Any]) -> None:

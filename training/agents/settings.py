@@ -18,7 +18,7 @@ from .options import MOST_STEPS, OPTIONS, Size, Weight, Width
 ALGORITHMS = tuple(OPTIONS)
 USUAL_ALGORITHMS = ("ppo", "sac")
 """Those that a benchmark trains unless told otherwise. They need no extra."""
-_STARTS_FROM = {"recurrent-ppo": ["ppo"]}
+_STARTS_FROM = {"recurrent-ppo": ["ppo"], "imitation-ppo": ["ppo"]}
 """The algorithms whose settings another one takes where it has none of its own."""
 
 
@@ -36,6 +36,7 @@ class Settings(Record):
     log_std_init: Annotated[float, Field(ge=-20, le=20)] | None = None
     weight_decay: Weight = 0.0
     optimism: Size | None = None
+    imitation: Annotated[int, Field(ge=0, le=1_000_000)] = 0
     algorithm: dict[str, Any]
     """Every other name, passed to Stable-Baselines3."""
 
@@ -46,6 +47,8 @@ class Settings(Record):
             if name not in record.model_fields:
                 known = sorted([*record.model_fields, *own_names()])
                 raise unknown(f"{algorithm} setting", name, known)
+        if self.imitation and algorithm == "recurrent-ppo":
+            raise InputError("imitation fits single steps, so recurrent-ppo cannot start from it")
         checked = record.build(**self.algorithm)
         options = {name: getattr(checked, name) for name in self.algorithm}
         if fault := checked.fault(self.envs):

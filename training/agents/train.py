@@ -35,6 +35,7 @@ from es_gym.workers import worker_count
 from . import checkpoints
 from .agent import Agent, one_thread
 from .crew import Crew, useful_processes
+from .imitation import Lessons, imitate
 from .runs import Run, storable
 from .settings import Settings, scoring_split, tuned
 from .tables import prepare_if_it_pays
@@ -55,7 +56,7 @@ def train(
 
     Args:
         env_id: the environment, with or without `es_gym/`, or `module:ID` for a market of your own.
-        algorithm: "ppo", "sac" or "recurrent-ppo".
+        algorithm: "ppo", "sac", "recurrent-ppo" or "imitation-ppo".
         seed: the same seed gives the same agent.
         folder: an empty or new folder; by default a new one under runs/.
         arguments: the environment's arguments.
@@ -192,7 +193,12 @@ def _learn(run: Run, agent: Agent, settings: Settings, ends: list[int], progress
             # SAC takes `train_freq` steps at a time, so it may have passed several ends.
             if end <= model.num_timesteps:
                 continue
-            started = clock()
+            lessons = None
+            if settings.imitation and not model.num_timesteps:
+                lessons = Lessons.of(agent.crew.envs["training"], progress)
+                run.save(imitation_queries=lessons.queries)
+            # The optima count at the time that they first took, though the cache may hold them.
+            started = clock() - (lessons.seconds if lessons else 0)
             model.set_env(agent.envs, force_reset=True)
             sequence = np.random.SeedSequence([run.record["seed"], stretch])
             model.set_random_seed(int(sequence.generate_state(1)[0] // 2))
@@ -200,6 +206,8 @@ def _learn(run: Run, agent: Agent, settings: Settings, ends: list[int], progress
             model.lr_schedule = ConstantSchedule(rate)
             steps, interval = end - model.num_timesteps, 200 if isinstance(model, SAC) else 1
             with _divergence_reported(agent):
+                if lessons:
+                    imitate(agent, lessons, settings.imitation)
                 model.learn(steps, advance, log_interval=interval, reset_num_timesteps=False)
                 gain = agent.score()
             seconds = clock() - started + (curve[-1]["seconds"] if curve else 0)

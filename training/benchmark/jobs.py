@@ -132,7 +132,8 @@ def _played(job: Job, env: Any, numbers: list[int]) -> Scores:
     if job.kind == "agent" or Path(job.source).is_absolute():
         run = _trained(job) if job.kind == "agent" else Run.open(job.source)
         policy, curve = run.policy(), run.curve()
-        result["fit_queries"] = curve[-1]["steps"] if curve else None
+        imitated = run.record.get("imitation_queries", 0)
+        result["fit_queries"] = curve[-1]["steps"] + imitated if curve else None
         if job.kind == "agent":
             result |= {"curve": curve, "training_seconds": run.record["seconds"]}
     else:
