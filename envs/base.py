@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import datetime as dt
 import importlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import gymnasium as gym
@@ -217,6 +218,15 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
     def _drawn_rules(self) -> M:
         """The market that answers in a random episode."""
         return self.market
+
+    def rehearsal(self, episode: Episode, rules: M, act: Callable[[Vector], ArrayLike]) -> Floats:
+        """The decisions that `act` takes in an episode under some rules. No state changes."""
+        twin = copy.copy(self)
+        twin.episode, twin.history, twin._rules = episode, [], rules
+        observation = twin._observation(episode)
+        for _ in range(self._steps):
+            observation = twin.step(act(observation))[0]
+        return np.array([outcome.decision for outcome in twin.history])
 
     def render(self) -> Any:
         """The episode so far: text for "ansi", or pixels for "rgb_array"."""

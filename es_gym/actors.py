@@ -12,7 +12,7 @@ import gymnasium as gym
 import numpy as np
 
 from .errors import InputError, ScoreWarning
-from .interface import StorageEnv, is_vector, unwrap
+from .interface import StorageEnv, interface, is_vector, unwrap
 
 Act = Callable[[Any], Any]
 
@@ -87,15 +87,11 @@ def _check_spaces(policy: Any, env: Any) -> None:
     # Spaces of one size can still mean different things, which shows if the model kept its own.
     if is_vector(home := getattr(policy, "env", None)):
         *_, trained_in = layers(home)
-        if isinstance(trained_in, StorageEnv) and _meaning(trained_in) != _meaning(unwrap(env)):
+        if isinstance(trained_in, StorageEnv) and interface(trained_in) != interface(unwrap(env)):
             raise InputError(
                 f"the policy was trained in {trained_in.id} with hints={trained_in.hints}, whose "
                 "observations or actions mean other things than this environment's"
             )
-
-
-def _meaning(env: StorageEnv) -> tuple[Any, ...]:
-    return env.hints, env.observation_names, env.action_names
 
 
 def _same(one: gym.Space[Any], other: gym.Space[Any]) -> bool:

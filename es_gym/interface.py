@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -40,6 +40,10 @@ class StorageEnv(Protocol):
 
     def rules_for(self, episode: Episode | None) -> Market[Any]: ...
 
+    def rehearsal(
+        self, episode: Episode, rules: Market[Any], act: Callable[[Any], Any]
+    ) -> Floats: ...
+
     def describe(self) -> str: ...
 
     def figure(self, optimum: bool = False, label: str = "agent") -> Any: ...
@@ -62,6 +66,26 @@ def unwrap(env: Any) -> StorageEnv:
             f"expected one es_gym environment, as from gymnasium.make('es_gym/...'), not {env!r}"
         )
     return inner
+
+
+def interface(env: StorageEnv) -> dict[str, Any]:
+    """What gives an observation and an action their meaning."""
+    names = {name: list(getattr(env, name)) for name in ("observation_names", "action_names")}
+    return {"hints": env.hints} | names
+
+
+def interface_difference(own: dict[str, Any], found: dict[str, Any]) -> str | None:
+    """How an agent was trained, where that differs from an environment's interface."""
+    if own["hints"] != found["hints"]:
+        return f"with hints={own['hints']}, not hints={found['hints']}"
+    for kind in ("observation", "action"):
+        old, new = own[f"{kind}_names"], found[f"{kind}_names"]
+        if len(old) != len(new):
+            return f"on {kind}s of shape ({len(old)},), but this environment's have ({len(new)},)"
+        for was, now in zip(old, new, strict=True):
+            if was != now:
+                return f"on {kind}s that have {was!r} where this environment's have {now!r}"
+    return None
 
 
 def is_vector(env: Any) -> bool:

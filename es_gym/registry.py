@@ -216,8 +216,10 @@ def load(reference: Any) -> Any:
 
 def methods(env_id: str) -> dict[str, Method]:
     """An environment's baselines by name."""
-    table = load(entry(env_id).methods)
-    return dict(table() if callable(table) else table)
+    row = entry(env_id)
+    table = load(row.methods)
+    shipped = load("baselines.pretrained:methods_for")(row.id) if row in TABLE else {}
+    return {**(table() if callable(table) else table), **shipped}
 
 
 def make(env_id: str, **arguments: Any) -> gym.Env[Any, Any]:

@@ -36,6 +36,8 @@ class Task(Generic[M]):
     sell: Callable[[ArrayLike], Floats] | None = None
     """Where followers have private costs: takes the episode's next decision, for good, and returns
     the quantities sold. `market` then holds the draw only for `optimal`."""
+    play: Callable[[Callable[[Any], ArrayLike]], Floats] | None = None
+    """Plays the episode with a function of the observation, and returns its decisions."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,8 @@ class Plan:
 
 
 Method = Callable[..., Plan]
-"""`method(task, **options)`. Options are keyword-only, annotated, and have defaults."""
+"""`method(task, **options)`. Options are keyword-only, annotated, and have defaults. If it has an
+attribute `check`, that is first given the environment, which it may refuse."""
 
 
 def knows(what: Knows, *, hinted: bool = False) -> Callable[[F], F]:

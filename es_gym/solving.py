@@ -52,11 +52,12 @@ def solve(
     market = inner.rules_for(days if named or not inner.episode else None)
     function = baseline(inner.id, method)
     options = checked_options(method, function, options)
+    if check := getattr(function, "check", None):
+        check(inner)
     optimal, source = method == "optimal", registry.entry(inner.id).source
     sell = Counter(market, days, []) if isinstance(market, PrivateMarket) else None
-    task = Task(
-        market if optimal else inner.market, days, inner.decode, len(inner.action_names), sell
-    )
+    known, play = market if optimal else inner.market, partial(inner.rehearsal, days, market)
+    task = Task(known, days, inner.decode, len(inner.action_names), sell, play)
     problem = [market.key(), days, method, options, source]
     setting = [inner.id, inner.hints, dataclasses.astuple(market.dataset.splitting)]
 
@@ -64,8 +65,8 @@ def solve(
         run = partial(_planned, function, task, options)
         # The package's own optima depend on neither the action coding nor the training days.
         plan = cached(["plan", problem], run) if optimal and not source else run()
-        known = knowledge(function, inner.hints)
-        return _replayed(inner, market, days, method, known, plan).to_dict()
+        knows = knowledge(function, inner.hints)
+        return _replayed(inner, market, days, method, knows, plan).to_dict()
 
     met_once = optimal and sell is not None and market.key() != inner.rules_for(days).key()
     with nullcontext() if cache and not met_once else bypassed():

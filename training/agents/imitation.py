@@ -47,7 +47,7 @@ class Lessons:
 
 
 def imitate(agent: Agent, lessons: Lessons, updates: int) -> None:
-    """Fit the agent's deterministic action to the lessons. Its critic and noise stay as they are."""
+    """Fit the agent's deterministic action to the lessons. Its critic is left alone."""
     envs, policy = agent.envs, agent.model.policy
     if envs.norm_obs:
         moments: Any = envs.obs_rms

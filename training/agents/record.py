@@ -1,4 +1,4 @@
-"""What a run's run.json must hold, and the interface that it records of the environment."""
+"""What a run's run.json must hold."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field
 
-from es_gym.interface import StorageEnv
 from es_gym.markets.params import Record
 
 from .nesting import TOO_DEEP, too_deep
@@ -54,22 +53,3 @@ def check_fields(record: dict[str, Any]) -> None:
         raise ValueError(f"unknown algorithm {fields.algorithm!r}")
     if fields.finished and not fields.best:
         raise ValueError("it is finished, but names no best checkpoint")
-
-
-def interface(env: StorageEnv) -> dict[str, Any]:
-    """An environment's `hints`, and the names of its observation and action."""
-    return _Interface(**{name: getattr(env, name) for name in _Interface.model_fields}).model_dump()
-
-
-def interface_difference(own: dict[str, Any], found: dict[str, Any]) -> str | None:
-    """How a run was trained, where that differs from an environment's interface."""
-    if own["hints"] != found["hints"]:
-        return f"with hints={own['hints']}, not hints={found['hints']}"
-    for kind in ("observation", "action"):
-        old, new = own[f"{kind}_names"], found[f"{kind}_names"]
-        if len(old) != len(new):
-            return f"on {kind}s of shape ({len(old)},), but this environment's have ({len(new)},)"
-        for was, now in zip(old, new, strict=True):
-            if was != now:
-                return f"on {kind}s that have {was!r} where this environment's have {now!r}"
-    return None

@@ -29,18 +29,18 @@ from typing import TYPE_CHECKING, Any
 from pydantic import TypeAdapter
 
 import es_gym
-from es_gym import __version__
+from es_gym import __version__, seen
 from es_gym.actors import normaliser
 from es_gym.cache import digest
 from es_gym.data import BUNDLED, Dataset
 from es_gym.errors import DataError, DataWarning, InputError
 from es_gym.files import to_json, write_bytes
-from es_gym.interface import StorageEnv, unwrap
+from es_gym.interface import StorageEnv, interface, interface_difference, unwrap
 from es_gym.registry import plain_id
 
-from . import checkpoints, seen
+from . import checkpoints
 from .nesting import TOO_DEEP, too_deep
-from .record import check_fields, interface, interface_difference
+from .record import check_fields
 from .settings import scoring_split
 
 if TYPE_CHECKING:
@@ -49,9 +49,6 @@ if TYPE_CHECKING:
 FORMAT = 1
 _DAYS = "days.json"
 _LIBRARIES = ("gymnasium", "stable-baselines3", "torch", "numpy", "cvxpy", "highspy")
-_USES = {"train": "trained", "validation": "validated"}
-_ASKED_FOR = {"train": _USES, "all": _USES, "validation": ["validation"], "test": []}
-"""For each split that is scored, the splits of a run whose days its name announces."""
 
 
 def versions() -> dict[str, str]:
@@ -211,7 +208,7 @@ class Run:
         changed = not same and own is not None and own.hash == data.hash
         days = self._days(own)
         change = f"the data set has changed since run {self.folder} was trained"
-        if days is None and changed and len(_ASKED_FOR[env.split]) < len(_USES):
+        if days is None and changed and len(seen.ANNOUNCED[env.split]) < len(seen.USES):
             raise InputError(f"{change}, and the run does not say on which days: train it again")
         if days is None:
             _warn(f"the data of run {self.folder} is gone, so the scored days may be among its own")
@@ -219,16 +216,9 @@ class Run:
         met = seen.shared(days, env, same or changed)
         if env.split == self.record["scored_on"] == "train":
             met = {}  # such an environment has nothing to generalise, and is always scored so
-        counts = " and ".join(f"{_USES[split]} on {len(dates)}" for split, dates in met.items())
-        cause = f"{change}. It" if changed else f"run {self.folder}"
-        overlap = f"{cause} was {counts} of the days in this {env.split} split"
-        if unasked := [dates[0] for use, dates in met.items() if use not in _ASKED_FOR[env.split]]:
-            raise InputError(
-                f"{overlap}, such as {min(unasked)}: keep its own data, fold and splits, or give "
-                "splits whose days it has not met"
-            )
         if met:
-            _warn(f"{overlap}, so the score flatters it")
+            agent = f"{change}. It" if changed else f"run {self.folder}"
+            _warn(f"{seen.overlap(agent, met, env.split)}, so the score flatters it")
         elif changed:
             _warn(change)
 

@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from es_gym import __version__
-from es_gym.errors import InputError
+from es_gym.errors import InputError, unknown
 from es_gym.workers import cores
 
 from ..agents.runs import versions
-from .summary import Record
+from .statistics import Estimate
+from .summary import Record, lead
 
 FORMAT = 2
 _UNSTATED = dict.fromkeys(
@@ -45,6 +46,13 @@ class Results:
     version: str = __version__
     versions: dict[str, str] = field(default_factory=versions)
     machine: str = field(default_factory=machine)
+
+    def lead(self, env: str, method: str, over: str, setting: str = "") -> Estimate:
+        """One method's share less another's on the same episodes, and its 95% interval's ends."""
+        if env not in (envs := dict.fromkeys(job["env"] for job in self.jobs)):
+            raise unknown("environment", env, envs)
+        table = [job for job in self.jobs if (job["env"], job["setting"]) == (env, setting)]
+        return lead(table, method, over)
 
     def to_dict(self) -> dict[str, Any]:
         """What results.json holds."""

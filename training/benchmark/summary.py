@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from es_gym.arrays import Floats
+from es_gym.errors import InputError, unknown
 from es_gym.solution import KNOWS
 
 from . import statistics
@@ -44,6 +45,20 @@ class _Scores:
     def covers(self, places: list[Place]) -> bool:
         return self.episodes.keys() >= set(places)
 
+    def sample(self, best: _Scores | None) -> statistics.Sample:
+        """The episodes that this method played, with the optimum's gains if they are known."""
+        places = list(self.episodes)
+        optimal = best.column("gain", places)[0] if best else np.full(len(places), np.nan)
+        folds, weeks = np.array([fold for fold, _ in places]), self.column("week", places)[0]
+        seeded = self.records[0]["seed"] is not None
+        return statistics.Sample(folds, weeks.astype(int), optimal, seeded)
+
+    def lead(self, rival: _Scores, sample: statistics.Sample) -> statistics.Estimate:
+        """This method's share less a rival's, on the same episodes."""
+        places = list(self.episodes)
+        gains = self.column("gain", places) - rival.column("gain", places).mean(axis=0)
+        return statistics.share(gains, sample)
+
     @property
     def rank(self) -> int:
         return KNOWS.index(self.records[0]["knows"])
@@ -57,6 +72,21 @@ def summarise(records: list[Record]) -> list[dict[str, Any]]:
     return [row for table in tables.values() for row in _rows(table)]
 
 
+def lead(records: list[Record], method: str, over: str) -> statistics.Estimate:
+    """One method's lead over another, among the jobs of one table."""
+    labels = dict.fromkeys(record["method"] for record in records)
+    for name in {method, over, "optimal"} - labels.keys():
+        raise unknown("method", name, labels)
+    own, rival, best = (
+        _Scores.of([record for record in records if record["method"] == name])
+        for name in (method, over, "optimal")
+    )
+    for name, other in ((over, rival), ("optimal", best)):
+        if not other.covers(list(own.episodes)):
+            raise InputError(f"{name} has not played every episode that {method} has")
+    return own.lead(rival, own.sample(best))
+
+
 def _rows(table: dict[str, list[Record]]) -> Iterator[dict[str, Any]]:
     scores = {method: _Scores.of(records) for method, records in table.items()}
     best = scores.get("optimal")
@@ -65,13 +95,10 @@ def _rows(table: dict[str, list[Record]]) -> Iterator[dict[str, Any]]:
         places, first = list(own.episodes), own.records[0]
         gains = own.column("gain", places)
         scored = best if best and best.covers(places) else None
-        optimal = scored.column("gain", places)[0] if scored else np.full(len(places), np.nan)
-        folds = np.array([fold for fold, _ in places])
-        weeks = own.column("week", places)[0].astype(int)
-        sample = statistics.Sample(folds, weeks, optimal, first["seed"] is not None)
+        sample = own.sample(scored)
         row = {name: first[name] for name in ("env", "setting", "dataset", "method", "knows")}
         row |= {"split": first["arguments"]["split"], "currency": first["currency"]}
-        row |= {"folds": len(set(folds)), "episodes": len(places)}
+        row |= {"folds": len(set(sample.folds)), "episodes": len(places)}
         row["seeds"] = len(gains) * row["folds"] if sample.seeded else 1
         row["gain"] = float(statistics.iqm(gains.sum(axis=1)))
         row |= _named("share", statistics.share(gains, sample))
@@ -79,10 +106,7 @@ def _rows(table: dict[str, list[Record]]) -> Iterator[dict[str, Any]]:
         row |= _named("share_no_deal", deals)
         row |= _named("regret", statistics.regret(gains, sample))
         row["lead_over"] = rival = _rival(method, scores, places)
-        lead = None
-        if rival is not None:
-            lead = statistics.share(gains - scores[rival].column("gain", places).mean(0), sample)
-        row |= _named("lead", lead)
+        row |= _named("lead", None if rival is None else own.lead(scores[rival], sample))
         yield row | _optimum(scored, places) | _effort(own, places, best)
 
 
@@ -95,7 +119,7 @@ def _rival(method: str, scores: dict[str, _Scores], places: list[Place]) -> str 
     rivals = [
         name
         for name, other in scores.items()
-        if name not in (method, "optimal")
+        if name not in (method, "optimal", "pretrained")
         and other.records[0]["kind"] == "baseline"
         and other.rank <= scores[method].rank
         and other.covers(places)

@@ -13,11 +13,17 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from es_gym.data import Dataset
-from es_gym.interface import StorageEnv
+from .data import Dataset
+from .errors import InputError
+from .interface import StorageEnv
 
 Days = dict[str, list[str]]
 """Dates, each with its fingerprints."""
+
+USES = {"train": "trained", "validation": "validated"}
+"""The splits whose days an agent meets, and what it does on them."""
+ANNOUNCED = {"train": [*USES], "all": [*USES], "validation": ["validation"], "test": []}
+"""For each split that is scored, the splits of an agent whose days its name announces."""
 
 _LEVELS = 1000
 """A shape is rounded to this many levels between the day's lowest and highest value."""
@@ -56,6 +62,18 @@ def shared(seen: dict[str, Days], env: StorageEnv, same_source: bool) -> dict[st
             if (same_source and date in days) or known.intersection(prints.get(date, ()))
         ]
     return {split: dates for split, dates in found.items() if dates}
+
+
+def overlap(agent: str, met: dict[str, list[str]], split: str) -> str:
+    """What `shared` found, in words. Raises unless the split's name announces those days."""
+    counts = " and ".join(f"{USES[use]} on {len(dates)}" for use, dates in met.items())
+    text = f"{agent} was {counts} of the days in this {split} split"
+    if unannounced := [dates[0] for use, dates in met.items() if use not in ANNOUNCED[split]]:
+        raise InputError(
+            f"{text}, such as {min(unannounced)}: keep its own data, fold and splits, or give "
+            "splits whose days it has not met"
+        )
+    return text
 
 
 def _dates(env: StorageEnv) -> list[str]:
