@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -93,3 +93,9 @@ def best_in_box(
         options=options,
     )
     return np.array(result.x)
+
+
+def spread_days(episodes: Sequence[Episode], most: int) -> list[int]:
+    """Days spread evenly over some episodes: the middle one of each of `most` equal parts."""
+    parts = np.array_split(np.ravel(episodes), most)
+    return [int(part[len(part) // 2]) for part in parts if len(part)]

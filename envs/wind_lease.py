@@ -10,7 +10,6 @@ from es_gym.arrays import Floats
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.wind_lease import WindLease
 from es_gym.markets.wind_lease.closed_form import prices_for
-from es_gym.markets.wind_lease.params import PRICE_GAP
 
 from .base import MarketEnv, Vector, from_box, limited, squash, to_box
 
@@ -133,14 +132,12 @@ class WindLeaseEnv(MarketEnv[WindLease]):
     def _decode(self, action: Floats) -> Floats:
         if self.hints:
             return prices_for(self.market.terms, action)
-        r_ch, r_dis, p_ch, p_dis = from_box(action, *self.market.price_ranges).tolist()
-        return np.array([min(r_ch, r_dis), r_dis, min(p_ch, p_dis - PRICE_GAP), p_dis])
+        return self.market.legal(from_box(action, *self.market.price_ranges))
 
     def _encode(self, decision: Floats) -> Floats:
-        low, high = self.market.price_ranges
         if self.hints:
-            high = np.array([decision[1], high[1], decision[3] - PRICE_GAP, high[3]])
-        return to_box(decision, low, high)
+            return 2 * self.market.unit_of(decision) - 1
+        return to_box(decision, *self.market.price_ranges)
 
     def _describe_next(self, episode: Episode) -> list[str]:
         market, day, hour = self.market, episode[0], len(self.history)

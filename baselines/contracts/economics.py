@@ -12,8 +12,8 @@ from es_gym.markets.contracts import Accounts, best_contracts
 from es_gym.markets.contracts.follower import STEP_HOURS
 
 from . import paper
-from .methods import draw_days
-from .study import LENGTHS, MODES, UNIT, Study, above, beside, by_mode, cut
+from .methods import cut, draw_days
+from .study import LENGTHS, MODES, UNIT, Study, above, beside, by_mode
 
 Books = dict[tuple[int, int], Accounts]
 """Accounts by mode and contract length."""

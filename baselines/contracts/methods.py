@@ -59,6 +59,11 @@ def two_stage(market: Contracts, samples: int, seed: int) -> Allocation:
     return Allocation(kept[:-1], float(kept[-1]))
 
 
+def cut(days: Days, length: int) -> list[Days]:
+    """Days cut into periods."""
+    return [days[start : start + length] for start in range(0, len(days), length)]
+
+
 def draw_days(market: Contracts, samples: int, seed: int) -> Days:
     """Days drawn from the training split, with replacement."""
     return tuple(
@@ -93,8 +98,7 @@ def constant(task: Task[Contracts]) -> Plan:
     market = task.market
 
     def fit() -> Floats:
-        days, length = market.dataset.split("train"), market.params.period_days
-        periods = [days[start : start + length] for start in range(0, len(days), length)]
+        periods = cut(market.dataset.split("train"), market.params.period_days)
         best = best_contracts(market, periods)
         count(best.trials * len(periods))
         return best.decision

@@ -15,7 +15,7 @@ from es_gym.markets.contracts.stores import Days
 from es_gym.solvers import Program
 
 from . import paper
-from .methods import two_stage
+from .methods import cut, two_stage
 
 LENGTHS = {7: "week", 28: "month", 91: "three months", 364: "year"}
 MODES = (1, 2, 3, 4, 5)
@@ -62,11 +62,6 @@ class Study:
     def books(self, market: Contracts, decision: Floats, periods: Sequence[Days]) -> Accounts:
         """The accounts of a decision that is held in each of some periods."""
         return period_accounts(market, [(days, decision) for days in periods], self.solvers)
-
-
-def cut(days: Days, length: int) -> list[Days]:
-    """Days cut into periods."""
-    return [days[start : start + length] for start in range(0, len(days), length)]
 
 
 def beside(

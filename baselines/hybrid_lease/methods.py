@@ -22,6 +22,7 @@ from es_gym.queries import count
 from es_gym.solution import Method, Plan, Task, knows
 
 from ..common import Seed, fitted, generator, random
+from ..genetic import evolve
 from .scenarios import scenario_market
 
 # pymoo compares every pair of individuals, and there are only so many quotes to find.
@@ -59,7 +60,7 @@ def ga(
         raise InputError(f"population times generations may be at most {MOST_EVALUATIONS:,}")
     market, rng = task.market, generator(task, seed)
     runs = [
-        _evolve(market, days, population, generations, until_stable, rng) for days in _steps(task)
+        _bred(market, days, population, generations, until_stable, rng) for days in _steps(task)
     ]
     decisions = [market.coefficients(quote) for quote, _ in runs]
     return Plan(decisions, details={"evaluations": sum(tried for _, tried in runs)})
@@ -159,7 +160,7 @@ def _climb(gain: Callable[[Quote], float], quote: Quote, shape: Sequence[int]) -
     return quote
 
 
-def _evolve(
+def _bred(
     market: HybridMarket[Any],
     days: Episode,
     population: int,
@@ -168,33 +169,19 @@ def _evolve(
     rng: np.random.Generator,
 ) -> tuple[Quote, int]:
     """The best quote that pymoo's GA finds, and how many it tried."""
-    from pymoo.algorithms.soo.nonconvex.ga import GA
-    from pymoo.operators.crossover.sbx import SBX
-    from pymoo.operators.mutation.pm import PM
-    from pymoo.operators.repair.rounding import RoundingRepair
-    from pymoo.operators.sampling.rnd import IntegerRandomSampling
-    from pymoo.problems.functional import FunctionalProblem
 
-    def loss(genes: Floats) -> float:
-        return -round(_gain(market, days, (int(genes[0]), int(genes[1]))), 3)
+    def quote(genes: Floats) -> Quote:
+        return int(genes[0]), int(genes[1])
 
-    highest = np.array([len(ticks) - 1 for ticks in market.ticks])
-    whole = {"eta": 3.0, "vtype": float, "repair": RoundingRepair()}
-    algorithm = GA(
-        pop_size=population,
-        sampling=IntegerRandomSampling(),
-        crossover=SBX(**whole),
-        mutation=PM(**whole),
-    )
-    problem = FunctionalProblem(2, loss, xl=np.zeros(2, dtype=int), xu=highest, vtype=int)
-    algorithm.setup(problem, termination=("n_gen", generations), seed=int(rng.integers(2**31)))
-    best = before = (-1, -1)
-    while algorithm.has_next():
-        algorithm.next()
-        before, best = best, (int(algorithm.opt[0].X[0]), int(algorithm.opt[0].X[1]))
+    def gain(genes: Floats) -> float:
+        return round(_gain(market, days, quote(genes)), 3)
+
+    highest, best = np.array([len(ticks) - 1 for ticks in market.ticks]), (-1, -1)
+    for generation in evolve(gain, highest, population, generations, rng):
+        before, best = best, quote(generation.best)
         if until_stable and best == before:
             break
-    return best, int(algorithm.evaluator.n_eval)
+    return best, generation.tried
 
 
 _SHARED: dict[str, Method] = {"optimal": optimal, "ga": ga, "constant": constant, "random": random}

@@ -18,6 +18,7 @@ from es_gym.markets.params import Count
 from es_gym.solution import Method, Plan, Task, knows
 
 from ..common import Population, Seed, random
+from ..genetic import evolve
 from ..private import DailyPlanner, methods_for
 from ..searching import Searcher, search_days
 from ..whales import whale_search
@@ -29,7 +30,7 @@ def ga(
     task: Task[OwnMarket], *, population: Population = 20, generations: Count = 30, seed: Seed = 0
 ) -> Plan:
     """pymoo's genetic algorithm over each day's prices, with the followers answering exactly."""
-    return _searched(task, _evolve, population, generations, seed)
+    return _searched(task, _genetic_search, population, generations, seed)
 
 
 @knows("model")
@@ -49,7 +50,7 @@ def _searched(
     return search_days(task, search, prices, task.market.gain, population, rounds, seed)
 
 
-def _evolve(
+def _genetic_search(
     gain: Callable[[Floats], float],
     size: int,
     population: int,
@@ -57,20 +58,9 @@ def _evolve(
     rng: np.random.Generator,
 ) -> tuple[Floats, list[float]]:
     """The best point of the unit box that pymoo's GA finds, and the best gain by generation."""
-    from pymoo.algorithms.soo.nonconvex.ga import GA
-    from pymoo.optimize import minimize
-    from pymoo.problems.functional import FunctionalProblem
-
-    progress: list[float] = []
-    result = minimize(
-        FunctionalProblem(size, lambda unit: -gain(unit), xl=np.zeros(size), xu=np.ones(size)),
-        GA(pop_size=population),
-        ("n_gen", generations),
-        seed=int(rng.integers(2**31)),
-        callback=lambda algorithm: progress.append(-float(algorithm.opt[0].F[0])),
-    )
-    # pymoo stops early if it can breed nothing new.
-    return result.opt[0].X, progress + progress[-1:] * (generations - len(progress))
+    course = list(evolve(gain, np.ones(size), population, generations, rng))
+    course += course[-1:] * (generations - len(course))
+    return course[-1].best, [generation.gain for generation in course]
 
 
 METHODS: dict[str, Method] = {

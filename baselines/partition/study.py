@@ -15,6 +15,7 @@ from es_gym.markets.partition import Partition
 from es_gym.markets.partition.params import HOURS
 from es_gym.solution import Solution
 
+from ..common import spread_days
 from . import printed
 
 SCENARIOS = {"fixed": "by-rating", "dynamic": "by-need", "best fixed": "best-fixed"}
@@ -75,8 +76,7 @@ def study_days(
     """On days spread evenly over the split: the market, the printed model, and the optima."""
     inner = unwrap(env)
     market = cast(Partition, inner.market)
-    parts = np.array_split(np.ravel(inner.episodes), min(count, len(inner.episodes)))
-    days = [int(part[len(part) // 2]) for part in parts]
+    days = spread_days(inner.episodes, count)
     dates = [str(market.dataset.dates[day]) for day in days]
     ours = Study(market, dates, {name: [] for name in ("base", *SCENARIOS, "optimal")})
     theirs = Study(market, dates, {name: [] for name in ("base", "fixed", "dynamic", "by size")})

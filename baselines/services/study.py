@@ -14,6 +14,8 @@ from es_gym.markets.services import SERVICES, Day, Services, ServicesParams
 from es_gym.markets.services.follower import column
 from es_gym.solution import Solution
 
+from ..common import spread_days
+
 CASES = {1: ("peak",), 2: ("peak", "regulation"), 3: ("peak", "reserve"), 4: SERVICES}
 """The services on offer in each case of table 3."""
 CLEARLY = 1.01
@@ -119,8 +121,7 @@ class Study:
                 f"the services report solves every coalition, so it takes at most {_MOST_STORES} "
                 f"stores, not {len(self.market.params.stores)}"
             )
-        parts = np.array_split(np.ravel(self.env.episodes), 1 if quick else 6)
-        self.days = [int(part[len(part) // 2]) for part in parts if len(part)]
+        self.days = spread_days(self.env.episodes, 1 if quick else 6)
         self.dates = [str(self.market.dataset.dates[day]) for day in self.days]
         self.date = self.dates[len(self.dates) // 2]
         """The day of those results that show only one."""

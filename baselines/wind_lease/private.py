@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from es_gym.arrays import Floats, ratio
+from es_gym.arrays import Floats
 from es_gym.jit import jit
 from es_gym.markets.private import PrivateMarket
 from es_gym.markets.wind_lease.closed_form import ANSWER, COSTS, START, Prices, play_hour, prices_at
-from es_gym.markets.wind_lease.params import PRICE_GAP
 from es_gym.markets.wind_lease.private import WindLeasePrivate, write_sold
 from es_gym.queries import count
 from es_gym.readonly import frozen
@@ -53,13 +52,11 @@ class WindPlanner(Planner):
     def worth(self, points: Floats, sales: Sequence[Sale], decision: Floats) -> float:
         assert self._planned is not None
         values, now = self._planned[1], (len(sales), *self._state(sales))
-        low, high = self._market.price_ranges
-        unit = ratio(decision - low, [decision[1], high[1], decision[3] - PRICE_GAP, high[3]] - low)
+        unit = self._market.unit_of(decision)
         return float(np.mean([values.worth(*now, terms, unit) for terms in self._terms(points)]))
 
     def shaded(self, decision: Floats, factors: Floats | float) -> Floats:
-        r_ch, r_dis, p_ch, p_dis = np.clip(factors * decision, *self._market.price_ranges).tolist()
-        return np.array([min(r_ch, r_dis), r_dis, min(p_ch, p_dis - PRICE_GAP), p_dis])
+        return self._market.legal(factors * decision)
 
     def _terms(self, points: Floats) -> Floats:
         """The market's terms at each point."""

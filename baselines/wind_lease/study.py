@@ -15,6 +15,7 @@ from es_gym.interface import unwrap
 from es_gym.markets.wind_lease import WindLease
 from es_gym.solution import Solution
 
+from ..common import spread_days
 from .iga import TABLE_4
 
 CASES = (1, 2, 3, 4)
@@ -74,8 +75,7 @@ def run_study(arguments: dict[str, Any], quick: bool, progress: bool) -> Study:
     markets = {case: cast(WindLease, unwrap(env).market) for case, env in envs.items()}
     market, episodes = markets[CASES[-1]], unwrap(envs[CASES[-1]]).episodes
     count = QUICK_DAYS if quick else FINED_DAYS if market.params.limits == "fined" else DAYS
-    parts = np.array_split(np.ravel(episodes), min(count, len(episodes)))
-    dates = [str(market.dataset.dates[part[len(part) // 2]]) for part in parts]
+    dates = [str(market.dataset.dates[day]) for day in spread_days(episodes, count)]
     store, farms, alone = [], [], []
     for case in tqdm(CASES, market.dataset.name, disable=not progress, leave=False):
         storeless = WindLease(market.dataset, markets[case].params.replace(**_NO_STORE))

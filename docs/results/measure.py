@@ -83,9 +83,9 @@ def ship(results: Results, folder: Path, env: str) -> dict[str, Any]:
         np.ones(size) if policy.variance is None else np.sqrt(policy.variance + EPSILON),
         [(layer.weight.detach().numpy(), layer.bias.detach().numpy()) for layer in linear],
     ).save(pretrained.path_of(env))
-    share = next(row["share"] for row in summarise(own) if row["method"] == "ppo")
+    row = next(row for row in summarise(own) if row["method"] == "ppo")
     gains = [episode["gain"] for episode in job["episodes"][:_CHECKED_EPISODES]]
-    return {"share": share, "gains": gains}
+    return {name: row[name] for name in ("share", "share_low", "share_high")} | {"gains": gains}
 
 
 def main(metered: str, out: str = "results/published") -> None:

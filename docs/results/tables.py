@@ -1,23 +1,22 @@
 """Writes the tables of the README and the manual from the measured results beside this file.
 
-    python docs/results/tables.py [BENCHMARK_FOLDER]
+    python docs/results/tables.py
 
-With a folder, summary.json is first replaced by that benchmark's summary. speed.json is the output
-of `es-gym speed --json`. A table's place is between `<!-- table NAME -->` and `<!-- end -->`.
+`measure.py` writes summary.json, and speed.json is the output of `es-gym speed --json`. A table's
+place is between `<!-- table NAME -->` and `<!-- end -->`.
 """
 
 from __future__ import annotations
 
 import json
 import re
-import sys
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from es_gym.document import cell
-from es_gym.training.benchmark import Results, report
+from es_gym.training.benchmark import report
 
 HERE = Path(__file__).resolve().parent
 PAGES = (HERE.parents[1] / "README.md", HERE.parent / "benchmarks.md")
@@ -90,6 +89,61 @@ def full(title: str, rows: Rows) -> str:
     return f"### {title}\n\n{report.caption(rows)}\n\n{markdown(frame)}"
 
 
+def leads(rows: Rows) -> str:
+    """The better agent against each of its rivals."""
+
+    def shown(estimate: list[float]) -> str | None:
+        row = dict(zip(("lead", "lead_low", "lead_high"), estimate, strict=True))
+        return report.interval(row, "lead", "+z.1%")
+
+    def ahead(row: dict[str, Any]) -> str:
+        _, low, high = row["lead"]
+        return "the agent" if low > 0 else f"`{row['over']}`" if high < 0 else "neither"
+
+    lines = [
+        {
+            "Environment": f"`{row['env']}`",
+            "Agent": f"`{row['method']}`",
+            "Rival": f"`{row['over']}`",
+            "Lead": shown(row["lead"]),
+            "Clearly ahead": ahead(row),
+            "Lead without the fold tuned on": shown(row["untuned"]),
+        }
+        for row in rows
+    ]
+    return markdown(pd.DataFrame(lines))
+
+
+def fold_zero(summary: dict[str, Any]) -> str:
+    """Fold 0's PPO agent, with and without hints."""
+    unhinted = {row["env"]: row for row in summary["without_hints"] if row["method"] == "ppo"}
+    lines = [
+        {
+            "Environment": f"`{env}`",
+            "`pretrained`": report.interval(own, "share", "z.1%"),
+            "PPO with `hints=False`": report.interval(unhinted[env], "share", "z.1%")
+            if env in unhinted
+            else "the same: it has no hints",
+        }
+        for env, own in summary["pretrained"].items()
+    ]
+    return markdown(pd.DataFrame(lines))
+
+
+def metered(summary: Rows) -> str:
+    """Fold 0's agents on the metered data, beside one untrained method."""
+    lines = []
+    for env, rows in report.by_table(summary).items():
+        shares = {row["method"]: report.interval(row, "share", "z.1%") for row in rows}
+        (rival,) = shares.keys() - {"ppo", "sac", "optimal"}
+        agents = {"PPO": shares["ppo"], "SAC": shares["sac"]}
+        untrained = {"Untrained": f"{shares[rival]} `{rival}`"}
+        lines.append(
+            {"Environment": f"`{env}`", "Episodes": rows[0]["episodes"]} | agents | untrained
+        )
+    return markdown(pd.DataFrame(lines))
+
+
 def pages() -> dict[Path, str]:
     """Each page's text, with its tables as the results give them."""
     summary, speed = (json.loads((HERE / f"{n}.json").read_text()) for n in ("summary", "speed"))
@@ -98,6 +152,9 @@ def pages() -> dict[Path, str]:
     texts = {
         "headline": headline(tables),
         "machine": f"Measured on {summary['machine']}, with {libraries}.\n",
+        "leads": leads(summary["leads"]),
+        "fold-0": fold_zero(summary),
+        "metered": metered(summary["metered"]),
         "shares": "\n".join(full(*table) for table in tables.items()),
     }
     for name, rows in speed.items():
@@ -113,17 +170,6 @@ def _rounded(value: Any) -> Any:
     return float(f"{value:.3g}") if isinstance(value, float) else value
 
 
-def main(folder: str | None = None) -> None:
-    """Take up a benchmark's summary if one is named, and write the pages."""
-    if folder:
-        stored = Results.load(folder).to_dict()
-        if stored.pop("failures"):
-            raise SystemExit(f"some jobs in {folder} failed")
-        del stored["jobs"]
-        (HERE / "summary.json").write_text(json.dumps(stored, indent=1) + "\n")
+if __name__ == "__main__":
     for page, text in pages().items():
         page.write_text(text, "utf-8", newline="\n")
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

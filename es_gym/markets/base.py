@@ -218,6 +218,21 @@ class Market(Generic[P], metaclass=_Sealing):
         ]
 
 
+class DailyMarket(Market[P]):
+    """A market that takes one decision on each of `params.days` independent days."""
+
+    coupled = False
+
+    @property
+    def steps(self) -> int:
+        days: int = vars(self.params)["days"]
+        return days
+
+    @property
+    def episode_days(self) -> int:
+        return self.steps
+
+
 def generator_names(generators: Sequence[Generator]) -> list[str]:
     """Names such as "wind_1", "wind_2", "pv_1"."""
     kinds = [generator.kind for generator in generators]

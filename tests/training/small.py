@@ -13,6 +13,7 @@ SMALL = {
     "sac": {"steps": 240, "envs": 2, "learning_starts": 40, "batch_size": 16},
     "recurrent-ppo": {"steps": 240, "envs": 2, "n_steps": 20, "batch_size": 40, "n_epochs": 2},
 }
+SMALL["imitation-ppo"] = SMALL["ppo"] | {"imitation": 20}
 
 
 def small(algorithm, folder, data, env_id="WindLease-v0", **changes):

@@ -217,8 +217,9 @@ def test_lead_is_over_the_best_untrained_method_that_knows_no_more():
         return about | own | {"episodes": rows}
 
     rows = summarise(
-        [
+        jobs := [
             job("optimal", "model", [10, 10]),
+            job("pretrained", "observation", [7.5, 7.5]),
             job("search", "hindsight", [9.5]),
             job("planner", "model", [9, 9]),
             job("constant", "observation", [6, -2], fit=500),
@@ -228,6 +229,7 @@ def test_lead_is_over_the_best_untrained_method_that_knows_no_more():
         ]
     )
     assert [(row["method"], row["lead_over"], round(row["lead"], 6)) for row in rows] == [
+        ("pretrained", "rule", 0.15),
         ("constant", "rule", -0.4),
         ("rule", "constant", 0.4),
         ("ppo", "rule", 0.1),
@@ -236,8 +238,17 @@ def test_lead_is_over_the_best_untrained_method_that_knows_no_more():
         ("search", "planner", 0.05),
         ("optimal", "planner", 0.1),
     ]
-    assert (rows[0]["share"], rows[0]["share_no_deal"]) == pytest.approx((0.2, 0.3))
-    assert (rows[0]["queries"], rows[5]["queries"], rows[5]["episodes"]) == (520, 20, 1)
+    assert (rows[1]["share"], rows[1]["share_no_deal"]) == pytest.approx((0.2, 0.3))
+    assert (rows[1]["queries"], rows[6]["queries"], rows[6]["episodes"]) == (520, 20, 1)
+    results = Results(rows, jobs, [])
+    assert results.lead("E", "ppo", over="planner")[0] == pytest.approx(-0.2)
+    for names, cause in (
+        (("E", "ppo", "search"), "search has not played every episode"),
+        (("E", "ppo", "planer"), "did you mean 'planner'"),
+        (("F", "ppo", "rule"), "unknown environment"),
+    ):
+        with pytest.raises(es_gym.InputError, match=cause):
+            results.lead(*names)
 
 
 @pytest.mark.parametrize("env_id", es_gym.ids())

@@ -58,7 +58,8 @@ def imitate(agent: Agent, lessons: Lessons, updates: int) -> None:
     for _ in range(updates):
         rows = torch.randint(len(seen), (_BATCH,))
         actions = policy._predict(seen[rows], deterministic=True)
+        loss: Any = torch.nn.functional.smooth_l1_loss(actions, wanted[rows], beta=_EDGE)
         optimiser.zero_grad()
-        torch.nn.functional.smooth_l1_loss(actions, wanted[rows], beta=_EDGE).backward()
+        loss.backward()
         optimiser.step()
         schedule.step()

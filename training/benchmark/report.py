@@ -101,16 +101,18 @@ def caption(rows: list[dict[str, Any]]) -> str:
     )
 
 
+def interval(row: dict[str, Any], name: str, style: str) -> str | None:
+    """A row's figure with its interval, if it has one."""
+    value, low, high = row[name], row[f"{name}_low"], row[f"{name}_high"]
+    if value is None:
+        return None
+    if low is None or math.isclose(low, high, abs_tol=1e-6):
+        return f"{value:{style}}"
+    return f"{value:{style}} " + f"[{low:{style}}, {high:{style}}]".replace("%", "")
+
+
 def table(rows: list[dict[str, Any]]) -> pd.DataFrame:
     """One environment's rows, as a person reads them."""
-
-    def interval(row: dict[str, Any], name: str, style: str) -> str | None:
-        value, low, high = row[name], row[f"{name}_low"], row[f"{name}_high"]
-        if value is None:
-            return None
-        if low is None or math.isclose(low, high, abs_tol=1e-6):
-            return f"{value:{style}}"
-        return f"{value:{style}} " + f"[{low:{style}}, {high:{style}}]".replace("%", "")
 
     frame = pd.DataFrame(
         {

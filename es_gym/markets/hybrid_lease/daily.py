@@ -11,7 +11,7 @@ from ...arrays import Floats
 from ...readonly import frozen
 from ...solvers import Program, Result
 from ...solvers.sweep import SweepLP
-from ..base import Episode
+from ..base import DailyMarket, Episode
 from .follower import operator_model
 from .market import HybridMarket
 from .params import HybridLeaseParams
@@ -23,19 +23,11 @@ _ONE_DAY = frozen(np.ones(1))
 _BATCH = 256  # LPs whose whole solutions are held at once
 
 
-class HybridLease(HybridMarket[HybridLeaseParams]):
+class HybridLease(HybridMarket[HybridLeaseParams], DailyMarket[HybridLeaseParams]):
     """Stations lease a daily and a phase store, whose sizes are given."""
 
     name = "hybrid lease"
     params_type = HybridLeaseParams
-
-    @property
-    def steps(self) -> int:
-        return self.params.days
-
-    @property
-    def episode_days(self) -> int:
-        return self.params.days
 
     def days_of(self, episode: Episode, step: int) -> Episode:
         return (episode[step],)

@@ -17,7 +17,7 @@ from ...errors import InputError
 from ...solvers.bilevel import Game, together
 from ...solvers.rewrite import digest_of
 from ...solvers.scip import has_scip
-from ..base import ROUNDING, Episode, Market, Outcome, monies
+from ..base import ROUNDING, DailyMarket, Episode, Outcome, monies
 from ..params import DayCount, Params
 from .answers import Responder
 from .day import Day, read_series
@@ -53,7 +53,7 @@ class Answer:
     """The values of the variables that have a name, by follower and then by name."""
 
 
-class OwnMarket(Market[OwnParams]):
+class OwnMarket(DailyMarket[OwnParams]):
     """An operator posts prices each day, and each follower solves the user's problem for it.
 
     Attributes:
@@ -64,7 +64,6 @@ class OwnMarket(Market[OwnParams]):
     """
 
     params_type = OwnParams
-    coupled = False
 
     def __init__(
         self, dataset: Dataset, params: OwnParams, engine: str, definition: Definition
@@ -108,14 +107,6 @@ class OwnMarket(Market[OwnParams]):
     def key(self) -> list[Any]:
         """What is found without SCIP must not stand in for a proof once SCIP is installed."""
         return [*super().key(), self.digest, self.observed, self.currency, has_scip()]
-
-    @property
-    def steps(self) -> int:
-        return self.params.days
-
-    @property
-    def episode_days(self) -> int:
-        return self.params.days
 
     @property
     def decision_shape(self) -> tuple[int, ...]:

@@ -21,7 +21,7 @@ from ...solvers import (
     quadratic_program,
     require_scip,
 )
-from ..base import ROUNDING, Episode, Market, Outcome, money, monies
+from ..base import ROUNDING, DailyMarket, Episode, Outcome, money, monies
 from .follower import (
     MODES,
     column,
@@ -47,13 +47,12 @@ class Day:
     """The mark-ups paid for it, in the same shape."""
 
 
-class Services(Market[ServicesParams]):
+class Services(DailyMarket[ServicesParams]):
     """A fleet of stores sells peak shaving, regulation and reserve to a small power system."""
 
     name = "services"
     currency = "CNY"
     params_type = ServicesParams
-    coupled = False
 
     def __init__(self, dataset: Dataset, params: ServicesParams, engine: str = "fast") -> None:
         peak_mw = dataset.load_mw.max()
@@ -71,14 +70,6 @@ class Services(Market[ServicesParams]):
         self.net_load_mw = self.load_mw - self.green_mw
         self.regulation_need_mw = params.regulation_need * np.abs(self.net_load_mw)  # (6)
         self.total_need_mw = self.regulation_need_mw + params.reserve_need * self.green_mw  # (7)
-
-    @property
-    def steps(self) -> int:
-        return self.params.days
-
-    @property
-    def episode_days(self) -> int:
-        return self.params.days
 
     @property
     def decision_names(self) -> Sequence[str]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gamma
 
-from ...arrays import Floats, hourly
+from ...arrays import Floats, hourly, ratio
 from ...data import Dataset
 from ...solvers import CvxpyProgram
 from ..base import ROUNDING, Episode, Market, Outcome, generator_names, money
@@ -87,6 +87,16 @@ class WindLease(Market[WindLeaseParams]):
         rents = r_ch, r_dis - r_ch, p.max_rent - r_dis
         energy = p_ch, p_dis - p_ch - PRICE_GAP, p_dis - p.min_discharge_price
         return bool(min(*rents, *energy, p.max_discharge_price - p_dis) >= -ROUNDING)
+
+    def legal(self, prices: Floats) -> Floats:
+        """Prices brought into their ranges, with each charging price at most its pair's (28)."""
+        r_ch, r_dis, p_ch, p_dis = np.clip(prices, *self.price_ranges).tolist()
+        return np.array([min(r_ch, r_dis), r_dis, min(p_ch, p_dis - PRICE_GAP), p_dis])
+
+    def unit_of(self, decision: Floats) -> Floats:
+        """A legal decision's point of the unit box: the inverse of `prices_at`."""
+        low, high = self.price_ranges
+        return ratio(decision - low, [decision[1], high[1], decision[3] - PRICE_GAP, high[3]] - low)
 
     def state(self, past: Sequence[Outcome]) -> tuple[float, float]:
         """The stored energy and PRC after the hours so far."""
