@@ -38,8 +38,9 @@ def test_the_published_agents_ship_as_small_plain_arrays():
 
 def test_it_acts_without_torch():
     script = (
-        "import sys; sys.modules['torch'] = None; import es_gym;"
-        "print(es_gym.solve(es_gym.make('WindLease-v0', split='test'), 'pretrained').gain)"
+        "import sys, es_gym;"
+        "print(es_gym.solve(es_gym.make('WindLease-v0', split='test'), 'pretrained').gain);"
+        "assert 'torch' not in sys.modules"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

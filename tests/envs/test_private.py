@@ -136,6 +136,8 @@ def test_the_first_observation_and_the_coding_are_the_same_for_every_draw(
 def test_only_the_optimum_opens_with_a_decision_that_depends_on_the_draw(env_id, monkeypatch):
     env = es_gym.make(env_id, **SHORT[env_id])
     for name, method in registry.methods(env_id).items():
+        if name == "pretrained" and SHORT[env_id]:  # those arguments change the spaces
+            continue
         firsts, profits = [], []
         for point in (0.05, 0.95):
             with_draw(env, point, monkeypatch)

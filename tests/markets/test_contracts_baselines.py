@@ -13,7 +13,7 @@ from es_gym.solution import knowledge
 from tests.helpers import replay, total
 from tests.markets.contracts_helpers import SIX_USERS, VARIANTS, altered, decisions, make
 
-METHODS = registry.methods("Contracts-v1")
+METHODS = registry.methods("Contracts-v0")
 BLIND = [name for name, method in METHODS.items() if knowledge(method) != "hindsight"]
 SMALL = {"users": SIX_USERS[2:4], "capacity_mwh": 40}  # the best contracts are not at a limit
 IN_TIME = {"train": "2020-03-08:2020-03-11", "test": "2020-03-12:2020-03-17"}

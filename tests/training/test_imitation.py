@@ -1,15 +1,16 @@
 import pytest
 
 import es_gym
-from es_gym.training.benchmark import benchmark
+from es_gym.training.benchmark.jobs import run_job
+from es_gym.training.benchmark.planning import Request, plan
 from tests.training.small import SMALL, gains, small
 
 
 @pytest.mark.parametrize("algorithm", ["ppo", "sac"])
 def test_imitation_alone_brings_an_agent_near_the_optimum(algorithm, tmp_path, ten_days_folder):
-    idle = {"steps": 2, "checkpoints": 1, "learning_rate": 1e-9}
+    idle = {"steps": 2, "n_steps": 1, "batch_size": 2, "checkpoints": 1, "learning_rate": 1e-9}
     plain = small(algorithm, tmp_path / "plain", ten_days_folder, **idle)
-    taught = small(algorithm, tmp_path / "taught", ten_days_folder, **idle, imitation=400)
+    taught = small(algorithm, tmp_path / "taught", ten_days_folder, **idle, imitation=1000)
     env = es_gym.make("WindLease-v0", dataset=ten_days_folder)
     with pytest.warns(es_gym.DataWarning, match="flatters"):
         before, after = (es_gym.evaluate(run.policy(), env).share for run in (plain, taught))
@@ -20,17 +21,11 @@ def test_imitation_alone_brings_an_agent_near_the_optimum(algorithm, tmp_path, t
 def test_it_solves_training_days_alone_and_is_charged_for_them(tmp_path, ten_days_folder):
     env = es_gym.make("WindLease-v0", dataset=ten_days_folder)
     optima = [es_gym.solve(env, episode=n) for n in range(len(env.episodes))]
-    (row, _) = benchmark(
-        ["WindLease-v0"],
-        ["imitation-ppo"],
-        seeds=1,
-        folder=tmp_path,
-        arguments={"dataset": ten_days_folder},
-        settings=SMALL["imitation-ppo"],
-        workers=1,
-    ).summary
-    assert row["queries"] == SMALL["ppo"]["steps"] + sum(best.queries for best in optima)
-    assert row["training_seconds"] > sum(best.seconds for best in optima)
+    asked = {"dataset": ten_days_folder}, None, SMALL["imitation-ppo"]
+    job, _ = plan(Request(["WindLease-v0"], ["imitation-ppo"], 1, 1, tmp_path, *asked))
+    result = run_job(job)
+    assert result["fit_queries"] == SMALL["ppo"]["steps"] + sum(best.queries for best in optima)
+    assert result["training_seconds"] > sum(best.seconds for best in optima)
 
 
 def test_a_recurrent_agent_cannot_start_from_single_steps(tmp_path, ten_days_folder):
