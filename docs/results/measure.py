@@ -18,6 +18,7 @@ import numpy as np
 
 from es_gym.baselines import pretrained
 from es_gym.training.agents.runs import Run
+from es_gym.training.agents.settings import ladder
 from es_gym.training.agents.vector import EPSILON
 from es_gym.training.benchmark import Results, benchmark
 from es_gym.training.benchmark.summary import summarise
@@ -34,10 +35,12 @@ RIVALS = {
     "ServicesPrivate-v0": ["nominal", "constant", "estimate"],
 }
 """The headline ids, each with the baselines that its agents are compared with."""
-STALLED = ["HybridLease-v0", "ServicesPrivate-v0"]
+STALLED = ["HybridLease-v0"]
 """Where more steps do not help PPO, so that it is also started from an imitation."""
+SLOWEST = "woa-long"
+"""The search that runs in fold 0 alone."""
 HINTED = [env for env in RIVALS if env != "ServicesPrivate-v0"]
-AGENTS = ("ppo", "sac", "imitation-ppo")
+AGENTS = ("ppo", "sac")
 TUNED_ON = 2
 """The fold whose test days are fold 0's validation days, on which settings were chosen."""
 _CHECKED_EPISODES = 3
@@ -57,7 +60,7 @@ def leads(results: Results) -> list[dict[str, Any]]:
     untuned = Results([], [job for job in results.jobs if job["fold"] != TUNED_ON], [])
     rows = []
     for env, rivals in RIVALS.items():
-        own = [row for row in results.summary if row["env"] == env and row["method"] in AGENTS[:2]]
+        own = [row for row in results.summary if row["env"] == env and row["method"] in AGENTS]
         agent = max(own, key=lambda row: row["share"])["method"]
         for rival in rivals:
             both = {"lead": results.lead(env, agent, rival)}
@@ -97,8 +100,10 @@ def main(metered: str, out: str = "results/published") -> None:
     unhinted = part(HINTED, ["ppo"], arguments=usual | {"hints": False})
     planning = part(["HybridPlanning-v0"], None)
     imitated = part(STALLED, ["imitation-ppo"], arguments=usual, folds=5)
-    plain = part(list(RIVALS), None, arguments=usual, folds=5)
-    jobs = plain.jobs + [job for job in imitated.jobs if job["kind"] == "agent"]
+    slowest = part(["Services-v1"], [SLOWEST], arguments=usual)
+    methods = [name for env in RIVALS for name in ladder(env) if name != SLOWEST]
+    plain = part(list(RIVALS), [*dict.fromkeys(methods), "ppo", "sac"], arguments=usual, folds=5)
+    jobs = plain.jobs + [job for job in imitated.jobs + slowest.jobs if job["method"] != "optimal"]
     results = Results(summarise(jobs), jobs, [])
     summary = {
         "format": FORMAT,
