@@ -142,7 +142,8 @@ def test_the_solution_runs_and_each_check_rejects_blanks_and_mistakes(name, monk
         assert hint in error.evalue
         assert error.traceback == [error.evalue]
     for index, number in number_at.items():
-        assert [output.text for output in worked[index + 1].outputs] == [f"Task {number} passed.\n"]
+        printed = "".join(output.text for output in worked[index + 1].outputs)  # it may be split
+        assert printed == f"Task {number} passed.\n"
     outputs = [output for cell in worked for output in cell.outputs]
     warnings = [output.text for output in outputs if output.get("name") == "stderr"]
     assert warnings == []

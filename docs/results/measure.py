@@ -35,10 +35,12 @@ RIVALS = {
     "ServicesPrivate-v0": ["nominal", "constant", "estimate"],
 }
 """The headline ids, each with the baselines that its agents are compared with."""
+QUICK = ("greedy", "by-worth", "constant")
+"""The rivals that also run on the metered data."""
 STALLED = ["HybridLease-v0"]
 """Where more steps do not help PPO, so that it is also started from an imitation."""
-SLOWEST = "woa-long"
-"""The search that runs in fold 0 alone."""
+ONE_FOLD = ["woa", "woa-long"]
+"""The searches that run in fold 0 alone."""
 HINTED = [env for env in RIVALS if env != "ServicesPrivate-v0"]
 AGENTS = ("ppo", "sac")
 TUNED_ON = 2
@@ -96,14 +98,15 @@ def main(metered: str, out: str = "results/published") -> None:
     folder, usual = Path(out), {"dataset": DATASET}
     part = partial(run, folder)
     elsewhere = {"arguments": {"dataset": metered}, "train_dataset": DATASET}
-    abroad = [part([env], ["ppo", "sac", rivals[0]], **elsewhere) for env, rivals in RIVALS.items()]
+    beside = {env: [name for name in rivals[:1] if name in QUICK] for env, rivals in RIVALS.items()}
+    abroad = [part([env], [*AGENTS, *rule], **elsewhere) for env, rule in beside.items()]
     unhinted = part(HINTED, ["ppo"], arguments=usual | {"hints": False})
     planning = part(["HybridPlanning-v0"], None)
     imitated = part(STALLED, ["imitation-ppo"], arguments=usual, folds=5)
-    slowest = part(["Services-v1"], [SLOWEST], arguments=usual)
-    methods = [name for env in RIVALS for name in ladder(env) if name != SLOWEST]
-    plain = part(list(RIVALS), [*dict.fromkeys(methods), "ppo", "sac"], arguments=usual, folds=5)
-    jobs = plain.jobs + [job for job in imitated.jobs + slowest.jobs if job["method"] != "optimal"]
+    searched = part(["Services-v1"], ONE_FOLD, arguments=usual)
+    methods = [name for env in RIVALS for name in ladder(env) if name not in ONE_FOLD]
+    plain = part(list(RIVALS), [*dict.fromkeys(methods), *AGENTS], arguments=usual, folds=5)
+    jobs = plain.jobs + [job for job in imitated.jobs + searched.jobs if job["method"] != "optimal"]
     results = Results(summarise(jobs), jobs, [])
     summary = {
         "format": FORMAT,

@@ -131,13 +131,13 @@ def fold_zero(summary: dict[str, Any]) -> str:
 
 
 def metered(summary: Rows) -> str:
-    """Fold 0's agents on the metered data, beside one untrained method."""
+    """Fold 0's agents on the metered data, beside any untrained method that ran there."""
     lines = []
     for env, rows in report.by_table(summary).items():
         shares = {row["method"]: report.interval(row, "share", "z.1%") for row in rows}
-        (rival,) = shares.keys() - {"ppo", "sac", "optimal"}
+        others = [f"{shares[name]} `{name}`" for name in shares.keys() - {"ppo", "sac", "optimal"}]
         agents = {"PPO": shares["ppo"], "SAC": shares["sac"]}
-        untrained = {"Untrained": f"{shares[rival]} `{rival}`"}
+        untrained = {"Untrained": ", ".join(others) or None}
         lines.append(
             {"Environment": f"`{env}`", "Episodes": rows[0]["episodes"]} | agents | untrained
         )
