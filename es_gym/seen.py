@@ -22,13 +22,18 @@ Days = dict[str, list[str]]
 
 USES = {"train": "trained", "validation": "validated"}
 """The splits whose days an agent meets, and what it does on them."""
-ANNOUNCED = {"train": [*USES], "all": [*USES], "validation": ["validation"], "test": []}
+_ANNOUNCED = {"train": [*USES], "all": [*USES], "validation": ["validation"], "test": []}
 """For each split that is scored, the splits of an agent whose days its name announces."""
 
 _LEVELS = 1000
 """A shape is rounded to this many levels between the day's lowest and highest value."""
 _FEWEST_LEVELS = 8
 """A shape with fewer distinct levels is so plain that other days may have it by chance."""
+
+
+def is_held_out(split: str) -> bool:
+    """Whether a split's name promises days that an agent has not been trained on."""
+    return "train" not in _ANNOUNCED[split]
 
 
 def days_of(env: StorageEnv) -> Days:
@@ -68,7 +73,7 @@ def overlap(agent: str, met: dict[str, list[str]], split: str) -> str:
     """What `shared` found, in words. Raises unless the split's name announces those days."""
     counts = " and ".join(f"{USES[use]} on {len(dates)}" for use, dates in met.items())
     text = f"{agent} was {counts} of the days in this {split} split"
-    if unannounced := [dates[0] for use, dates in met.items() if use not in ANNOUNCED[split]]:
+    if unannounced := [dates[0] for use, dates in met.items() if use not in _ANNOUNCED[split]]:
         raise InputError(
             f"{text}, such as {min(unannounced)}: keep its own data, fold and splits, or give "
             "splits whose days it has not met"

@@ -60,7 +60,7 @@ class Pretrained:
         if difference := interface_difference(self.about["interface"], interface(inner)):
             raise InputError(f"{name} was trained {difference}: keep the default arguments")
         key = digest([inner.market.dataset.hash, inner.split, inner.episodes])
-        if seen.ANNOUNCED[inner.split] != [*seen.USES] and key not in self._accepted:
+        if seen.is_held_out(inner.split) and key not in self._accepted:
             seen.overlap(name, seen.shared(self._days, inner, same_source=False), inner.split)
             self._accepted.add(key)
 

@@ -208,7 +208,7 @@ class Run:
         changed = not same and own is not None and own.hash == data.hash
         days = self._days(own)
         change = f"the data set has changed since run {self.folder} was trained"
-        if days is None and changed and len(seen.ANNOUNCED[env.split]) < len(seen.USES):
+        if days is None and changed and seen.is_held_out(env.split):
             raise InputError(f"{change}, and the run does not say on which days: train it again")
         if days is None:
             _warn(f"the data of run {self.folder} is gone, so the scored days may be among its own")
