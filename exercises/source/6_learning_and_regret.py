@@ -260,6 +260,7 @@ for ax, rival in zip(axes, ("constant", "greedy"), strict=True):
         ax.plot((gains[name] - gains[rival]).mean(), name, "C0o", markersize=9)
     ax.axvline(0, color="black", linewidth=0.8)
     ax.set_xlabel(f"lead over {rival} (CNY a day), 95% interval")
+    ax.locator_params(axis="x", nbins=4)
 plt.show()
 
 # %% [markdown]
