@@ -113,13 +113,14 @@ def test_no_point_of_a_grid_beats_the_proven_optimum(seed, curved, market):
 
 def test_without_scip_or_time_the_optimum_is_best_known_with_a_bound(market, monkeypatch):
     pytest.importorskip("pyscipopt")
-    make = market(drawn(0, 0), drawn(1, 0), unit_cost=[5, 12])
+    # SCIP's CPU clock ticks every 10 ms or so, and a small proof can end before the first tick.
+    make = market(*(drawn(seed, 0) for seed in range(24)), unit_cost=[5, 12])
     cut = es_gym.solve(make(), seconds=1e-9)
     assert (cut.kind, cut.details["hit_time_limit"]) == ("best-known", True)
     with monkeypatch.context() as patch:
         patch.setitem(sys.modules, "pyscipopt", None)
         without = es_gym.solve(make())
-    proven = es_gym.solve(make())
+    proven = es_gym.solve(make(), seconds=600)
     assert (without.kind, without.details["hit_time_limit"]) == ("best-known", False)
     assert proven.kind == "exact"
     assert 0.9 * proven.gain <= without.gain <= proven.bound < without.bound < np.inf
