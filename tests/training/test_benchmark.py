@@ -204,18 +204,32 @@ def test_planning_is_also_scored_on_held_out_days_by_the_same_agent(tmp_path, te
     assert [row["gain"] for row in again.summary] == [row["gain"] for row in results.summary]
 
 
-def test_lead_is_over_the_best_untrained_method_that_knows_no_more():
-    def job(method, knows, gains, kind="baseline", fit=0):
-        rows = [
-            {"date": str(n), "week": n, "gain": gain, "seconds": 1, "queries": 10}
-            | {"kind": "exact", "bound": None}
-            for n, gain in enumerate(gains)
-        ]
-        about = {"env": "E", "setting": "", "dataset": "d", "currency": "CNY", "steps": 1}
-        about |= {"arguments": {"split": "test"}, "seed": None, "fold": 0, "may_decline": True}
-        own = {"method": method, "knows": knows, "kind": kind, "fit_queries": fit}
-        return about | own | {"episodes": rows}
+def job(method, knows, gains, kind="baseline", fit=0, seed=None):
+    rows = [
+        {"date": str(n), "week": n, "gain": gain, "seconds": 1, "queries": 10}
+        | {"kind": "exact", "bound": None}
+        for n, gain in enumerate(gains)
+    ]
+    about = {"env": "E", "setting": "", "dataset": "d", "currency": "CNY", "steps": 1}
+    about |= {"arguments": {"split": "test"}, "seed": seed, "fold": 0, "may_decline": True}
+    own = {"method": method, "knows": knows, "kind": kind, "fit_queries": fit}
+    return about | own | {"episodes": rows}
 
+
+def test_a_lead_covers_the_seeds_of_both_methods():
+    def lead(method, over):
+        return Results([], jobs, []).lead("E", method, over)
+
+    jobs = [job("optimal", "model", [10] * 8), job("rule", "observation", [6] * 8)]
+    jobs += [job("search", "model", [4 + 2 * seed] * 8, seed=seed) for seed in range(3)]
+    jobs += [job("steady", "model", [7] * 8, seed=seed) for seed in range(3)]
+    half = 4.303 * 0.2 / 3**0.5  # Student's t for three runs whose shares are 0.2 apart
+    assert lead("rule", "search") == pytest.approx((0, -half, half), abs=1e-3)
+    assert lead("search", "rule") == pytest.approx((0, -half, half), abs=1e-3)
+    assert lead("steady", "search") == pytest.approx((0.1, 0.1 - half, 0.1 + half), abs=1e-3)
+
+
+def test_lead_is_over_the_best_untrained_method_that_knows_no_more():
     rows = summarise(
         jobs := [
             job("optimal", "model", [10, 10]),

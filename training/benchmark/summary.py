@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -50,14 +50,19 @@ class _Scores:
         places = list(self.episodes)
         optimal = best.column("gain", places)[0] if best else np.full(len(places), np.nan)
         folds, weeks = np.array([fold for fold, _ in places]), self.column("week", places)[0]
-        seeded = self.records[0]["seed"] is not None
-        return statistics.Sample(folds, weeks.astype(int), optimal, seeded)
+        return statistics.Sample(folds, weeks.astype(int), optimal, self.seeded)
 
     def lead(self, rival: _Scores, sample: statistics.Sample) -> statistics.Estimate:
-        """This method's share less a rival's, on the same episodes."""
+        """This method's share less a rival's, on the same episodes. Runs are paired in order."""
         places = list(self.episodes)
-        gains = self.column("gain", places) - rival.column("gain", places).mean(axis=0)
-        return statistics.share(gains, sample)
+        own, other = self.column("gain", places), rival.column("gain", places)
+        if (pairs := min(len(own), len(other))) > 1:
+            own, other = own[:pairs], other[:pairs]
+        return statistics.share(own - other, replace(sample, seeded=self.seeded or rival.seeded))
+
+    @property
+    def seeded(self) -> bool:
+        return self.records[0]["seed"] is not None
 
     @property
     def rank(self) -> int:
