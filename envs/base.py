@@ -219,10 +219,17 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
         """The market that answers in a random episode."""
         return self.market
 
-    def rehearsal(self, episode: Episode, rules: M, act: Callable[[Vector], ArrayLike]) -> Floats:
-        """The decisions that `act` takes in an episode under some rules. No state changes."""
+    def rehearsal(
+        self, episode: Episode, rules: M, past: list[Outcome], act: Callable[[Vector], ArrayLike]
+    ) -> Floats:
+        """The decisions that `act` takes in a whole episode under some rules.
+
+        The outcomes go into `past`, which must be empty. The environment's state is left alone.
+        """
+        if past:
+            raise InputError("the episode has begun, and a method plays it only once")
         twin = copy.copy(self)
-        twin.episode, twin.history, twin._rules = episode, [], rules
+        twin.episode, twin.history, twin._rules = episode, past, rules
         observation = twin._observation(episode)
         for _ in range(self._steps):
             observation = twin.step(act(observation))[0]

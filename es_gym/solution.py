@@ -37,7 +37,7 @@ class Task(Generic[M]):
     """Where followers have private costs: takes the episode's next decision, for good, and returns
     the quantities sold. `market` then holds the draw only for `optimal`."""
     play: Callable[[Callable[[Any], ArrayLike]], Floats] | None = None
-    """Plays the episode with a function of the observation, and returns its decisions."""
+    """Plays the episode, only once, with a function of the observation. Returns its decisions."""
 
 
 @dataclass(frozen=True)

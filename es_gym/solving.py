@@ -7,18 +7,20 @@ import datetime as dt
 import inspect
 import time
 import typing
+from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import create_model
 
 from . import registry
 from .cache import bypassed, cached
 from .errors import InputError, unknown
 from .interface import StorageEnv, unwrap
-from .markets.base import Episode, Market, money, monies
+from .markets.base import Episode, Market, Outcome, money, monies
 from .markets.params import Record
 from .markets.private import Counter, PrivateMarket
 from .queries import tally
@@ -55,8 +57,9 @@ def solve(
     if check := getattr(function, "check", None):
         check(inner)
     optimal, source = method == "optimal", registry.entry(inner.id).source
-    sell = Counter(market, days, []) if isinstance(market, PrivateMarket) else None
-    known, play = market if optimal else inner.market, partial(inner.rehearsal, days, market)
+    taken: list[Outcome] = []
+    sell = Counter(market, days, taken) if isinstance(market, PrivateMarket) else None
+    known, play = market if optimal else inner.market, partial(inner.rehearsal, days, market, taken)
     task = Task(known, days, inner.decode, len(inner.action_names), sell, play)
     problem = [market.key(), days, method, options, source]
     setting = [inner.id, inner.hints, dataclasses.astuple(market.dataset.splitting)]
@@ -65,6 +68,7 @@ def solve(
         run = partial(_planned, function, task, options)
         # The package's own optima depend on neither the action coding nor the training days.
         plan = cached(["plan", problem], run) if optimal and not source else run()
+        _check_kept(method, plan["decisions"], taken)
         knows = knowledge(function, inner.hints)
         return _replayed(inner, market, days, method, knows, plan).to_dict()
 
@@ -102,6 +106,16 @@ def _planned(function: Method, task: Task[Any], options: dict[str, Any]) -> dict
     with tally() as spent:
         plan = function(task, **options)
     return vars(plan) | vars(spent) | {"seconds": time.process_time() - started}
+
+
+def _check_kept(name: str, decisions: Sequence[ArrayLike], taken: list[Outcome]) -> None:
+    """A method that could take a decision back could probe private costs for nothing."""
+    for step, (decision, outcome) in enumerate(zip(decisions, taken, strict=False), 1):
+        if not np.allclose(decision, outcome.decision):
+            raise InputError(
+                f"method {name!r} took one decision at step {step} and planned another: "
+                "what goes through task.sell or task.play is final"
+            )
 
 
 def _replayed(

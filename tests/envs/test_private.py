@@ -10,7 +10,7 @@ import es_gym
 from es_gym import registry
 from es_gym.baselines.private import methods
 from es_gym.markets.private import PrivateMarket
-from es_gym.solution import knowledge
+from es_gym.solution import Plan, knowledge
 from tests.helpers import random_actions, replay, total
 
 WIND, SERVICES = "WindLeasePrivate-v0", "ServicesPrivate-v0"
@@ -147,6 +147,39 @@ def test_only_the_optimum_opens_with_a_decision_that_depends_on_the_draw(env_id,
             profits.append(solution.follower_profit[0])
         assert (firsts[0] != firsts[1]) == (name == "optimal") == (knowledge(method) == "hindsight")
         assert profits[0] != profits[1]
+
+
+def _plays_twice(task):
+    return Plan([task.play(lambda _: np.zeros(4)) for _ in "12"][-1])
+
+
+def _sells_and_plays(task):
+    task.sell(task.decode(np.zeros(4)))
+    return Plan(task.play(lambda _: np.zeros(4)))
+
+
+def _sells_and_retracts(task):
+    task.sell(task.decode(np.zeros(4)))
+    return Plan([task.decode(np.full(4, 0.5))] * 24)
+
+
+def _plays_and_retracts(task):
+    return Plan([*task.play(lambda _: np.zeros(4))[:-1], task.decode(np.full(4, 0.5))])
+
+
+@pytest.mark.parametrize(
+    ("method", "cause"),
+    [
+        (_plays_twice, "only once"),
+        (_sells_and_plays, "only once"),
+        (_sells_and_retracts, "step 1 and planned another"),
+        (_plays_and_retracts, "step 24 and planned another"),
+    ],
+)
+def test_a_baseline_cannot_try_a_decision_and_take_it_back(method, cause, monkeypatch):
+    monkeypatch.setattr(registry, "methods", lambda _: {"probe": method})
+    with pytest.raises(es_gym.InputError, match=cause):
+        es_gym.solve(es_gym.make(WIND), "probe")
 
 
 def test_estimate_finds_the_costs_and_nearly_the_optimum():
