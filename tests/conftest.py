@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import es_gym
+from tests.helpers import with_frame
 
 # One thread each, since tests run side by side. Child processes inherit these.
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -40,13 +41,7 @@ def ten_days():
     """Ten days of rts-gmlc from 2020-03-08: six to train on, two to validate, two to test."""
     whole = es_gym.load_dataset("rts-gmlc")
     start = whole.day("2020-03-08") * 96
-    return es_gym.Dataset(
-        whole.frame.iloc[start : start + 960],
-        name="ten days",
-        currency=whole.currency,
-        utc_offset_hours=whole.utc_offset_hours,
-        sites=whole.sites,
-    )
+    return with_frame(whole, whole.frame.iloc[start : start + 960], name="ten days")
 
 
 @pytest.fixture(scope="session")

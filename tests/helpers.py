@@ -27,3 +27,9 @@ def random_actions(env, seed, count=None):
     """An episode's worth of seeded actions, about a quarter of whose numbers are at a bound."""
     shape = (count or env.unwrapped.market.steps, *env.action_space.shape)
     return np.clip(np.random.default_rng(seed).uniform(-1.3, 1.3, shape), -1, 1).astype(np.float32)
+
+
+def with_frame(data, frame, **changes):
+    """A data set like `data`, but with other numbers."""
+    fields = ("name", "currency", "utc_offset_hours", "sites")
+    return es_gym.Dataset(frame, **{name: getattr(data, name) for name in fields} | changes)

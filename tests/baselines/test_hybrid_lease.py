@@ -7,6 +7,7 @@ from es_gym.baselines.hybrid_lease import report
 from es_gym.baselines.hybrid_lease.game import Game
 from es_gym.baselines.hybrid_lease.scenarios import possible_outputs
 from es_gym.solution import knowledge
+from tests.helpers import with_frame
 
 SMALL = {
     "tick": 0.5,
@@ -20,10 +21,7 @@ def lease(dataset, **arguments):
 
 
 def remade(dataset, **columns):
-    frame = dataset.frame.assign(**columns)
-    return es_gym.Dataset(
-        frame, name="other", currency="USD", utc_offset_hours=-8, sites=dataset.sites
-    )
+    return with_frame(dataset, dataset.frame.assign(**columns))
 
 
 def changed(dataset, change):

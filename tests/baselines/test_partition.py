@@ -13,7 +13,7 @@ from es_gym.baselines.partition.admm import bargain_by_admm, parties
 from es_gym.baselines.partition.methods import METHODS
 from es_gym.baselines.partition.report import build
 from es_gym.markets.partition import apportion, nash_bargain
-from tests.helpers import replay, total
+from tests.helpers import replay, total, with_frame
 
 DATE = "2020-03-10"
 
@@ -137,8 +137,7 @@ def altered(data, days):
     frame.loc[rows, actual] = frame.loc[
         rows, [n.replace("actual", "forecast") for n in actual]
     ].values
-    same = {name: getattr(data, name) for name in ("name", "currency", "utc_offset_hours", "sites")}
-    return es_gym.Dataset(frame, **same)
+    return with_frame(data, frame)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -17,6 +17,7 @@ from es_gym.markets.services import (
     shapley_values,
     sharing,
 )
+from tests.helpers import with_frame
 
 DATE = "2020-03-10"
 EVENING = {"hours": 4, "first_hour": 15}
@@ -75,8 +76,7 @@ def with_day_changed(data, day):
     frame, rows = data.frame.copy(), slice(96 * day, 96 * (day + 1))
     frame.iloc[rows] = frame.iloc[rows].to_numpy()[::-1]
     frame.iloc[rows, frame.columns.get_loc("load")] *= 0.5
-    fields = ("name", "currency", "utc_offset_hours", "sites")
-    changed = es_gym.Dataset(frame, **{name: getattr(data, name) for name in fields})
+    changed = with_frame(data, frame)
     assert changed.load_mw.max() == data.load_mw.max()  # the peak sets the load's scale
     return changed
 

@@ -7,7 +7,7 @@ import pytest
 
 import es_gym
 from es_gym.solvers.bilevel import Search
-from tests.helpers import replay, total
+from tests.helpers import replay, total, with_frame
 
 DATE = "2020-03-10"
 EVENING = {"hours": 4, "first_hour": 15}
@@ -99,8 +99,7 @@ def test_constant_beats_flat_markups_and_sees_only_training_days(ten_days):
     assert all(gain(fit) > gain(np.tile([[a], [b], [b]], 4)) for a, b in flats)
     frame = ten_days.frame.copy()
     frame.iloc[4 * 96 : 5 * 96, frame.columns.get_loc("load")] *= 0.5
-    fields = ("name", "currency", "utc_offset_hours", "sites")
-    changed = es_gym.Dataset(frame, **{name: getattr(ten_days, name) for name in fields})
+    changed = with_frame(ten_days, frame)
     assert 4 in changed.split("test")
     assert (es_gym.solve(make(dataset=changed, **EVENING), "constant").decisions[0] == fit).all()
 
@@ -108,8 +107,7 @@ def test_constant_beats_flat_markups_and_sees_only_training_days(ten_days):
 def test_the_zero_action_does_not_beat_optimal_on_a_day_of_full_output(ten_days):
     frame = ten_days.frame.copy()
     frame[[column for column in frame if "." in column]] = 1.0
-    fields = ("name", "currency", "utc_offset_hours", "sites")
-    env = make(dataset=es_gym.Dataset(frame, **{name: getattr(ten_days, name) for name in fields}))
+    env = make(dataset=with_frame(ten_days, frame))
     env.reset(options={"date": DATE})
     assert 0 < env.step(np.zeros(72))[4]["gain"] <= es_gym.solve(env, restarts=0).gain
 

@@ -15,7 +15,7 @@ from es_gym.baselines.wind_lease import iga, report, schedules, study
 from es_gym.baselines.wind_lease.iga import TABLE_4, Breeding, adaptive_ga
 from es_gym.markets.wind_lease.closed_form import play_days
 from es_gym.solution import knowledge
-from tests.helpers import random_actions
+from tests.helpers import random_actions, with_frame
 
 DATE = "2020-03-10"
 SMALL = TABLE_4 | {"population": 64, "generations": 6, "elites": 3}
@@ -30,8 +30,7 @@ def altered(data, rows, columns):
     """The data set with some of its values halved."""
     frame = data.frame.copy()
     frame.loc[frame.index[rows], columns] *= 0.5
-    fields = {name: getattr(data, name) for name in ("currency", "utc_offset_hours", "sites")}
-    return es_gym.Dataset(frame, name="altered", **fields)
+    return with_frame(data, frame)
 
 
 def test_each_baseline_says_what_it_knows():

@@ -11,14 +11,14 @@ import es_gym
 from es_gym import DataError
 from es_gym.training.cli import main
 from es_gym.training.cli.common import add_environment_arguments, environment_arguments
-from tests.helpers import random_actions
+from tests.helpers import random_actions, with_frame
 
 IDS = [env_id.removeprefix("es_gym/") for env_id in es_gym.ids()]
 
 
 def only(data, *kinds):
     sites = {site: kind for site, kind in data.sites.items() if kind in kinds}
-    return es_gym.Dataset(data.frame, name="mine", currency="USD", utc_offset_hours=-8, sites=sites)
+    return with_frame(data, data.frame, name="mine", sites=sites)
 
 
 def refusal(env_id, data, **arguments):

@@ -3,7 +3,7 @@
 import numpy as np
 
 import es_gym
-from tests.helpers import random_actions
+from tests.helpers import random_actions, with_frame
 
 SIX_USERS = [{"kind": kind, "rating_mw": mw} for kind in ("wind", "pv") for mw in (15, 40, 70)]
 MIXED = ["period_energy", "daily_energy", "capacity", "none"]
@@ -35,5 +35,4 @@ def altered(dataset, days):
     rows = np.isin(dates, [dataset.dates[day] for day in days])
     frame.loc[rows, "price"] *= 3
     frame.loc[rows, [f"{site}.actual" for site in dataset.sites]] *= 0.5
-    fields = ("name", "currency", "utc_offset_hours", "sites")
-    return es_gym.Dataset(frame, **{name: getattr(dataset, name) for name in fields})
+    return with_frame(dataset, frame)

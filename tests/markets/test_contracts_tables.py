@@ -7,6 +7,7 @@ import es_gym
 from es_gym.markets.contracts import best_contracts, forget_curves
 from es_gym.markets.contracts.curves import trace
 from es_gym.solvers import FastLP
+from tests.helpers import with_frame
 from tests.markets.contracts_helpers import SIX_USERS, VARIANTS, decisions, make
 
 SMALL = {"users": SIX_USERS[2:4], "capacity_mwh": 40, "max_contract_mwh": 12}
@@ -41,8 +42,7 @@ def odd_prices(ten_days):
     """Two days whose prices are negative for six hours a day and zero for six."""
     frame = ten_days.frame.iloc[:192].copy()
     frame["price"] *= np.tile(np.repeat([1, -1, 0, 2], 24), 2)
-    fields = ("name", "currency", "utc_offset_hours", "sites")
-    return es_gym.Dataset(frame, **{name: getattr(ten_days, name) for name in fields})
+    return with_frame(ten_days, frame)
 
 
 @pytest.mark.parametrize("seed", range(20))

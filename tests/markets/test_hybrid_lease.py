@@ -7,7 +7,7 @@ import pytest
 import es_gym
 from es_gym.markets.hybrid_lease import HybridLeaseParams, HybridPlanningParams
 from es_gym.markets.hybrid_lease.sheet import Answer, Sheet
-from tests.helpers import random_actions
+from tests.helpers import random_actions, with_frame
 
 RULES = pytest.mark.parametrize("rules", ["forecast", "paper"])
 
@@ -151,9 +151,7 @@ def test_the_binaries_bind_only_where_burning_energy_pays():
 def test_the_observation_ignores_actual_output(ten_days, hints):
     frame = ten_days.frame.copy()
     frame[[name for name in frame if name.endswith(".actual")]] = 0.5
-    other = es_gym.Dataset(
-        frame, name="other", currency="USD", utc_offset_hours=-8, sites=ten_days.sites
-    )
+    other = with_frame(ten_days, frame)
     first, second = (
         lease(dataset=data, hints=hints).reset(seed=1)[0] for data in (ten_days, other)
     )

@@ -11,7 +11,7 @@ from es_gym.markets.base import ENGINES
 from es_gym.markets.partition import Partition, PartitionParams, apportion, bargaining, nash_bargain
 from es_gym.markets.partition.accounts import deliveries
 from es_gym.markets.partition.worth import unit_worth
-from tests.helpers import random_actions, replay, total
+from tests.helpers import random_actions, replay, total, with_frame
 
 OTHER = {
     "plants": [
@@ -53,9 +53,7 @@ def odd_market(rng, ten_days):
     """Arguments that mix ordinary values with extreme ones, on prices of either sign and zero."""
     frame = ten_days.frame.iloc[:96].copy()
     frame["price"] = np.repeat(rng.normal(0, 40, 24) * (rng.random(24) < 0.7), 4)
-    data = es_gym.Dataset(
-        frame, name="odd", currency="USD", utc_offset_hours=-8, sites=ten_days.sites
-    )
+    data = with_frame(ten_days, frame)
     choices = {
         "units": [1, 6, 500],
         "unit_power_mw": [0.3, 5, 40],

@@ -22,6 +22,7 @@ from es_gym.training.benchmark.planning import Request, plan
 from es_gym.training.benchmark.report import table
 from es_gym.training.benchmark.speed import speed
 from es_gym.training.benchmark.summary import summarise
+from tests.helpers import with_frame
 
 SETTINGS = {"steps": 6144, "envs": 2, "n_steps": 64, "batch_size": 128, "n_epochs": 1}
 POLICIES = """
@@ -95,8 +96,7 @@ def test_users_policies_and_failures(local, tmp_path, monkeypatch, ten_days_fold
 
 def test_an_agent_can_be_scored_on_other_data(local, tmp_path, ten_days_folder):
     whole = es_gym.load_dataset("denmark-2021")
-    fields = {"currency": "EUR", "utc_offset_hours": 1, "sites": whole.sites}
-    es_gym.Dataset(whole.frame.iloc[:480], name="other", **fields).save(tmp_path / "other")
+    with_frame(whole, whole.frame.iloc[:480], name="other").save(tmp_path / "other")
     results = run(
         tmp_path / "out", tmp_path / "other", ["ppo"], seeds=1, train_dataset=ten_days_folder
     )

@@ -12,7 +12,7 @@ import es_gym
 from es_gym import plotting
 from es_gym.plotting import png
 from es_gym.training.cli import main
-from tests.helpers import IDS
+from tests.helpers import IDS, with_frame
 
 
 def test_list(cli):
@@ -69,8 +69,7 @@ def test_a_stateful_function_is_reset(cli, tmp_path, ten_days_folder, monkeypatc
 
 
 def test_a_name_that_the_console_cannot_show(ten_days, tmp_path, monkeypatch):
-    about = {"currency": ten_days.currency, "utc_offset_hours": ten_days.utc_offset_hours}
-    es_gym.Dataset(ten_days.frame, name="青海", sites=ten_days.sites, **about).save(tmp_path / "d")
+    with_frame(ten_days, ten_days.frame, name="青海").save(tmp_path / "d")
     console = io.TextIOWrapper(io.BytesIO(), "cp1252")
     monkeypatch.setattr(sys, "stdout", console)
     assert main(["evaluate", "WindLease-v0", "--policy=random", f"--dataset={tmp_path / 'd'}"]) == 0

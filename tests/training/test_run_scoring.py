@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -9,15 +10,14 @@ import pytest
 
 import es_gym
 from es_gym.training.agents.runs import Run
+from tests.helpers import with_frame
 from tests.training.small import small
 
 pytestmark = pytest.mark.filterwarnings("error::es_gym.DataWarning")
 RELEASED = Path(__file__).parents[1] / "release" / "0.1.0" / "ppo"
 
 
-def variant(data, frame, **changes):
-    about = {name: getattr(data, name) for name in ("currency", "utc_offset_hours", "sites")}
-    return es_gym.Dataset(frame, name="another", **about | changes)
+variant = partial(with_frame, name="another")
 
 
 @pytest.fixture(scope="module")
