@@ -229,7 +229,7 @@ check.blindfolded(blindfolded)
 
 # %%
 scratch = tempfile.TemporaryDirectory()  # holds the run, until the kernel stops
-budget = {"steps": 69_120, "envs": 32, "checkpoints": 3}
+budget = {"steps": 69_120, "envs": 32, "batch_size": 384, "checkpoints": 3}
 agent = train("WindLeasePrivate-v0", "ppo", folder=scratch.name, **budget).policy()
 names = env.unwrapped.observation_names
 
