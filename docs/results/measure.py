@@ -35,8 +35,6 @@ RIVALS = {
     "ServicesPrivate-v0": ["nominal", "constant", "estimate"],
 }
 """The headline ids, each with the baselines that its agents are compared with."""
-QUICK = ("greedy", "by-worth", "constant")
-"""The rivals that also run on the metered data."""
 STALLED = ["HybridLease-v0"]
 """Where more steps do not help PPO, so that it is also started from an imitation."""
 ONE_FOLD = ["woa", "woa-long"]
@@ -98,8 +96,7 @@ def main(metered: str, out: str = "results/published") -> None:
     folder, usual = Path(out), {"dataset": DATASET}
     part = partial(run, folder)
     elsewhere = {"arguments": {"dataset": metered}, "train_dataset": DATASET}
-    beside = {env: [name for name in rivals[:1] if name in QUICK] for env, rivals in RIVALS.items()}
-    abroad = [part([env], [*AGENTS, *rule], **elsewhere) for env, rule in beside.items()]
+    abroad = [part([env], [*AGENTS, *rivals], **elsewhere) for env, rivals in RIVALS.items()]
     unhinted = part(HINTED, ["ppo"], arguments=usual | {"hints": False})
     planning = part(["HybridPlanning-v0"], None)
     imitated = part(STALLED, ["imitation-ppo"], arguments=usual, folds=5)

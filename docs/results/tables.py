@@ -131,13 +131,13 @@ def fold_zero(summary: dict[str, Any]) -> str:
 
 
 def metered(summary: Rows) -> str:
-    """Fold 0's agents on the metered data, beside any untrained method that ran there."""
+    """Fold 0's agents on the metered data, beside their rivals."""
     lines = []
     for env, rows in report.by_table(summary).items():
         shares = {row["method"]: report.interval(row, "share", "z.1%") for row in rows}
-        others = [f"{shares[name]} `{name}`" for name in shares.keys() - {"ppo", "sac", "optimal"}]
+        rivals = sorted(shares.keys() - {"ppo", "sac", "optimal"})
         agents = {"PPO": shares["ppo"], "SAC": shares["sac"]}
-        untrained = {"Untrained": ", ".join(others) or None}
+        untrained = {"Untrained": "; ".join(f"`{name}` {shares[name]}" for name in rivals)}
         lines.append(
             {"Environment": f"`{env}`", "Episodes": rows[0]["episodes"]} | agents | untrained
         )
