@@ -1,6 +1,7 @@
 """Records what a release offers and writes, for `test_release.py` to hold later versions to.
 
-Run it once, with the released version installed: `python record.py FOLDER`.
+Run it once, with the released version installed: `python record.py FOLDER`. First bring
+`DOCUMENTED` up to date with that release's manual.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import pkgutil
 import shutil
 import sys
 import tempfile
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -20,17 +22,60 @@ import pandas as pd
 
 import es_gym
 from es_gym import registry
+from es_gym.training.agents.runs import Run
 from es_gym.training.cli import build_parser, main
 
+ROOT = Path(__file__).resolve().parents[2]
 DOCUMENTED = {
-    "es_gym.arrays": ["Floats"],
-    "es_gym.baselines.partition_admm": ["bargain_by_admm", "parties"],
-    "es_gym.evaluation": ["rollout"],
+    "es_gym.adding": ["add_environment", "add_market"],
+    "es_gym.arrays": ["Floats", "hourly"],
+    "es_gym.baselines.own.proof_time": ["measure"],
+    "es_gym.baselines.partition.admm": ["bargain_by_admm", "parties"],
+    "es_gym.baselines.pretrained.agent": ["load"],
+    "es_gym.baselines.services.mowoa": ["mowoa"],
+    "es_gym.baselines.wind_lease.iga": ["TABLE_4"],
+    "es_gym.data.dataset": ["Dataset"],
+    "es_gym.data.download.smard": ["download"],
+    "es_gym.data.loading": ["load_dataset"],
+    "es_gym.data.reader.series": ["read_series"],
+    "es_gym.document": ["cell"],
+    "es_gym.envs.base": ["MarketEnv"],
+    "es_gym.envs.contracts": ["ContractsEnv"],
+    "es_gym.envs.hybrid_lease": ["HybridLeaseEnv", "HybridPlanningEnv"],
+    "es_gym.envs.partition": ["PartitionEnv"],
+    "es_gym.envs.private": ["ServicesPrivateEnv", "WindLeasePrivateEnv"],
+    "es_gym.envs.services": ["ServicesEnv"],
+    "es_gym.envs.wind_lease": ["WindLeaseEnv"],
+    "es_gym.errors": ["ReadOnlyError"],
+    "es_gym.evaluation": ["Report", "evaluate", "rollout"],
     "es_gym.interface": ["unwrap"],
-    "es_gym.training.runs": ["Run"],
-    "es_gym.training.train": ["train"],
+    "es_gym.markets.base": ["Market", "Outcome"],
+    "es_gym.markets.params": ["Params"],
+    "es_gym.preparing": ["prepare"],
+    "es_gym.registry": ["ids", "make", "multi_agent"],
+    "es_gym.regret": ["WithRegret"],
+    "es_gym.solution": ["Plan", "Solution", "Task", "knows"],
+    "es_gym.solving": ["solve"],
+    "es_gym.training.agents.runs": ["Run"],
+    "es_gym.training.agents.settings": ["ladder"],
+    "es_gym.training.agents.train": ["train"],
+    "es_gym.training.agents.vector": ["EPSILON"],
+    "es_gym.training.benchmark.report": [],
+    "es_gym.training.benchmark.results": ["Results"],
+    "es_gym.training.benchmark.running": ["benchmark"],
+    "es_gym.training.benchmark.summary": ["summarise"],
+    "es_gym.training.export": ["export"],
 }
 """What the manual and the exercises import, beside the names in an `__all__`."""
+WITH_MEMBERS = ("Dataset", "Market", "MarketEnv", "Report", "Results", "Run", "Solution", "Task")
+"""The classes whose public members the manual's reference lists."""
+EXAMPLES = {"storage_lease": "StorageLease-v0", "time_of_use": "TimeOfUse-v0"}
+"""Users' markets in `examples`. Their files are kept as the release had them."""
+ALGORITHMS = {
+    "ppo": "n_steps=96",
+    "sac": "learning_starts=48",
+    "recurrent-ppo": "n_steps=96",
+}
 TINY = ["--option", "envs=2", "--option", "layers=[4]", "--option", "checkpoints=2"]
 
 
@@ -44,10 +89,14 @@ def defaults(function):
 
 
 def described(thing):
-    """A function's parameters, or a dataclass's fields."""
+    """A function's parameters, a dataclass's fields, and a documented class's members."""
+    found = {"parameters": defaults(thing)} if inspect.isfunction(thing) else {}
     if dataclasses.is_dataclass(thing):
-        return {"fields": [field.name for field in dataclasses.fields(thing)]}
-    return {"parameters": defaults(thing)} if inspect.isfunction(thing) else {}
+        found["fields"] = [field.name for field in dataclasses.fields(thing)]
+    if inspect.isclass(thing) and thing.__name__ in WITH_MEMBERS:
+        public = [name for name in vars(thing) if not name.startswith("_")]
+        found["members"] = {name: described(getattr(thing, name)) for name in public}
+    return found
 
 
 def flags(parser, command="es-gym"):
@@ -65,13 +114,19 @@ def flags(parser, command="es-gym"):
 
 
 def names():
-    modules = ["es_gym", *(m.name for m in pkgutil.walk_packages(es_gym.__path__[:1], "es_gym."))]
+    packages = ["es_gym", "es_gym.baselines", "es_gym.envs", "es_gym.training"]
+    modules = packages + [
+        module.name
+        for name in packages
+        for module in pkgutil.walk_packages(importlib.import_module(name).__path__[:1], f"{name}.")
+        if module.ispkg
+    ]
     offered = {name: getattr(importlib.import_module(name), "__all__", []) for name in modules}
+    offered = {name: own for name, own in offered.items() if own}
     return {
         "modules": {
             module: {n: described(getattr(importlib.import_module(module), n)) for n in own}
             for module, own in (offered | DOCUMENTED).items()
-            if own
         },
         "commands": flags(build_parser()),
         "methods": {
@@ -131,8 +186,13 @@ def write(folder):
         (folder / name).write_text(json.dumps(value, separators=(",", ":")) + "\n")
 
     dump("names.json", names())
-    cases = [({}, 0), ({"split": "test"}, 1)]
-    dump("episodes.json", [episode(i, *case) for i in es_gym.ids() for case in cases])
+    (folder / "examples").mkdir()
+    for module in EXAMPLES:
+        shutil.copy(ROOT / "examples" / f"{module}.py", folder / "examples")
+    sys.path.insert(0, str(folder / "examples"))
+    ids = [*es_gym.ids(), *(f"{module}:{env_id}" for module, env_id in EXAMPLES.items())]
+    cases = [({}, 0), ({"split": "test", "fold": 2, "hints": False}, 1)]
+    dump("episodes.json", [episode(i, *case) for i in ids for case in cases])
 
     data = es_gym.load_dataset(made_up_days().save(folder / "dataset"))
     env = es_gym.make("WindLease-v0", dataset=data, split="test")
@@ -140,18 +200,19 @@ def write(folder):
     dump("report.json", es_gym.evaluate("constant", env).to_dict())
 
     gains = {}
-    for algorithm, own in (("ppo", "n_steps=96"), ("sac", "learning_starts=48")):
+    for algorithm, own in ALGORITHMS.items():
         run = ["--algo", algorithm, "--steps", "384", "--out", folder / algorithm]
         main(list(map(str, ["train", "WindLease-v0", *run, *TINY, "--option", own])))
         shutil.rmtree(folder / algorithm / "tensorboard", ignore_errors=True)
-        policy = importlib.import_module("es_gym.training.runs").Run.open(folder / algorithm)
-        gains[algorithm] = es_gym.evaluate(policy.policy(), env).gain
+        gains[algorithm] = es_gym.evaluate(Run.open(folder / algorithm).policy(), env).gain
     dump("facts.json", {"hash": data.hash, "price": data.price().sum(), "gains": gains})
 
     with tempfile.TemporaryDirectory() as scratch:
         methods = ["--methods", "constant", "random", "--seeds", "2", "--out", scratch]
         main(["benchmark", "Contracts-v0", *methods])
         shutil.copy(Path(scratch, "results.json"), folder)
+    with (folder / "speed.json").open("w") as file, redirect_stdout(file):
+        main(["speed", "WindLease-v0", "--seconds", "0.1", "--json"])
     for lock in folder.rglob(".lock"):
         lock.unlink()
 

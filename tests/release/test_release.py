@@ -1,12 +1,13 @@
-"""What release 0.1.0 offered keeps working, and what it wrote still opens.
+"""What each release offered keeps working, and what it wrote still opens.
 
-`record.py` wrote the folder `0.1.0` with that release. Nothing in it may be edited.
+`record.py` wrote each release's folder with that release. Nothing in them may be edited.
 """
 
 import dataclasses
 import importlib
 import json
 import shutil
+import sys
 from functools import reduce
 from pathlib import Path
 
@@ -15,19 +16,29 @@ import pytest
 
 import es_gym
 from es_gym import registry
+from es_gym.training.benchmark import Results
 from es_gym.training.cli import build_parser, main
-from tests.release.record import defaults, flags
+from tests.release.record import EXAMPLES, defaults, flags
 
-FOLDER = Path(__file__).with_name("0.1.0")
-NAMES, EPISODES, FACTS = (
-    json.loads((FOLDER / f"{name}.json").read_text()) for name in ("names", "episodes", "facts")
-)
+HERE = Path(__file__).parent
+RELEASES = ["0.1.0", "0.2.0"]
+EACH_RELEASE = pytest.mark.parametrize("release", RELEASES)
+
+
+def recorded(release, name):
+    return json.loads((HERE / release / f"{name}.json").read_text())
+
+
+NAMES = {release: recorded(release, "names") for release in RELEASES}
+EPISODES = [(release, case) for release in RELEASES for case in recorded(release, "episodes")]
+RUNS = [(release, name) for release in RELEASES for name in recorded(release, "facts")["gains"]]
 ON_EVERY_ENV = (
     "encode decode observation_names action_names reward_scale episodes episode history figure "
     "describe market.params market.price market.replay market.step market.episodes "
     "market.dataset.dates market.dataset.day market.dataset.split market.dataset.frame "
     "market.dataset.dropped market.dataset.filled market.dataset.has_load market.dataset.hash "
-    "market.dataset.actual market.dataset.forecast market.dataset.price market.dataset.sites"
+    "market.dataset.actual market.dataset.forecast market.dataset.price market.dataset.sites "
+    "market.rules previous resets split fold splits hints"
 )
 DOCUMENTED_ATTRIBUTES = {
     "WindLease-v0": "",
@@ -37,6 +48,10 @@ DOCUMENTED_ATTRIBUTES = {
     "Partition-v0": "market.party_names market.zone_value",
     "Contracts-v0": "market.outcome seen_before",
     "Services-v0": "market.readings",
+    "Contracts-v1": "market.outcome seen_before",
+    "Services-v1": "market.readings",
+    "WindLeasePrivate-v0": "market.told market.ranges market.costs market.sold market.sold_names",
+    "ServicesPrivate-v0": "market.told market.ranges market.costs market.sold market.sold_names",
 }
 
 
@@ -48,13 +63,33 @@ def assert_still_takes(function, released):
     assert list(now)[: len(in_order)] == in_order
 
 
-@pytest.fixture(scope="module")
-def stored_days():
-    return es_gym.make("WindLease-v0", dataset=FOLDER / "dataset", split="test")
+@pytest.fixture
+def stored_days(release):
+    return es_gym.make("WindLease-v0", dataset=HERE / release / "dataset", split="test")
 
 
-@pytest.mark.parametrize("case", EPISODES, ids=lambda case: f"{case['env'][7:]}-{case['seed']}")
-def test_observations_and_rewards(case):
+@pytest.fixture
+def released_examples(release, monkeypatch):
+    """Users' markets are imported from the files that the release had, and then forgotten."""
+    monkeypatch.setattr(sys, "path", [str(HERE / release / "examples"), *sys.path])
+
+    def forget():
+        for module, env_id in EXAMPLES.items():
+            sys.modules.pop(module, None)
+            registry.remove(env_id)
+
+    forget()
+    yield
+    forget()
+
+
+@pytest.mark.usefixtures("released_examples")
+@pytest.mark.parametrize(
+    ("release", "case"),
+    EPISODES,
+    ids=[f"{release}-{case['env']}-{case['seed']}" for release, case in EPISODES],
+)
+def test_observations_and_rewards(release, case):
     env = es_gym.make(case["env"], **case["arguments"])
     inner = env.unwrapped
     params = inner.market.params.model_dump(mode="json")
@@ -87,14 +122,23 @@ def assert_holds(now, released):
         assert now == released
 
 
-@pytest.mark.parametrize("module", NAMES["modules"])
-def test_names(module):
-    for name, released in NAMES["modules"][module].items():
-        thing = getattr(importlib.import_module(module), name)
-        if "parameters" in released:
-            assert_still_takes(thing, released["parameters"])
-        for field in released.get("fields", []):
-            assert hasattr(thing, field) or field in [f.name for f in dataclasses.fields(thing)]
+def assert_still_offers(thing, released):
+    if "parameters" in released:
+        assert_still_takes(thing, released["parameters"])
+    for field in released.get("fields", []):
+        assert hasattr(thing, field) or field in [f.name for f in dataclasses.fields(thing)]
+    for name, member in released.get("members", {}).items():
+        assert_still_offers(getattr(thing, name), member)
+
+
+@pytest.mark.parametrize(
+    ("release", "module"), [(r, module) for r in RELEASES for module in NAMES[r]["modules"]]
+)
+def test_names(release, module):
+    imported = importlib.import_module(module)
+    assert reduce(getattr, module.split(".")[1:], es_gym) is imported
+    for name, released in NAMES[release]["modules"][module].items():
+        assert_still_offers(getattr(imported, name), released)
 
 
 @pytest.mark.parametrize("env_id", DOCUMENTED_ATTRIBUTES)
@@ -103,22 +147,26 @@ def test_attributes_and_baselines(env_id):
     for path in f"{ON_EVERY_ENV} {DOCUMENTED_ATTRIBUTES[env_id]}".split():
         reduce(getattr, path.split("."), inner)
     methods = registry.methods(env_id)
-    for name, released in NAMES["methods"][f"es_gym/{env_id}"].items():
-        assert_still_takes(methods[name], released)
+    for names in NAMES.values():
+        for name, released in names["methods"].get(f"es_gym/{env_id}", {}).items():
+            assert_still_takes(methods[name], released)
 
 
-def test_commands_and_flags():
-    assert_holds(flags(build_parser()), NAMES["commands"])
+@EACH_RELEASE
+def test_commands_and_flags(release):
+    assert_holds(flags(build_parser()), NAMES[release]["commands"])
 
 
-def test_a_data_set_opens(stored_days):
-    data = stored_days.unwrapped.market.dataset
-    assert (data.hash, data.notes[0], len(data)) == (FACTS["hash"], "Made-up values.", 5)
-    assert data.price().sum() == pytest.approx(FACTS["price"])
+@EACH_RELEASE
+def test_a_data_set_opens(release, stored_days):
+    data, facts = stored_days.unwrapped.market.dataset, recorded(release, "facts")
+    assert (data.hash, data.notes[0], len(data)) == (facts["hash"], "Made-up values.", 5)
+    assert data.price().sum() == pytest.approx(facts["price"])
 
 
-def test_a_solution_opens_and_is_found_again(stored_days):
-    stored = json.loads((FOLDER / "solution.json").read_text())
+@EACH_RELEASE
+def test_a_solution_opens_and_is_found_again(release, stored_days):
+    stored = recorded(release, "solution")
     solution = es_gym.Solution.from_dict(stored)
     assert_holds(solution.to_dict(), {name: stored[name] for name in stored.keys() - {"format"}})
     again = es_gym.solve(stored_days, "iga", generations=5)
@@ -126,8 +174,9 @@ def test_a_solution_opens_and_is_found_again(stored_days):
     np.testing.assert_allclose(again.decisions, solution.decisions, atol=1e-3)
 
 
-def test_a_report_keeps_its_fields(stored_days):
-    stored = json.loads((FOLDER / "report.json").read_text())
+@EACH_RELEASE
+def test_a_report_keeps_its_fields(release, stored_days):
+    stored = recorded(release, "report")
     report = es_gym.evaluate("constant", stored_days).to_dict()
     assert set(report) >= set(stored)
     assert set(report["episodes"][0]) >= set(stored["episodes"][0])
@@ -135,29 +184,31 @@ def test_a_report_keeps_its_fields(stored_days):
         assert report[name] == pytest.approx(stored[name], rel=1e-4)
 
 
-@pytest.mark.parametrize("algorithm", ["ppo", "sac"])
-def test_a_run_opens(algorithm, stored_days):
+@pytest.mark.parametrize(("release", "algorithm"), RUNS)
+def test_a_run_opens(release, algorithm, stored_days):
     from es_gym.training.runs import Run
 
-    run = Run.open(FOLDER / algorithm)
+    run = Run.open(HERE / release / algorithm)
     assert [row["steps"] for row in run.curve()] == [192, 384]
     gain = es_gym.evaluate(run.policy(), stored_days).gain
-    assert gain == pytest.approx(FACTS["gains"][algorithm], rel=1e-5)
+    assert gain == pytest.approx(recorded(release, "facts")["gains"][algorithm], rel=1e-5)
 
 
-def test_an_unfinished_run_resumes(tmp_path):
-    folder = shutil.copytree(FOLDER / "ppo", tmp_path / "run")
+@EACH_RELEASE
+def test_an_unfinished_run_resumes(release, tmp_path):
+    folder = shutil.copytree(HERE / release / "ppo", tmp_path / "run")
     record = json.loads((folder / "run.json").read_text())
     (folder / "run.json").write_text(json.dumps(record | {"finished": False}))
     shutil.rmtree(folder / "checkpoints" / "384")
     assert main(["train", "--resume", str(folder)]) == 0
     curve = json.loads((folder / "checkpoints" / "384" / "curve.json").read_text())
-    released = json.loads((FOLDER / "ppo" / "checkpoints" / "384" / "curve.json").read_text())
+    released = recorded(release, "ppo/checkpoints/384/curve")
     assert [row["gain"] for row in curve] == pytest.approx([r["gain"] for r in released], rel=1e-3)
 
 
-def test_a_benchmark_gives_the_same_scores(tmp_path):
-    stored = json.loads((FOLDER / "results.json").read_text())
+@EACH_RELEASE
+def test_a_benchmark_gives_the_same_scores(release, tmp_path):
+    stored = recorded(release, "results")
     methods = ["--methods", "constant", "random", "--seeds", "2", "--workers", "1"]
     assert main(["benchmark", "Contracts-v0", *methods, "--out", str(tmp_path)]) == 0
     results = json.loads((tmp_path / "results.json").read_text())
@@ -166,3 +217,9 @@ def test_a_benchmark_gives_the_same_scores(tmp_path):
     for released in stored["summary"]:
         assert set(rows[released["method"]]) >= set(released)
         assert rows[released["method"]]["share"] == pytest.approx(released["share"], abs=1e-5)
+
+
+@EACH_RELEASE
+def test_benchmark_results_open_whole(release):
+    stored, results = recorded(release, "results"), Results.load(HERE / release).to_dict()
+    assert_holds(results, {name: stored[name] for name in stored.keys() - {"format"}})
