@@ -11,11 +11,11 @@ from pydantic import Field
 from scipy.optimize import minimize
 from scipy.stats import qmc
 
-from es_gym.arrays import Floats
-from es_gym.cache import cached
 from es_gym.markets.base import Episode, Market
-from es_gym.queries import count, tally
-from es_gym.solution import Plan, Task, knows
+from es_gym.solving.queries import count, tally
+from es_gym.solving.solution import Plan, Task, knows
+from es_gym.support.arrays import Floats
+from es_gym.support.cache import cached
 
 Seed = Annotated[int, Field(ge=0)]
 Population = Annotated[int, Field(ge=4, le=100_000)]

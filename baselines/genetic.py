@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from es_gym.arrays import Floats
+from es_gym.support.arrays import Floats
 
 
 class Generation(NamedTuple):

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from es_gym.arrays import Floats
 from es_gym.markets.base import Market, money
-from es_gym.queries import count
-from es_gym.solution import Plan, Task
+from es_gym.solving.queries import count
+from es_gym.solving.solution import Plan, Task
+from es_gym.support.arrays import Floats
 
 from .common import generator
 from .whales import check_effort

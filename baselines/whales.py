@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from es_gym.arrays import Floats
 from es_gym.errors import InputError
+from es_gym.support.arrays import Floats
 
 MOST_TRIALS = 10_000_000
 

@@ -14,14 +14,14 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from es_gym.arrays import Floats, finite_array, ratio
 from es_gym.data import load_dataset
 from es_gym.data.loading import Source
 from es_gym.errors import EsGymError, InputError, unexpected, unknown
 from es_gym.markets.base import Episode, Market, Outcome, money, monies
-from es_gym.readonly import FrozenDict, FrozenList, set_once
-from es_gym.solution import Solution
-from es_gym.solving import solve
+from es_gym.solving.running import solve
+from es_gym.solving.solution import Solution
+from es_gym.support.arrays import Floats, finite_array, ratio
+from es_gym.support.readonly import FrozenDict, FrozenList, set_once
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -242,7 +242,7 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
             return None
         if self.render_mode == "ansi":
             return self.describe()
-        from es_gym.plotting import pixels
+        from es_gym.support.plotting import pixels
 
         return pixels(self.figure())
 
@@ -251,7 +251,7 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
 
         `label` names who took the decisions.
         """
-        from es_gym.plotting import literal, new_figure
+        from es_gym.support.plotting import literal, new_figure
 
         episode, figure = self._started(), new_figure()
         self._draw(figure, episode, solve(self) if optimum else None, literal(label))

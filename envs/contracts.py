@@ -8,12 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 from cachetools import LRUCache
 
-from es_gym.arrays import Floats, hourly
 from es_gym.data.loading import Source
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.contracts import Contracts
 from es_gym.markets.contracts.market import LOOKBACK_DAYS
 from es_gym.markets.contracts.stores import Days
+from es_gym.support.arrays import Floats, hourly
 
 from .base import MarketEnv, squash
 

@@ -7,11 +7,11 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from es_gym.arrays import Floats
 from es_gym.data.days import QUARTERS
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.hybrid_lease import HybridLease, HybridMarket, HybridPlanning, Settlement
 from es_gym.markets.hybrid_lease.params import PHASES
+from es_gym.support.arrays import Floats
 
 from .base import MarketEnv, from_box, squash, to_box
 

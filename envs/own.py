@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from es_gym.adding import ensure_added
-from es_gym.arrays import Floats
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.own.definition import Definition
 from es_gym.markets.own.market import OwnMarket, entry_names
 from es_gym.markets.own.private import OwnPrivateMarket
+from es_gym.support.arrays import Floats
 
 from .base import MarketEnv, from_box, to_box
 from .private import PrivateEnv

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from es_gym.arrays import Floats
-from es_gym.jit import jit
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.partition import Partition
 from es_gym.markets.partition.market import granted
 from es_gym.markets.partition.params import HOURS
 from es_gym.markets.partition.worth import RANKS, shown_ranks, unit_worth
+from es_gym.support.arrays import Floats
+from es_gym.support.jit import jit
 
 from .base import MarketEnv, squash
 

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from es_gym.arrays import Floats
-from es_gym.jit import jit
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.services.private import ServicesPrivate
 from es_gym.markets.wind_lease.private import WindLeasePrivate
-from es_gym.solution import Solution
+from es_gym.solving.solution import Solution
+from es_gym.support.arrays import Floats
+from es_gym.support.jit import jit
 
 from .base import OBSERVATION_LIMIT, MarketEnv, Vector
 from .services import ServicesEnv, ServicesV1Env

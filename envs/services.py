@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from es_gym.arrays import Floats, ratio
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.services import SERVICES, Services
 from es_gym.markets.services.places import Places
+from es_gym.support.arrays import Floats, ratio
 
 from .base import MarketEnv, from_box, squash, to_box
 

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from es_gym.arrays import Floats
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.wind_lease import WindLease
 from es_gym.markets.wind_lease.closed_form import prices_for
+from es_gym.support.arrays import Floats
 
 from .base import MarketEnv, Vector, from_box, limited, squash, to_box
 

@@ -9,11 +9,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from es_gym.arrays import Floats, finite_array
 from es_gym.errors import InputError
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.wind_lease import WindLease
 from es_gym.markets.wind_lease.closed_form import lease_limits
+from es_gym.support.arrays import Floats, finite_array
 
 from .base import OBSERVATION_LIMIT, Vector, squash, to_box
 from .wind_lease import PRICE_SCALE

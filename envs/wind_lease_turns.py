@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pettingzoo import AECEnv
 
-from es_gym.arrays import Floats
 from es_gym.errors import InputError, unknown
 from es_gym.markets.base import Outcome, money, monies
+from es_gym.support.arrays import Floats
 
 from .base import OBSERVATION_LIMIT, EpisodeError, Vector
 from .wind_lease import WindLeaseEnv

@@ -18,14 +18,14 @@ from .errors import (
     ScoreWarning,
     SolverError,
 )
-from .evaluation import Report, evaluate
 from .markets.own.definition import Follower
-from .moved import forward
-from .preparing import prepare
+from .moved import forward_modules, old_names
 from .registry import ids, make, multi_agent, register
-from .regret import WithRegret
-from .solution import Solution
-from .solving import solve
+from .scoring.evaluation import Report, evaluate
+from .scoring.regret import WithRegret
+from .solving.preparing import prepare
+from .solving.running import solve
+from .solving.solution import Solution
 from .version import __version__
 
 __all__ = [
@@ -59,5 +59,6 @@ _root = Path(__file__).parent.parent
 if (_root / "pyproject.toml").is_file() and not (Path(__file__).parent / "envs").is_dir():
     __path__.append(str(_root))
 
-forward()
+__getattr__ = old_names(__name__)
+forward_modules()
 register()

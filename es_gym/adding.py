@@ -28,7 +28,7 @@ from .markets.own.definition import (
     numbers,
     private_ranges,
 )
-from .solution import Method
+from .solving.solution import Method
 
 _PRIVATE_DAYS = 7
 
@@ -110,7 +110,7 @@ def add_environment(
     Returns:
         The id in a form that also works in the processes that it is sent to.
     """
-    if registry.load("envs.base:MarketEnv") not in getattr(env_type, "__mro__", ()):
+    if registry.load(registry.BASE_ENV) not in getattr(env_type, "__mro__", ()):
         raise InputError(f"expected a subclass of es_gym.envs.base.MarketEnv, not {env_type!r}")
     _check_complete(env_type, "id", "market_type")
     market_type = env_type.market_type
@@ -126,10 +126,10 @@ def add_environment(
     source = _source_of([*env_type.__mro__, *market_type.__mro__, *methods.values()])
     table = {**methods} | {
         name: method
-        for name, method in registry.load("baselines.own.plain:METHODS").items()
+        for name, method in registry.load(registry.PLAIN_METHODS).items()
         if name not in methods
     }
-    row = registry.Entry(env_type.id, env_type, table, None, summary, _importing_module(), source)
+    row = registry.Entry(env_type.id, env_type, table, summary, _importing_module(), source)
     registry.add(row)
     if not _is_ours(market_type):
         market_type.source = source
@@ -146,7 +146,7 @@ def ensure_added(definition: Definition) -> None:
 
 def _add(definition: Definition) -> str:
     env, methods = _Maker(definition), partial(_methods, definition)
-    row = registry.Entry(definition.id, env, methods, None, definition.summary, definition.module)
+    row = registry.Entry(definition.id, env, methods, definition.summary, definition.module)
     registry.add(row)
     return row.reference
 
@@ -166,11 +166,13 @@ class _Maker:
 
     @property
     def _env_type(self) -> Any:
-        return registry.load(f"envs.own:{'OwnPrivateEnv' if self.definition.private else 'OwnEnv'}")
+        return registry.load(
+            registry.OWN_PRIVATE_ENV if self.definition.private else registry.OWN_ENV
+        )
 
 
 def _methods(definition: Definition) -> Any:
-    return registry.load("baselines.own.methods:methods_of")(definition)
+    return registry.load(registry.OWN_METHODS)(definition)
 
 
 def _checked_id(name: object) -> str:

@@ -9,9 +9,9 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .arrays import Floats
 from .errors import InputError
 from .markets.base import Episode, Market, Outcome
+from .support.arrays import Floats
 
 
 @runtime_checkable

@@ -5,17 +5,15 @@ from __future__ import annotations
 import importlib
 import pickle
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import gymnasium as gym
 
 from .errors import ArgumentError, InputError, unknown
 from .markets.own.definition import carried
-
-if TYPE_CHECKING:
-    from .solution import Method
 
 NAMESPACE = "es_gym"
 
@@ -32,7 +30,6 @@ class Entry:
     id: str
     env: Any
     methods: Any
-    reproduce: str | None
     summary: str
     module: str | None = None
     """The module whose import adds a user's row. A script or a notebook has none."""
@@ -78,73 +75,81 @@ TABLE = (
         "WindLease-v0",
         "envs.wind_lease:WindLeaseEnv",
         "baselines.wind_lease.methods:METHODS",
-        "wind-lease",
         "four prices an hour for wind farms that lease a store",
     ),
     Entry(
         "HybridLease-v0",
         "envs.hybrid_lease:HybridLeaseEnv",
         "baselines.hybrid_lease.methods:METHODS",
-        "hybrid-lease",
         "two price coefficients a day for a daily and a phase store",
     ),
     Entry(
         "HybridPlanning-v0",
         "envs.hybrid_lease:HybridPlanningEnv",
         "baselines.hybrid_lease.methods:PLANNING_METHODS",
-        None,
         "two price coefficients for a year, with the stores sized to suit",
     ),
     Entry(
         "Partition-v0",
         "envs.partition:PartitionEnv",
         "baselines.partition.methods:METHODS",
-        "partition",
         "storage units for each plant, hour by hour, with Nash bargaining",
     ),
     Entry(
         "Contracts-v0",
         "envs.contracts:ContractsEnv",
         "baselines.contracts.methods:METHODS",
-        "contracts",
         "capacity for long-term contracts against real-time rental",
     ),
     Entry(
         "Services-v0",
         "envs.services:ServicesEnv",
         "baselines.services.methods:METHODS",
-        "services",
         "hourly mark-ups on peak shaving, regulation and reserve",
     ),
     Entry(
         "Contracts-v1",
         "envs.contracts:ContractsV1Env",
         "baselines.contracts.methods:METHODS",
-        None,
         "Contracts-v0 with one period an episode, so that every week is scored",
     ),
     Entry(
         "Services-v1",
         "envs.services:ServicesV1Env",
         "baselines.services.methods:METHODS",
-        None,
         "Services-v0 with a peak load of 30 MW",
     ),
     Entry(
         "WindLeasePrivate-v0",
         "envs.private:WindLeasePrivateEnv",
         "baselines.wind_lease.private:METHODS",
-        None,
         "WindLease-v0 with farms whose costs are private, and drawn each day",
     ),
     Entry(
         "ServicesPrivate-v0",
         "envs.private:ServicesPrivateEnv",
         "baselines.services.private:METHODS",
-        None,
         "three mark-ups a day to users whose costs are private, and drawn each week",
     ),
 )
+
+REPORTS = {
+    "wind-lease": "baselines.papers.wind_lease.report:build",
+    "hybrid-lease": "baselines.papers.hybrid_lease.report:build",
+    "partition": "baselines.papers.partition.report:build",
+    "contracts": "baselines.papers.contracts.report:build",
+    "services": "baselines.papers.services.report:build",
+}
+"""The report on each market's paper."""
+
+# What else the core takes from the outer layers.
+BASE_ENV = "envs.base:MarketEnv"
+OWN_ENV = "envs.own:OwnEnv"
+OWN_PRIVATE_ENV = "envs.own:OwnPrivateEnv"
+OWN_METHODS = "baselines.own.methods:methods_of"
+PLAIN_METHODS = "baselines.own.plain:METHODS"
+_PRETRAINED = "baselines.pretrained:methods_for"
+_MULTI_AGENT = "envs.multi_agent:multi_agent"
 
 _added: dict[str, Entry] = {}
 
@@ -214,11 +219,11 @@ def load(reference: Any) -> Any:
     return getattr(importlib.import_module(f"{NAMESPACE}.{module}"), name)
 
 
-def methods(env_id: str) -> dict[str, Method]:
+def methods(env_id: str) -> dict[str, Callable[..., Any]]:
     """An environment's baselines by name."""
     row = entry(env_id)
     table = load(row.methods)
-    shipped = load("baselines.pretrained:methods_for")(row.id) if row in TABLE else {}
+    shipped = load(_PRETRAINED)(row.id) if row in TABLE else {}
     return {**(table() if callable(table) else table), **shipped}
 
 
@@ -242,7 +247,7 @@ def multi_agent(env_id: str, **arguments: Any) -> Any:
         **arguments: those of `make`, and `exact`: the names of the farms that keep their exact
             answer and so are no agents, or "all".
     """
-    return load("envs.multi_agent:multi_agent")(env_id, **arguments)
+    return load(_MULTI_AGENT)(env_id, **arguments)
 
 
 def add(row: Entry) -> None:

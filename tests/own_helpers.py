@@ -8,7 +8,7 @@ import pytest
 
 import es_gym
 from es_gym import Follower, registry
-from es_gym.arrays import hourly
+from es_gym.support.arrays import hourly
 
 
 @pytest.fixture(autouse=True)

@@ -14,11 +14,11 @@ from tqdm.auto import tqdm
 
 import es_gym
 from es_gym import registry
-from es_gym.actors import Act, actor
 from es_gym.errors import InputError, MissingExtraError
-from es_gym.files import atomic, to_json
 from es_gym.interface import unwrap
-from es_gym.solution import knowledge
+from es_gym.scoring.policies import Act, actor
+from es_gym.solving.solution import knowledge
+from es_gym.support.files import atomic, to_json
 
 from .agents.policies import load_policy, run_named
 from .agents.recording import following, recorded

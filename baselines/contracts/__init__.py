@@ -1,1 +1,1 @@
-"""The contracts market's baselines, and the report that tests its paper's findings again."""
+"""The contracts market's baselines."""

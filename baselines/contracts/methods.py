@@ -7,13 +7,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from es_gym.arrays import Floats
 from es_gym.markets.base import money
 from es_gym.markets.contracts import Allocation, Contracts, best_contracts
 from es_gym.markets.contracts.market import LOOKBACK_DAYS
 from es_gym.markets.contracts.stores import Days
-from es_gym.queries import count
-from es_gym.solution import Method, Plan, Task, knows
+from es_gym.solving.queries import count
+from es_gym.solving.solution import Method, Plan, Task, knows
+from es_gym.support.arrays import Floats
 
 from ..common import Seed, fitted, random
 

@@ -1,1 +1,1 @@
-"""The hybrid lease's baselines, and the report that tests its paper's findings again."""
+"""The hybrid lease's baselines."""

@@ -10,16 +10,16 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from es_gym.arrays import Floats
-from es_gym.cache import bypassed
 from es_gym.errors import InputError
 from es_gym.markets.base import Episode
 from es_gym.markets.hybrid_lease import HybridLease, HybridMarket, HybridPlanning
 from es_gym.markets.hybrid_lease.params import MOST_TICKS
 from es_gym.markets.hybrid_lease.planning import medoid_days
 from es_gym.markets.hybrid_lease.sheet import Quote
-from es_gym.queries import count
-from es_gym.solution import Method, Plan, Task, knows
+from es_gym.solving.queries import count
+from es_gym.solving.solution import Method, Plan, Task, knows
+from es_gym.support.arrays import Floats
+from es_gym.support.cache import bypassed
 
 from ..common import Seed, fitted, generator, random
 from ..genetic import evolve

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from es_gym.arrays import Floats, hourly
 from es_gym.data import Dataset
 from es_gym.data.days import QUARTERS
 from es_gym.errors import InputError
 from es_gym.markets.base import Episode
 from es_gym.markets.hybrid_lease import HybridLease
+from es_gym.support.arrays import Floats, hourly
 
 
 def possible_outputs(dataset: Dataset, sites: list[str], day: int, count: int) -> Floats:

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from es_gym.arrays import Floats
 from es_gym.data import load_dataset
 from es_gym.errors import EsGymError
 from es_gym.markets.own.day import read_series
 from es_gym.markets.own.definition import Definition
 from es_gym.markets.own.market import OwnMarket
 from es_gym.markets.params import Count
-from es_gym.solution import Method, Plan, Task, knows
+from es_gym.solving.solution import Method, Plan, Task, knows
+from es_gym.support.arrays import Floats
 
 from ..common import Population, Seed, random
 from ..genetic import evolve

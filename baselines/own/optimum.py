@@ -9,15 +9,15 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from es_gym.arrays import Floats, ratio
-from es_gym.cache import cached
 from es_gym.markets.own.market import OwnMarket
 from es_gym.markets.own.private import OwnPrivateMarket
-from es_gym.queries import count, tally
-from es_gym.solution import Kind, Plan, Task, knows
 from es_gym.solvers.bilevel import Candidate, best_prices, together
 from es_gym.solvers.bilevel.optimum import Best
 from es_gym.solvers.scip import has_scip
+from es_gym.solving.queries import count, tally
+from es_gym.solving.solution import Kind, Plan, Task, knows
+from es_gym.support.arrays import Floats, ratio
+from es_gym.support.cache import cached
 
 from ..common import Seed, fitted
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from es_gym.markets.base import Market
-from es_gym.solution import Method, Plan, Task, knows
+from es_gym.solving.solution import Method, Plan, Task, knows
 
 from ..common import constant_by_trial, random
 

@@ -16,8 +16,8 @@ import pandas as pd
 
 import es_gym
 from es_gym import registry
-from es_gym.arrays import Floats
 from es_gym.solvers import require_scip
+from es_gym.support.arrays import Floats
 
 _ID = "ProofTime-v0"
 _DATES = ("2020-03-10", "2020-07-21", "2020-11-05")

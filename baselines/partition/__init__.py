@@ -1,1 +1,1 @@
-"""The partition market's baselines, and the report that tests its paper's findings again."""
+"""The partition market's baselines."""

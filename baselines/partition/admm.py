@@ -14,7 +14,6 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from es_gym.arrays import Floats
 from es_gym.errors import InputError
 from es_gym.markets.partition import Partition, PartitionParams
 from es_gym.markets.partition.accounts import deliveries
@@ -24,6 +23,7 @@ from es_gym.markets.partition.params import HOURS
 from es_gym.markets.parts import Part, maximise
 from es_gym.solvers import linear_program, quadratic_program
 from es_gym.solvers.program import Values
+from es_gym.support.arrays import Floats
 
 MOST_ROUNDS = 100_000
 _FIRST_PENALTY = 30.0  # CNY/MWh for each MW of disagreement

@@ -14,7 +14,6 @@ import cvxpy as cp
 import numpy as np
 from pydantic import Field
 
-from es_gym.arrays import Floats
 from es_gym.errors import unknown
 from es_gym.markets.params import Positive
 from es_gym.markets.partition import Partition, apportion
@@ -23,9 +22,10 @@ from es_gym.markets.partition.market import granted
 from es_gym.markets.partition.params import HOURS
 from es_gym.markets.partition.worth import shown_ranks, unit_worth
 from es_gym.markets.parts import Part, maximise
-from es_gym.queries import count
-from es_gym.solution import Method, Plan, Task, knows
 from es_gym.solvers import solve_milp
+from es_gym.solving.queries import count
+from es_gym.solving.solution import Method, Plan, Task, knows
+from es_gym.support.arrays import Floats
 
 from ..common import fitted, random
 from .admm import MOST_ROUNDS, bargain_by_admm, parties, trade_by_admm

@@ -19,13 +19,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from es_gym import registry, seen
-from es_gym.arrays import Floats, finite_array
-from es_gym.cache import digest
+from es_gym import registry
 from es_gym.errors import InputError
 from es_gym.interface import interface, interface_difference, unwrap
-from es_gym.queries import count
-from es_gym.solution import Method, Plan, Task, knows
+from es_gym.scoring import seen
+from es_gym.solving.queries import count
+from es_gym.solving.solution import Method, Plan, Task, knows
+from es_gym.support.arrays import Floats, finite_array
+from es_gym.support.cache import digest
 
 FORMAT = 1
 _CLIP = 10.0

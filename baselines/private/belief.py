@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.stats import qmc
 
-from es_gym.arrays import Floats
+from es_gym.support.arrays import Floats
 
 from .planner import Planner, Sale
 

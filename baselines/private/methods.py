@@ -11,12 +11,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from es_gym.arrays import Floats
-from es_gym.cache import bypassed
 from es_gym.markets.base import Episode, Market, Outcome
 from es_gym.markets.private import Counter, PrivateMarket
-from es_gym.queries import count
-from es_gym.solution import Method, Plan, Task, knows
+from es_gym.solving.queries import count
+from es_gym.solving.solution import Method, Plan, Task, knows
+from es_gym.support.arrays import Floats
+from es_gym.support.cache import bypassed
 
 from ..common import Seed, constant_by_trial, fitted, generator, random
 from .belief import Belief

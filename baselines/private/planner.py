@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from es_gym.arrays import Floats
 from es_gym.markets.base import Outcome
 from es_gym.markets.private import PrivateMarket
-from es_gym.queries import count
-from es_gym.solution import Method, Task
+from es_gym.solving.queries import count
+from es_gym.solving.solution import Method, Task
+from es_gym.support.arrays import Floats
 
 
 class Sale(NamedTuple):

@@ -1,1 +1,1 @@
-"""The services market's baselines, and the report that tests its paper's findings again."""
+"""The services market's baselines."""

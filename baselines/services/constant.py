@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from es_gym.arrays import Floats
 from es_gym.markets.services import SERVICES, Services, break_even_markups
-from es_gym.queries import count
 from es_gym.solvers.bilevel import SHADE, Candidate, Search, best_of, together
+from es_gym.solving.queries import count
+from es_gym.support.arrays import Floats
 
 from .games import Games
 

@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from es_gym.arrays import Floats
 from es_gym.markets.params import Count
 from es_gym.markets.services import Services
 from es_gym.markets.services.places import Places
-from es_gym.solution import Method, Plan, Task, knows
+from es_gym.solving.solution import Method, Plan, Task, knows
+from es_gym.support.arrays import Floats
 
 from ..common import Population, Seed, random
 from ..searching import search_days

@@ -9,16 +9,16 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from es_gym.arrays import Floats
-from es_gym.cache import cached
 from es_gym.errors import InputError
 from es_gym.markets.base import money
 from es_gym.markets.services import Services
 from es_gym.markets.services.places import Places
-from es_gym.queries import count, tally
-from es_gym.solution import Plan, Task, knows
 from es_gym.solvers import require_scip
 from es_gym.solvers.bilevel import Candidate, Conditions, Search, best_of, least_cost, most_cost
+from es_gym.solving.queries import count, tally
+from es_gym.solving.solution import Plan, Task, knows
+from es_gym.support.arrays import Floats
+from es_gym.support.cache import cached
 
 from ..common import Seed, fitted
 from .constant import best_constant

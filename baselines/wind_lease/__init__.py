@@ -1,1 +1,1 @@
-"""The wind lease's baselines, and the report that tests its paper's findings again."""
+"""The wind lease's baselines."""

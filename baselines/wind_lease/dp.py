@@ -15,8 +15,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from es_gym.arrays import Floats
-from es_gym.jit import jit
 from es_gym.markets.wind_lease.closed_form import (
     ANSWER,
     CAPACITY,
@@ -25,7 +23,9 @@ from es_gym.markets.wind_lease.closed_form import (
     play_hour,
     prices_at,
 )
-from es_gym.queries import count
+from es_gym.solving.queries import count
+from es_gym.support.arrays import Floats
+from es_gym.support.jit import jit
 
 Stage = tuple[Floats, Floats, float, float, float, bool, Floats, Floats, Floats]
 """Terms, farms, price, energy, PRC, is the hour the last, grid, next hour's values, scratch."""

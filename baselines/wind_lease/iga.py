@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from es_gym.arrays import Floats
 from es_gym.errors import InputError
-from es_gym.jit import jit
-from es_gym.readonly import FrozenDict
+from es_gym.support.arrays import Floats
+from es_gym.support.jit import jit
+from es_gym.support.readonly import FrozenDict
 
 Integers = NDArray[np.int64]
 Objective = Callable[[Floats, Integers | None], Floats]

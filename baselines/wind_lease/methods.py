@@ -12,14 +12,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from es_gym.arrays import Floats
 from es_gym.errors import InputError
 from es_gym.markets.params import Fraction
 from es_gym.markets.wind_lease import WindLease
 from es_gym.markets.wind_lease.closed_form import play_days, prices_at
 from es_gym.markets.wind_lease.follower import band_by_interior_point
-from es_gym.queries import count
-from es_gym.solution import Method, Plan, Task, knows
+from es_gym.solving.queries import count
+from es_gym.solving.solution import Method, Plan, Task, knows
+from es_gym.support.arrays import Floats
 
 from ..common import Population, Seed, best_in_box, fitted, generator, random
 from .dp import greedy_day, plan_day

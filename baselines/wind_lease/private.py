@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from es_gym.arrays import Floats
-from es_gym.jit import jit
 from es_gym.markets.private import PrivateMarket
 from es_gym.markets.wind_lease.closed_form import ANSWER, COSTS, START, Prices, play_hour, prices_at
 from es_gym.markets.wind_lease.private import WindLeasePrivate, write_sold
-from es_gym.queries import count
-from es_gym.readonly import frozen
-from es_gym.solution import Task
+from es_gym.solving.queries import count
+from es_gym.solving.solution import Task
+from es_gym.support.arrays import Floats
+from es_gym.support.jit import jit
+from es_gym.support.readonly import frozen
 
 from ..private import Planner, Sale, methods_for
 from .dp import DayValues

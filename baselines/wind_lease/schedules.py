@@ -16,12 +16,12 @@ from contextlib import contextmanager
 import numpy as np
 from threadpoolctl import threadpool_info
 
-from es_gym.arrays import Floats
-from es_gym.jit import jit
 from es_gym.markets.wind_lease import WindLease
 from es_gym.markets.wind_lease.closed_form import ANSWER, START, play_hour, prices_at
-from es_gym.queries import count
-from es_gym.workers import cores
+from es_gym.solving.queries import count
+from es_gym.support.arrays import Floats
+from es_gym.support.jit import jit
+from es_gym.support.workers import cores
 
 from .iga import Integers, Objective
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import pandas as pd
 
-from es_gym.document import cell
+from es_gym.support.document import cell
 from es_gym.training.benchmark import report
 
 HERE = Path(__file__).resolve().parent

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from es_gym.arrays import Floats
 from es_gym.data.days import CLOCK
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.contracts import Contracts
-from es_gym.solution import Solution
+from es_gym.solving.solution import Solution
+from es_gym.support.arrays import Floats
 
 _SHOWN_USERS = 6
 

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from es_gym.data.days import CLOCK
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.hybrid_lease import HybridMarket, Settlement
-from es_gym.solution import Solution
+from es_gym.solving.solution import Solution
 
 _MOST_TICKS = 60  # a finer grid is thinned, since every quote takes solves
 _MOST_STATIONS = 6

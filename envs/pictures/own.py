@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from es_gym.arrays import ratio
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.own.market import OwnMarket
-from es_gym.plotting import literal
-from es_gym.solution import Solution
+from es_gym.solving.solution import Solution
+from es_gym.support.arrays import ratio
+from es_gym.support.plotting import literal
 
 Run = tuple[str, str, Outcome]
 """Who decided, in which colour, and the outcome."""

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from es_gym.arrays import Floats
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.partition import Partition
 from es_gym.markets.partition.params import HOURS
-from es_gym.solution import Solution
+from es_gym.solving.solution import Solution
+from es_gym.support.arrays import Floats
 
 _MOST_PANELS = 4
 _EDGES = np.arange(HOURS + 1)

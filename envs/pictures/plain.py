@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from es_gym.markets.base import Episode, Market, Outcome
-from es_gym.plotting import literal
-from es_gym.solution import Solution
+from es_gym.solving.solution import Solution
+from es_gym.support.plotting import literal
 
 _MOST_SHOWN = 4
 

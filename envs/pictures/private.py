@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.private import PrivateMarket
-from es_gym.plotting import literal
-from es_gym.solution import Solution
+from es_gym.solving.solution import Solution
+from es_gym.support.plotting import literal
 
 _MOST_PRICES = 4
 _MOST_COSTS = 8

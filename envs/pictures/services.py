@@ -8,12 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from es_gym.arrays import Floats
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.services import Day, Services
 from es_gym.markets.services.follower import column
-from es_gym.plotting import literal
-from es_gym.solution import Solution
+from es_gym.solving.solution import Solution
+from es_gym.support.arrays import Floats
+from es_gym.support.plotting import literal
 
 _TITLES = (
     "Peak-shaving mark-up, CNY/MWh",

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.wind_lease import WindLease
-from es_gym.solution import Solution
+from es_gym.solving.solution import Solution
 
 _TITLES = (
     "r_ch: charging rent, CNY/MW",

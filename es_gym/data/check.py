@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
 from ..errors import DataError
+from ..support.arrays import Floats
 from .dataset import Dataset
 from .days import CLOCK
 from .splits import SPLITS

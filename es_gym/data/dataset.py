@@ -15,9 +15,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..arrays import Floats
 from ..errors import DataError, InputError, unknown
-from ..readonly import FrozenDict, refusal
+from ..support.arrays import Floats
+from ..support.readonly import FrozenDict, refusal
 from .build import Capacity, Frame, build
 from .columns import KINDS, checked_table
 from .days import cut_days

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
-from ..readonly import FrozenDict, frozen
+from ..support.arrays import Floats
+from ..support.readonly import FrozenDict, frozen
 
 QUARTERS = 96
 CLOCK = (np.arange(QUARTERS) + 0.5) / 4  # the middle of each quarter-hour, in hours

@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from ..files import write_bytes
+from ..support.files import write_bytes
 from . import limits
 from .doubts import DoubtError
 from .intervals import seconds

@@ -12,10 +12,10 @@ from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, finite_array, hourly
 from ..data import Dataset
 from ..errors import InputError, unknown
-from ..readonly import frozen, refusal
+from ..support.arrays import Floats, finite_array, hourly
+from ..support.readonly import frozen, refusal
 from .params import Generator, Params
 from .sites import check_sites
 

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator
 
-from ..arrays import Floats
 from ..errors import InputError
-from ..readonly import FrozenDict
+from ..support.arrays import Floats
+from ..support.readonly import FrozenDict
 from .base import Episode, Market, Outcome, P
 from .params import Positive
 

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..support.arrays import Floats
 from .audit import audit, mismatch, refuse_unread
 from .matrices import Matrices
 from .program import Layout, Values, failure

@@ -11,7 +11,7 @@ import highspy
 import numpy as np
 from cachetools import LRUCache
 
-from ..arrays import Floats
+from ..support.arrays import Floats
 from .compiled import Compiled
 from .program import TOLERANCES, Result, Values, failure
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from scipy.optimize import LinearConstraint, minimize
 
-from ..arrays import Floats
+from ..support.arrays import Floats
 from .program import failure
 
 

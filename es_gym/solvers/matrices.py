@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..support.arrays import Floats
 
 
 @dataclass(frozen=True)

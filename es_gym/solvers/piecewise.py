@@ -16,8 +16,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
-from ..jit import jit
+from ..support.arrays import Floats
+from ..support.jit import jit
 
 Run = tuple[float, Floats, Floats, Floats]
 """The earnings, each step's charge and discharge, and the levels from the start to the end."""

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
-from ..jit import jit
+from ..support.arrays import Floats
+from ..support.jit import jit
 
 Indices = NDArray[np.integer[Any]]
 """Those of a `State` are unsigned, which spares compiled code the check for a negative index."""

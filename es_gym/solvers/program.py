@@ -10,8 +10,8 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
 from ..errors import SolverError
+from ..support.arrays import Floats
 
 Values = Mapping[str, ArrayLike]
 Layout = Mapping[str, tuple[slice, tuple[int, ...]]]

@@ -10,7 +10,7 @@ import numpy as np
 import piqp
 import scipy.sparse as sp
 
-from ..arrays import Floats
+from ..support.arrays import Floats
 from .compiled import Compiled
 from .matrices import Matrices
 from .program import Result, Values, failure

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Floats
+from ..support.arrays import Floats
 from .compiled import Compiled
 from .highs import FastLP
 from .pivoting import State, follow

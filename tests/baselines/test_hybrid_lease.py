@@ -3,10 +3,10 @@ import pytest
 
 import es_gym
 from es_gym import registry
-from es_gym.baselines.hybrid_lease import report
-from es_gym.baselines.hybrid_lease.game import Game
 from es_gym.baselines.hybrid_lease.scenarios import possible_outputs
-from es_gym.solution import knowledge
+from es_gym.baselines.papers.hybrid_lease import report
+from es_gym.baselines.papers.hybrid_lease.game import Game
+from es_gym.solving.solution import knowledge
 from tests.helpers import with_frame
 
 SMALL = {

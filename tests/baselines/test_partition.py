@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 import es_gym
+from es_gym.baselines.papers.partition.report import build
 from es_gym.baselines.partition import admm as partition_admm
 from es_gym.baselines.partition.admm import bargain_by_admm, parties
 from es_gym.baselines.partition.methods import METHODS
-from es_gym.baselines.partition.report import build
 from es_gym.markets.partition import apportion, nash_bargain
 from tests.helpers import replay, total, with_frame
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import es_gym
-from es_gym.baselines.partition.printed import operate, settlements
-from es_gym.baselines.partition.study import Study
+from es_gym.baselines.papers.partition.printed import operate, settlements
+from es_gym.baselines.papers.partition.study import Study
 
 
 def test_a_unit_takes_its_energy_along_and_excess_output_is_fined():

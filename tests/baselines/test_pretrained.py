@@ -9,7 +9,7 @@ import pytest
 import es_gym
 from es_gym import registry
 from es_gym.baselines import pretrained
-from es_gym.playing import play
+from es_gym.scoring.playing import play
 
 RESULTS = Path(__file__).resolve().parents[2] / "docs" / "results" / "summary.json"
 PUBLISHED = json.loads(RESULTS.read_text())["pretrained"]

@@ -11,10 +11,11 @@ from threadpoolctl import threadpool_limits
 
 import es_gym
 from es_gym import registry
-from es_gym.baselines.wind_lease import iga, report, schedules, study
+from es_gym.baselines.papers.wind_lease import report, study
+from es_gym.baselines.wind_lease import iga, schedules
 from es_gym.baselines.wind_lease.iga import TABLE_4, Breeding, adaptive_ga
 from es_gym.markets.wind_lease.closed_form import play_days
-from es_gym.solution import knowledge
+from es_gym.solving.solution import knowledge
 from tests.helpers import random_actions, with_frame
 
 DATE = "2020-03-10"

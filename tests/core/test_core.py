@@ -12,8 +12,8 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecNormalize
 
 import es_gym
-from es_gym import cache
-from es_gym.files import atomic
+from es_gym.support import cache
+from es_gym.support.files import atomic
 from tests.helpers import replay
 
 
@@ -129,7 +129,7 @@ def test_solving_afresh_touches_no_entry_even_for_a_fit(fresh_cache, ten_days):
 
 def test_two_processes_share_the_cache(fresh_cache):
     script = """
-from es_gym.cache import cached
+from es_gym.support.cache import cached
 for n in range(300):
     assert cached(n, lambda: [n] * 500) == [n] * 500
 """

@@ -7,7 +7,7 @@ import numba.core.caching
 import pytest
 
 CALLEE = """
-from es_gym.jit import jit
+from es_gym.support.jit import jit
 from jit_constants import OFFSET
 
 @jit
@@ -15,7 +15,7 @@ def inner(x):
     return {factor} * x + OFFSET
 """
 CALLER = """
-from es_gym.jit import jit
+from es_gym.support.jit import jit
 from jit_callee import inner
 
 @jit

@@ -15,7 +15,7 @@ from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
 
 import es_gym
-from es_gym.evaluation import rollout
+from es_gym.scoring.evaluation import rollout
 from es_gym.training.agents.runs import Run
 
 pytestmark = pytest.mark.filterwarnings("error::es_gym.ScoreWarning")

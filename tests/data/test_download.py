@@ -15,7 +15,7 @@ import pytest
 import es_gym
 from es_gym import DataError, DataWarning, InputError
 from es_gym.data.download import smard, web
-from es_gym.files import sole_use
+from es_gym.support.files import sole_use
 from es_gym.training.cli import main
 
 MOST_REQUESTS = 600

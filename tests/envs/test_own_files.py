@@ -22,7 +22,7 @@ import es_gym
 from es_gym.envs.base import MarketEnv
 from es_gym.markets.base import Market, Outcome
 from es_gym.markets.params import Params
-from es_gym.solution import Plan
+from es_gym.solving.solution import Plan
 
 TOP = 10
 

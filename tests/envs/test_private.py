@@ -10,7 +10,7 @@ import es_gym
 from es_gym import registry
 from es_gym.baselines.private import methods
 from es_gym.markets.private import PrivateMarket
-from es_gym.solution import Plan, knowledge
+from es_gym.solving.solution import Plan, knowledge
 from tests.helpers import random_actions, replay, total
 
 WIND, SERVICES = "WindLeasePrivate-v0", "ServicesPrivate-v0"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import es_gym
-from es_gym.baselines.contracts.report import build
+from es_gym.baselines.papers.contracts.report import build
 from es_gym.errors import ReadOnlyError
 from es_gym.markets.contracts import ContractsParams, accounts, best_contracts, forget_curves
 from es_gym.markets.contracts.accounts import cycles_of

@@ -9,7 +9,7 @@ from matplotlib.text import Text
 import es_gym
 from es_gym import registry
 from es_gym.markets.contracts import best_contracts
-from es_gym.solution import knowledge
+from es_gym.solving.solution import knowledge
 from tests.helpers import replay, total
 from tests.markets.contracts_helpers import SIX_USERS, VARIANTS, altered, decisions, make
 

@@ -9,8 +9,8 @@ import pytest
 from matplotlib.text import Text
 
 import es_gym
-from es_gym import plotting
-from es_gym.plotting import png
+from es_gym.support import plotting
+from es_gym.support.plotting import png
 from es_gym.training.cli import main
 from tests.helpers import IDS, with_frame
 

@@ -17,10 +17,10 @@ from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.base_class import BaseAlgorithm
 from threadpoolctl import threadpool_limits
 
-from es_gym.arrays import Floats
 from es_gym.errors import EsGymError, InputError, MissingExtraError
-from es_gym.files import to_json
 from es_gym.markets.base import money
+from es_gym.support.arrays import Floats
+from es_gym.support.files import to_json
 
 from .checkpoints import BUFFER, MODEL, NORMALISER
 from .crew import Crew

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from es_gym.errors import InputError
-from es_gym.files import atomic, to_json
+from es_gym.support.files import atomic, to_json
 
 MODEL, NORMALISER, BUFFER, CURVE = "model.zip", "normaliser.json", "replay_buffer.pkl", "curve.json"
 AGENT = (MODEL, NORMALISER)

@@ -18,7 +18,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from es_gym.errors import EsGymError
-from es_gym.workers import cores, follow_parent, interrupts_ignored
+from es_gym.support.workers import cores, follow_parent, interrupts_ignored
 
 _LEAST_TOTAL_SECONDS = 15.0
 """Workers take a few seconds to start, so a run must spend this long on steps to gain from them."""

@@ -11,7 +11,7 @@ import torch
 from tqdm.auto import tqdm
 
 import es_gym
-from es_gym.arrays import Floats
+from es_gym.support.arrays import Floats
 
 from .agent import Agent
 from .recording import following, recorded

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from es_gym.actors import Act
 from es_gym.interface import unwrap
-from es_gym.solution import Solution
+from es_gym.scoring.policies import Act
+from es_gym.solving.solution import Solution
 
 
 def following(solution: Solution, env: Any) -> Act:

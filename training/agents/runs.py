@@ -29,14 +29,15 @@ from typing import TYPE_CHECKING, Any
 from pydantic import TypeAdapter
 
 import es_gym
-from es_gym import __version__, seen
-from es_gym.actors import normaliser
-from es_gym.cache import digest
+from es_gym import __version__
 from es_gym.data import BUNDLED, Dataset
 from es_gym.errors import DataError, DataWarning, InputError
-from es_gym.files import to_json, write_bytes
 from es_gym.interface import StorageEnv, interface, interface_difference, unwrap
 from es_gym.registry import plain_id
+from es_gym.scoring import seen
+from es_gym.scoring.policies import normaliser
+from es_gym.support.cache import digest
+from es_gym.support.files import to_json, write_bytes
 
 from . import checkpoints
 from .nesting import TOO_DEEP, too_deep

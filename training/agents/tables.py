@@ -7,7 +7,7 @@ from typing import Any
 
 import es_gym
 from es_gym.interface import unwrap
-from es_gym.preparing import UnkeptError
+from es_gym.solving.preparing import UnkeptError
 
 
 def prepare_if_it_pays(

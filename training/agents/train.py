@@ -26,11 +26,11 @@ from tqdm.auto import tqdm
 
 import es_gym
 from es_gym import registry
-from es_gym.cache import digest
-from es_gym.document import write_csv
 from es_gym.errors import InputError
-from es_gym.files import remove_partial, sole_use, write_bytes
-from es_gym.workers import worker_count
+from es_gym.support.cache import digest
+from es_gym.support.document import write_csv
+from es_gym.support.files import remove_partial, sole_use, write_bytes
+from es_gym.support.workers import worker_count
 
 from . import checkpoints
 from .agent import Agent, one_thread

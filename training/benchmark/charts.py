@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from es_gym.plotting import literal, new_figure
+from es_gym.support.plotting import literal, new_figure
 
 Rows = list[dict[str, Any]]
 

@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 
 from es_gym.errors import InputError, MissingExtraError
-from es_gym.workers import J, R
+from es_gym.support.workers import J, R
 
 CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.5

@@ -15,11 +15,11 @@ from threadpoolctl import threadpool_limits
 
 import es_gym
 from es_gym import registry
-from es_gym.actors import warn_if_unscaled
-from es_gym.cache import digest
 from es_gym.errors import InputError
 from es_gym.interface import unwrap
-from es_gym.playing import play
+from es_gym.scoring.playing import play
+from es_gym.scoring.policies import warn_if_unscaled
+from es_gym.support.cache import digest
 
 from ..agents.policies import load_policy
 from ..agents.runs import Run

@@ -14,8 +14,8 @@ from typing import Any
 from es_gym import registry
 from es_gym.data.splits import FOLDS
 from es_gym.errors import InputError, unknown
-from es_gym.files import to_json
-from es_gym.solving import baseline, checked_options
+from es_gym.solving.running import baseline, checked_options
+from es_gym.support.files import to_json
 
 from ..agents.policies import is_run, load_policy
 from ..agents.runs import Run, storable

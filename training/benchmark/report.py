@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 import es_gym
-from es_gym.document import Document, write_csv
-from es_gym.files import to_json, write_text
 from es_gym.interface import played
+from es_gym.support.document import Document, write_csv
+from es_gym.support.files import to_json, write_text
 
 from . import charts
 from .results import Results

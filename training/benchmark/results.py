@@ -12,7 +12,7 @@ from typing import Any
 
 from es_gym import __version__
 from es_gym.errors import InputError, unknown
-from es_gym.workers import cores
+from es_gym.support.workers import cores
 
 from ..agents.runs import versions
 from .statistics import Estimate

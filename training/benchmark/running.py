@@ -14,8 +14,8 @@ from tqdm.auto import tqdm
 
 from es_gym import __version__, ids, make
 from es_gym.errors import InputError
-from es_gym.files import remove_partial, sole_use, to_json, write_text
-from es_gym.workers import run_locally, worker_count
+from es_gym.support.files import remove_partial, sole_use, to_json, write_text
+from es_gym.support.workers import run_locally, worker_count
 
 from ..agents.settings import tuned
 from ..agents.tables import prepare_if_it_pays

@@ -27,10 +27,10 @@ from tqdm.auto import tqdm
 
 import es_gym
 from es_gym import registry
-from es_gym.arrays import Floats
 from es_gym.errors import InputError
 from es_gym.interface import unwrap
-from es_gym.workers import cores, run_locally
+from es_gym.support.arrays import Floats
+from es_gym.support.workers import cores, run_locally
 
 Row = dict[str, Any]
 YARDSTICK = "Pendulum-v1"

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import norm, t, trim_mean
 
-from es_gym.arrays import Floats
+from es_gym.support.arrays import Floats
 
 RESAMPLES = 2000
 _LEAST_FREEDOM = 4

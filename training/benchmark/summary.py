@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from es_gym.arrays import Floats
 from es_gym.errors import InputError, unknown
-from es_gym.solution import KNOWS
+from es_gym.solving.solution import KNOWS
+from es_gym.support.arrays import Floats
 
 from . import statistics
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import es_gym
 from es_gym import registry
-from es_gym.cache import folder
-from es_gym.document import write_csv
 from es_gym.errors import InputError
 from es_gym.interface import unwrap
+from es_gym.support.cache import folder
+from es_gym.support.document import write_csv
 
 from ..agents.policies import is_run, load_policy, run_named
 from ..agents.runs import Run

@@ -11,9 +11,9 @@ import pandas as pd
 import es_gym
 from es_gym import registry
 from es_gym.errors import unknown
-from es_gym.files import write_bytes
 from es_gym.interface import played, unwrap
-from es_gym.solution import KNOWS, knowledge
+from es_gym.solving.solution import KNOWS, knowledge
+from es_gym.support.files import write_bytes
 
 from .common import (
     Commands,
@@ -26,7 +26,6 @@ from .common import (
     table,
 )
 
-_PAPERS = [row.reproduce for row in registry.TABLE if row.reproduce]
 _KNOWS = (
     "A baseline knows the observation, as an agent does; or also the followers' model; or, with\n"
     "hindsight, also what the operator cannot know when it decides."
@@ -49,7 +48,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--no-cache", action="store_true", help="compute afresh")
 
     parser = command(commands, "reproduce", _reproduce)
-    parser.add_argument("market", help=", ".join(_PAPERS))
+    parser.add_argument("market", help=", ".join(registry.REPORTS))
     parser.add_argument("--out", type=Path, help="a folder (default: results/reproduce/MARKET)")
     parser.add_argument("--quick", action="store_true", help="fewer days and coarser searches")
     add_environment_arguments(parser)
@@ -78,7 +77,7 @@ def _solve(args: argparse.Namespace) -> None:
     options = assignments(args.option, ("env", "method", "date", "cache"))
     found = es_gym.solve(env, args.method, date=args.date, cache=not args.no_cache, **options)
     if args.picture:
-        from es_gym.plotting import png
+        from es_gym.support.plotting import png
 
         start = {"date": args.date} if args.date else {"episode": options.get("episode", 0)}
         write_bytes(
@@ -101,10 +100,10 @@ def _solve(args: argparse.Namespace) -> None:
 
 def _reproduce(args: argparse.Namespace) -> None:
     """Write our versions of a paper's tables and figures, and say which findings hold."""
-    if args.market not in _PAPERS:
-        raise unknown("market", args.market, _PAPERS)
+    if args.market not in registry.REPORTS:
+        raise unknown("market", args.market, registry.REPORTS)
     folder = args.out or Path("results", "reproduce", args.market)
-    build = registry.load(f"baselines.{args.market.replace('-', '_')}.report:build")
+    build = registry.load(registry.REPORTS[args.market])
     arguments = environment_arguments(args)
     folder.mkdir(parents=True, exist_ok=True)
     document = build(quick=args.quick, progress=True, **arguments)

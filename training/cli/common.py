@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import pandas as pd
 
-from es_gym.document import cell
 from es_gym.errors import InputError, unknown
-from es_gym.files import to_json
+from es_gym.support.document import cell
+from es_gym.support.files import to_json
 
 from ..agents.nesting import TOO_DEEP, too_deep
 

@@ -15,7 +15,7 @@ from es_gym.data import BUNDLED, Dataset, load_dataset
 from es_gym.data.check import clock, summary
 from es_gym.data.store import HEADER
 from es_gym.errors import DataError, DataWarning, InputError
-from es_gym.files import write_bytes
+from es_gym.support.files import write_bytes
 
 from . import data_flags, data_import
 from .common import Commands, command, show, table
@@ -108,7 +108,7 @@ def _list(args: argparse.Namespace) -> None:
 
 def _check(args: argparse.Namespace) -> None:
     """Report a data set's days, prices and forecast errors, and draw it."""
-    from es_gym.plotting import png
+    from es_gym.support.plotting import png
 
     from .data_picture import draw
 

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib import dates as mdates
 from matplotlib.figure import Figure
 
-from es_gym.arrays import Floats
 from es_gym.data import Dataset
 from es_gym.data.days import CLOCK
-from es_gym.plotting import literal, new_figure
+from es_gym.support.arrays import Floats
+from es_gym.support.plotting import literal, new_figure
 
 _MOST_SITES = 10  # as many as there are colours
 

@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 
 import es_gym
-from es_gym.arrays import Floats
 from es_gym.errors import InputError
 from es_gym.interface import StorageEnv, unwrap
+from es_gym.support.arrays import Floats
 
 from .common import Commands, add_environment_arguments, command, environment_arguments, show
 

@@ -24,9 +24,9 @@ import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
-from ...arrays import Floats
 from ...errors import DataError, InputError
-from ...files import sole_use, write_text
+from ...support.arrays import Floats
+from ...support.files import sole_use, write_text
 from ..dataset import Dataset
 from ..doubts import warn
 from ..store import check_target, located

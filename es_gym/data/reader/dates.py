@@ -14,8 +14,8 @@ import pandas as pd
 from dateutil import parser
 from numpy.typing import NDArray
 
-from ...arrays import Floats
 from ...errors import DataError
+from ...support.arrays import Floats
 from ..doubts import DoubtError
 from .zones import LABELS, NAME, offset_seconds
 

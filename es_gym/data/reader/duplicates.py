@@ -6,7 +6,7 @@ import re
 
 import pandas as pd
 
-from ...arrays import Floats
+from ...support.arrays import Floats
 from ..doubts import DoubtError, listed
 from .table import Column, Table, fold
 from .times import Roles, has_clock, is_share

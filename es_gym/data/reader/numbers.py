@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats
 from ...errors import DataError
+from ...support.arrays import Floats
 from ..doubts import DoubtError
 from .cells import MONEY, PLACEHOLDERS
 from .dates import LONGEST

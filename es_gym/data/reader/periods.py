@@ -13,8 +13,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats
 from ...errors import DataError
+from ...support.arrays import Floats
 from ..limits import check_shape
 from .cells import PLACEHOLDERS
 from .dates import clock_of

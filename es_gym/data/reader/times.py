@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats
 from ...errors import DataError
+from ...support.arrays import Floats
 from ..doubts import DoubtError, listed
 from .dates import DAY, Stamps, midnight, read_stamps
 from .periods import counting, unfolded

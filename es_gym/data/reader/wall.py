@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats
 from ...errors import DataError
+from ...support.arrays import Floats
 from ..doubts import DoubtError, listed, warn
 from .dates import DAY
 from .periods import PERIODS

@@ -13,8 +13,8 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats
 from ...errors import DataError
+from ...support.arrays import Floats
 from ..doubts import DoubtError
 from ..intervals import seconds
 

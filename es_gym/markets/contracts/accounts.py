@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import rainflow
 
-from ...arrays import Floats
 from ...data.days import QUARTERS
 from ...errors import InputError
 from ...solvers import Program, Result, linear_program
+from ...support.arrays import Floats
 from ..base import Outcome
 from .follower import STEP_HOURS
 from .market import Contracts

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from ...arrays import Floats
 from ...errors import InputError
 from ...solvers import solve_problem
 from ...solvers.program import failure
+from ...support.arrays import Floats
 from .curves import MAX_POINTS, Curve
 from .follower import contract_stage, pool_stage, throughput_limit
 from .market import Contracts

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Floats
 from ...data import Dataset
+from ...support.arrays import Floats
 from ..base import Market
 from .follower import STEP_HOURS
 from .params import ContractsParams

@@ -13,8 +13,8 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from ...arrays import Floats
 from ...data.days import QUARTERS
+from ...support.arrays import Floats
 from .params import Contract, ContractsParams
 
 STEP_HOURS = 0.25

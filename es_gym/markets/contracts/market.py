@@ -9,9 +9,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ...arrays import Floats
 from ...data import Dataset
 from ...errors import DataError
+from ...support.arrays import Floats
 from ..base import ROUNDING, Episode, Outcome, generator_names, money
 from .curves import Point
 from .demand import Demand

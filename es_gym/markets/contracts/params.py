@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self, get_args
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from ...arrays import Floats
 from ...errors import unknown
+from ...support.arrays import Floats
 from ..params import DayCount, Efficiency, Fraction, Generator, NonNegative, Params, Positive
 
 Contract = Literal["capacity", "daily_energy", "period_energy", "none"]

@@ -10,11 +10,11 @@ from functools import cached_property, partial
 import cvxpy as cp
 import numpy as np
 
-from ...arrays import Floats
-from ...cache import digest
-from ...readonly import frozen, refusal
 from ...solvers import CvxpyProgram, FastLP, Program, Result
 from ...solvers.program import failure
+from ...support.arrays import Floats
+from ...support.cache import digest
+from ...support.readonly import frozen, refusal
 from .curves import LOCK, TOLERANCE, Point, kept_curve
 from .demand import Demand
 from .follower import STEP_HOURS, contract_model, pool_model

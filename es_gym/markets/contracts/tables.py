@@ -18,8 +18,8 @@ from functools import partial
 import numpy as np
 from cachetools import LRUCache
 
-from ... import cache
-from ...arrays import Floats
+from ...support import cache
+from ...support.arrays import Floats
 from ..base import ROUNDING
 from .curves import LOCK, Point, forget_learnt, trace
 from .stores import Days, Store

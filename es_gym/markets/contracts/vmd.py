@@ -7,8 +7,8 @@ import hashlib
 import numpy as np
 from scipy.fft import dct, idct
 
-from ...arrays import Floats
-from ...cache import read_table, write_table
+from ...support.arrays import Floats
+from ...support.cache import read_table, write_table
 
 
 def decompose(

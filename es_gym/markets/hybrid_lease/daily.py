@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Floats
-from ...readonly import frozen
 from ...solvers import Program, Result
 from ...solvers.sweep import SweepLP
+from ...support.arrays import Floats
+from ...support.readonly import frozen
 from ..base import DailyMarket, Episode
 from .follower import operator_model
 from .market import HybridMarket

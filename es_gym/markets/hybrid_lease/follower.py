@@ -7,10 +7,10 @@ from collections.abc import Hashable, Sequence
 import cvxpy as cp
 import numpy as np
 
-from ...arrays import Floats
 from ...data.days import QUARTERS
 from ...solvers import CvxpyProgram, Program, Result
 from ...solvers.program import Values
+from ...support.arrays import Floats
 from ..parts import Part
 from .params import PHASES, HybridParams
 

@@ -12,10 +12,10 @@ from typing import TypeVar
 import numpy as np
 from cachetools import LRUCache
 
-from ...arrays import Floats
 from ...data import Dataset
-from ...readonly import frozen
 from ...solvers import Program, Result
+from ...support.arrays import Floats
+from ...support.readonly import frozen
 from ..base import ROUNDING, Episode, Market, Outcome, generator_names, money
 from .follower import net_flow, settlement_values
 from .params import HybridParams

@@ -9,8 +9,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from ...arrays import Floats
-from ...readonly import FrozenDict
+from ...support.arrays import Floats
+from ...support.readonly import FrozenDict
 from ..params import DayCount, Efficiency, Generator, NonNegative, Params, Participants, Positive
 
 PHASES = 6

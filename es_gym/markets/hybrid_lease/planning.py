@@ -9,11 +9,11 @@ import numpy as np
 from cachetools import LRUCache
 from scipy.spatial.distance import cdist
 
-from ...arrays import Floats
 from ...data import Dataset
 from ...data.days import QUARTERS
 from ...errors import InputError
 from ...solvers import Program, Result, linear_program
+from ...support.arrays import Floats
 from ..base import Episode, money
 from .follower import operator_model
 from .market import HybridMarket

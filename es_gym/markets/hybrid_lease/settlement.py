@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...support.arrays import Floats
 from ..base import Episode
 from .sheet import Answer
 

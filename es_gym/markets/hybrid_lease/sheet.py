@@ -14,8 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats
-from ...readonly import frozen
+from ...support.arrays import Floats
+from ...support.readonly import frozen
 
 Quote = tuple[int, int]
 """A pair of coefficients, as indices into `HybridParams.ticks`."""

@@ -11,10 +11,10 @@ import numpy as np
 from cachetools import LRUCache
 from numpy.typing import NDArray
 
-from ...arrays import Floats, hourly
-from ...readonly import frozen, set_once
 from ...solvers import FastLP, Program, Result, linear_program
 from ...solvers.sweep import SweepLP
+from ...support.arrays import Floats, hourly
+from ...support.readonly import frozen, set_once
 from ..base import Market
 from .follower import RelaxFirst, net_flow, settlement_values, station_model
 from .params import PHASES, HybridParams

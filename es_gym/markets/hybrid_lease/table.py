@@ -9,10 +9,10 @@ import numpy as np
 from cachetools import LRUCache
 from numpy.typing import NDArray
 
-from ... import cache
-from ...arrays import Floats
 from ...errors import InputError
-from ...readonly import frozen
+from ...support import cache
+from ...support.arrays import Floats
+from ...support.readonly import frozen
 from ..base import Episode
 from .settlement import Answers
 from .sheet import Answer, Quote

@@ -11,13 +11,13 @@ import cvxpy as cp
 import numpy as np
 from cachetools import LRUCache
 
-from ...arrays import Floats
 from ...errors import InputError, SolverError
 from ...solvers import CvxpyProgram, FastLP, FastQP, Result
 from ...solvers.bilevel import Game
 from ...solvers.compiled import Compiled, NotCompilableError
 from ...solvers.program import Values
 from ...solvers.rewrite import Rewritten, digest_of, with_constants
+from ...support.arrays import Floats
 from .follower import PRICES, Model
 
 # The gaps are narrow, so that the small discount that breaks ties decides them.

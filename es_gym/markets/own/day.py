@@ -10,10 +10,10 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats
 from ...data import Dataset
 from ...errors import EsGymError, InputError, unknown
-from ...readonly import FrozenDict
+from ...support.arrays import Floats
+from ...support.readonly import FrozenDict
 from .definition import Definition, numbers
 
 T = TypeVar("T")

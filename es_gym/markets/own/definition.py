@@ -11,11 +11,11 @@ import cloudpickle  # type: ignore[import-untyped]
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats
 from ...data import Dataset
 from ...data.loading import Source
 from ...errors import InputError
-from ...readonly import FrozenDict, frozen
+from ...support.arrays import Floats
+from ...support.readonly import FrozenDict, frozen
 
 if TYPE_CHECKING:
     import cvxpy as cp

@@ -10,13 +10,13 @@ from typing import Any, Self
 import numpy as np
 from pydantic import field_validator
 
-from ...arrays import Floats
-from ...cache import cached
 from ...data import Dataset
 from ...errors import InputError
 from ...solvers.bilevel import Game, together
 from ...solvers.rewrite import digest_of
 from ...solvers.scip import has_scip
+from ...support.arrays import Floats
+from ...support.cache import cached
 from ..base import ROUNDING, DailyMarket, Episode, Outcome, monies
 from ..params import DayCount, Params
 from .answers import Responder

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator
 
-from ...arrays import Floats
 from ...errors import unknown
-from ...readonly import FrozenDict
+from ...support.arrays import Floats
+from ...support.readonly import FrozenDict
 from ..base import Outcome, monies
 from ..private import PrivateMarket, Range
 from .definition import private_ranges

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...support.arrays import Floats
 from .params import PartitionParams
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats, finite_array
 from ...errors import InputError
+from ...support.arrays import Floats, finite_array
 
 
 @dataclass(frozen=True, eq=False)

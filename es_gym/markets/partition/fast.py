@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Floats
-from ...jit import jit
 from ...solvers.piecewise import best_run
+from ...support.arrays import Floats
+from ...support.jit import jit
 from .params import HOURS, PartitionParams
 
 CHARGE, DISCHARGE, ENERGY = 1, 1 + HOURS, 1 + 2 * HOURS

@@ -9,7 +9,7 @@ from __future__ import annotations
 import cvxpy as cp
 import numpy as np
 
-from ...arrays import Floats
+from ...support.arrays import Floats
 from ..parts import Part, maximise
 from .params import HOURS, PartitionParams
 

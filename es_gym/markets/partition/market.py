@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats, finite_array, hourly, ratio
 from ...data import Dataset
 from ...errors import InputError
 from ...solvers import Program, linear_program
+from ...support.arrays import Floats, finite_array, hourly, ratio
 from ..base import Episode, Market, Outcome, generator_names, money, monies
 from .accounts import Deliveries, deliveries
 from .bargaining import nash_bargain

@@ -10,8 +10,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats
-from ...jit import jit
+from ...support.arrays import Floats
+from ...support.jit import jit
 from .accounts import deliveries
 from .market import Partition
 from .params import HOURS, PartitionParams

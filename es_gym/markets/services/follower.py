@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from ...arrays import Floats
 from ...solvers import Result
+from ...support.arrays import Floats
 from ..params import Record
 from .params import SERVICES, ServicesParams, Store
 

@@ -9,7 +9,6 @@ from functools import cached_property
 import cvxpy as cp
 import numpy as np
 
-from ...arrays import Floats, hourly
 from ...data import Dataset
 from ...errors import DataError
 from ...solvers import (
@@ -21,6 +20,7 @@ from ...solvers import (
     quadratic_program,
     require_scip,
 )
+from ...support.arrays import Floats, hourly
 from ..base import ROUNDING, DailyMarket, Episode, Outcome, money, monies
 from .follower import (
     MODES,

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats
+from ...support.arrays import Floats
 from .break_even import break_even_markups, dumping_markup
 from .params import ServicesParams
 

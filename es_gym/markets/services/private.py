@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from ...arrays import Floats
+from ...support.arrays import Floats
 from ..base import Outcome
 from ..private import Ends, PrivateMarket, Range
 from .follower import column

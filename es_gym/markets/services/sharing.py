@@ -19,9 +19,9 @@ from typing import Any, TypeVar
 import cvxpy as cp
 import numpy as np
 
-from ...arrays import Floats
 from ...errors import InputError
 from ...solvers import solve_problem
+from ...support.arrays import Floats
 from .params import Store
 
 Coalition = tuple[str, ...]

@@ -18,9 +18,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from ...arrays import Floats, hourly, ratio
 from ...errors import InputError
 from ...solvers import quadratic_program
+from ...support.arrays import Floats, hourly, ratio
 from .follower import column, users_model
 from .market import Day, Services
 

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from ...arrays import Floats
-from ...jit import jit
+from ...support.arrays import Floats
+from ...support.jit import jit
 from .params import PRICE_GAP, WindLeaseParams
 
 Farm = tuple[float, float, float, float, float]

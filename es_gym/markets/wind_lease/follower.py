@@ -11,10 +11,10 @@ import cvxpy as cp
 import numpy as np
 from scipy.special import gammainc
 
-from ...arrays import Floats
 from ...solvers import CvxpyProgram
 from ...solvers.interior import interior_point
 from ...solvers.program import Values
+from ...support.arrays import Floats
 
 CUTS = 64
 

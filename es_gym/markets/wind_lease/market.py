@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gamma
 
-from ...arrays import Floats, hourly, ratio
 from ...data import Dataset
 from ...solvers import CvxpyProgram
+from ...support.arrays import Floats, hourly, ratio
 from ..base import ROUNDING, Episode, Market, Outcome, generator_names, money
 from .closed_form import ANSWER, lease_limits, penalties_of, play_step, settle, terms_of
 from .follower import FarmProblem, band_by_cvxpy, band_model

@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ...arrays import Floats
-from ...jit import jit
-from ...readonly import frozen
+from ...support.arrays import Floats
+from ...support.jit import jit
+from ...support.readonly import frozen
 from ..base import Outcome
 from ..private import Ends, PrivateMarket, Range
 from .closed_form import COSTS

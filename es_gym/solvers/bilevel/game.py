@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats
+from ...support.arrays import Floats
 from ..compiled import Compiled
 from ..matrices import Matrices, side_by_side
 from ..program import Values

@@ -18,8 +18,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ...arrays import Floats
 from ...errors import SolverError
+from ...support.arrays import Floats
 from ..compiled import Compiled
 from ..matrices import Matrices
 from ..qp import LiveQP

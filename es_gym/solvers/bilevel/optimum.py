@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
 from ...errors import SolverError
+from ...support.arrays import Floats
 from ..scip import has_scip
 from .bounds import least_cost, most_cost
 from .game import Candidate, Game, best_of

@@ -16,7 +16,7 @@ from collections.abc import Sequence
 import numpy as np
 from cachetools import LRUCache
 
-from ...arrays import Floats
+from ...support.arrays import Floats
 from ..qp import LiveQP
 from .game import Candidate, Game, best_of
 from .kkt import Conditions

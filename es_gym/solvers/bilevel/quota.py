@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ...arrays import Floats
+from ...support.arrays import Floats
 from ..matrices import Matrices
 from ..qp import LiveQP
 from .game import Game

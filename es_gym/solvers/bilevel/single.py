@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...arrays import Floats
+from ...support.arrays import Floats
 from .game import Candidate, Game, best_of
 
 _MOST_SPLITS = 3000

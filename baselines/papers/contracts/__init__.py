@@ -1,0 +1,1 @@
+"""The report on Zhuang et al. (2024)."""

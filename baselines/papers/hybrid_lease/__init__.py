@@ -1,0 +1,1 @@
+"""The report on Xu et al. (2023)."""

@@ -1,0 +1,1 @@
+"""The report on Li et al. (2024)."""

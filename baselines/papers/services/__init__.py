@@ -1,0 +1,1 @@
+"""The report on Zhi et al. (2023)."""

@@ -1,0 +1,1 @@
+"""The report on Zhu et al. (2025)."""

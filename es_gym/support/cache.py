@@ -1,0 +1,122 @@
+"""The disk cache of optima, fitted baselines and response tables.
+
+An entry is one file with a checksum: JSON for a value, or a NumPy archive for a table. Writes are
+atomic, so processes can share the folder, and an entry that does not check out is computed again.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import json
+import os
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from platformdirs import user_cache_path
+
+from ..version import __version__
+from .files import atomic, to_json
+from .readonly import frozen
+
+Table = Mapping[str, NDArray[Any]]
+"""Arrays by name."""
+
+FORMAT = 1
+LIMIT_BYTES = 512 * 2**20
+_SHELVES = 16  # entries are spread by the key's first hex digit, so a write scans only its shelf
+_bypassed = ContextVar("bypassed", default=False)
+
+
+def folder() -> Path:
+    """The cache's folder: `$ES_GYM_CACHE`, or the user's cache directory."""
+    return Path(os.environ.get("ES_GYM_CACHE") or user_cache_path("es-gym"))
+
+
+def digest(value: Any) -> str:
+    """A stable hash of anything that `to_json` takes."""
+    return hashlib.sha256(to_json(value, sort_keys=True).encode()).hexdigest()
+
+
+@contextmanager
+def bypassed() -> Iterator[None]:
+    """A block in which nothing is read from the cache or written to it."""
+    token = _bypassed.set(True)
+    try:
+        yield
+    finally:
+        _bypassed.reset(token)
+
+
+def cached(key: Any, compute: Callable[[], Any]) -> Any:
+    """The JSON value kept under `key` and this version, computed and stored if there is none."""
+    if _bypassed.get():
+        return json.loads(to_json(compute()))
+    path = _path(key, "json")
+    with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
+        entry = json.loads(path.read_text(encoding="utf-8"))
+        if entry["checksum"] == digest([path.stem, entry["value"]]):
+            return entry["value"]
+    value = json.loads(to_json(compute()))
+    entry = {"format": FORMAT, "checksum": digest([path.stem, value]), "value": value}
+    _store(path, to_json(entry).encode())
+    return value
+
+
+def read_table(key: Any) -> Table | None:
+    """The read-only arrays kept under `key` and this version, or None if lost or damaged."""
+    if _bypassed.get():
+        return None
+    path = _path(key, "npz")
+    with suppress(OSError):
+        content = path.read_bytes()
+        if content[-32:] == _checksum(path, content[:-32]):
+            with np.load(io.BytesIO(content[:-32]), allow_pickle=False) as archive:
+                return {name: frozen(archive[name]) for name in archive.files}
+    return None
+
+
+def write_table(key: Any, table: Table) -> None:
+    """Keep arrays under `key`, compressed."""
+    if not _bypassed.get():
+        path, archive = _path(key, "npz"), io.BytesIO()
+        arrays: dict[str, Any] = dict(table)
+        np.savez_compressed(archive, **arrays)
+        _store(path, archive.getvalue() + _checksum(path, archive.getvalue()))
+
+
+def _checksum(path: Path, content: bytes) -> bytes:
+    return hashlib.sha256(path.stem.encode() + content).digest()
+
+
+def _path(key: Any, suffix: str) -> Path:
+    name = digest([FORMAT, __version__, key])
+    return folder() / "entries" / name[0] / f"{name}.{suffix}"
+
+
+def _store(path: Path, content: bytes) -> None:
+    try:
+        with atomic(path) as scratch:
+            scratch.write_bytes(content)
+    except OSError as error:
+        warnings.warn(f"results are not cached in {folder()}: {error.strerror}", stacklevel=3)
+    else:
+        _trim(path.parent)
+
+
+def _trim(shelf: Path) -> None:
+    """Delete a shelf's oldest entries until it is within its share of the limit."""
+    with suppress(OSError):  # another process may be trimming too
+        entries = [(entry.stat(), entry) for entry in shelf.glob("[!.]*")]
+        excess = sum(stat.st_size for stat, _ in entries) - LIMIT_BYTES // _SHELVES
+        for stat, entry in sorted(entries, key=lambda pair: pair[0].st_mtime):
+            if excess <= 0:
+                break
+            entry.unlink()
+            excess -= stat.st_size

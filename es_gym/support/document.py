@@ -1,0 +1,155 @@
+"""A report of text, tables and pictures, written as one self-contained HTML page."""
+
+from __future__ import annotations
+
+import base64
+import json
+import math
+from dataclasses import dataclass, field
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..version import __version__
+from .files import to_json, write_bytes, write_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+_STYLE = """
+body{font:15px/1.5 system-ui,sans-serif;color:#1c2330;max-width:76rem;margin:2rem auto;
+padding:0 1rem}h2{margin-top:2.2rem;border-bottom:1px solid #d5dae2}
+figure{margin:1.2rem 0;overflow-x:auto}figcaption{font-weight:600;margin-bottom:.4rem}
+table{border-collapse:collapse;font-variant-numeric:tabular-nums}img{max-width:100%}
+th,td{padding:.25rem .7rem;border-bottom:1px solid #e3e7ed;text-align:left;vertical-align:top}
+th{background:#f1f4f8}.number{text-align:right}td.short,td.number{white-space:nowrap}
+.holds{color:#17692f}.fails{color:#a3231b}footer{margin-top:3rem;color:#667}
+"""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A paper's claim, whether it holds on our data, and the figures that say so."""
+
+    claim: str
+    holds: bool
+    evidence: str
+
+
+@dataclass
+class Document:
+    """A report, built from top to bottom. All text is escaped."""
+
+    title: str
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    pictures: dict[str, bytes] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
+    _body: list[str] = field(default_factory=list)
+
+    def heading(self, text: str) -> None:
+        """Start a section."""
+        self._body.append(f"<h2>{escape(text)}</h2>")
+
+    def text(self, text: str) -> None:
+        """Add a paragraph."""
+        self._body.append(f"<p>{escape(text)}</p>")
+
+    def table(self, name: str, caption: str, frame: pd.DataFrame) -> None:
+        """Add a table, which is also saved as `name`.csv. The index is not shown."""
+        self.tables[name] = frame
+        numeric = [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]
+        rows = [_row("th", list(frame.columns), numeric)]
+        rows += [_row("td", list(row), numeric) for row in frame.itertuples(index=False)]
+        self._figure(caption, f"<table>{''.join(rows)}</table>")
+
+    def picture(self, name: str, caption: str, figure: Figure) -> None:
+        """Add a picture, which is also saved as `name`.png."""
+        from .plotting import png
+
+        self.pictures[name] = png(figure)
+        data = base64.b64encode(self.pictures[name]).decode()
+        self._figure(caption, f'<img alt="{escape(caption)}" src="data:image/png;base64,{data}">')
+
+    def finding(self, claim: str, holds: bool | np.bool_, evidence: str) -> None:
+        """Add a paper's claim with its verdict, which the caller computes from the results."""
+        self.findings.append(Finding(claim, bool(holds), evidence))
+        style, verdict = ("holds", "Holds") if holds else ("fails", "Does not hold")
+        self._body.append(
+            f'<p><strong class="{style}">{verdict}:</strong> {escape(claim)} '
+            f"<em>{escape(evidence)}</em></p>"
+        )
+
+    def html(self) -> str:
+        """The page, which refers to no other file."""
+        title = escape(self.title)
+        return (
+            '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+            '<meta name="viewport" content="width=device-width,initial-scale=1">'
+            f'<link rel="icon" href="data:,"><title>{title}</title><style>{_STYLE}</style></head>'
+            f"<body><h1>{title}</h1>{''.join(self._body)}"
+            f"<footer>es_gym {__version__}</footer></body></html>\n"
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The tables and findings as plain JSON values."""
+        return {
+            "format": FORMAT,
+            "version": __version__,
+            "title": self.title,
+            "findings": [vars(finding) for finding in self.findings],
+            "tables": {
+                name: json.loads(frame.to_json(orient="records"))
+                for name, frame in self.tables.items()
+            },
+        }
+
+    def write(self, folder: Path) -> Path:
+        """Write report.html, report.json, each table and each picture. Returns the page's path."""
+        for name, frame in self.tables.items():
+            write_csv(folder / f"{name}.csv", frame)
+        self.write_pictures(folder)
+        write_text(folder / "report.json", to_json(self.to_dict(), indent=1))
+        write_text(folder / "report.html", self.html())
+        return folder / "report.html"
+
+    def write_pictures(self, folder: Path) -> None:
+        """Write each picture as a PNG file."""
+        for name, data in self.pictures.items():
+            write_bytes(folder / f"{name}.png", data)
+
+    def _figure(self, caption: str, content: str) -> None:
+        self._body.append(f"<figure><figcaption>{escape(caption)}</figcaption>{content}</figure>")
+
+
+def write_csv(path: Path, frame: pd.DataFrame) -> None:
+    """Write a table, with a quote before any text that a spreadsheet would run as a formula."""
+
+    def inert(value: Any) -> Any:
+        formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+        return f"'{value}" if formula else value
+
+    write_text(path, frame.map(inert).to_csv(index=False, lineterminator="\n"))
+
+
+def cell(value: Any) -> str:
+    """A value as a table shows it: about four significant digits, and a dash for nothing."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 9) + 0.0:.4g}"
+    return str(value)
+
+
+def _row(tag: str, values: list[Any], numeric: list[bool]) -> str:
+    cells = []
+    for value, number in zip(values, numeric, strict=True):
+        text = cell(value)
+        style = "number" if number else "short" if len(text) <= 32 else "long"
+        cells.append(f'<{tag} class="{style}">{escape(text)}</{tag}>')
+    return f"<tr>{''.join(cells)}</tr>"

@@ -1,0 +1,86 @@
+"""Writing files so that a reader sees all of one or none of it."""
+
+from __future__ import annotations
+
+import datetime as dt
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from ..errors import InputError
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` only if the block ends without an error.
+
+    The block may make a file there, or a folder if `path` does not exist yet.
+    """
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".partial-{uuid.uuid4().hex[:12]}-{path.name}")
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        _remove(scratch)
+
+
+def remove_partial(folder: Path) -> None:
+    """Delete what killed writers left under a folder. No writer may be at work in it."""
+    for scratch in list(folder.rglob(".partial-*")):
+        _remove(scratch)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    """Write bytes atomically, and wait until they are on the disk."""
+    with atomic(path) as scratch, scratch.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+@contextmanager
+def sole_use(folder: Path, refusal: str, patience: float = 0) -> Iterator[None]:
+    """Hold a folder's lock, or raise `refusal` if it is not free within `patience` seconds."""
+    try:
+        lock = FileLock(folder / ".lock").acquire(timeout=patience)
+    except Timeout:
+        raise InputError(refusal) from None
+    with lock:
+        yield
+
+
+def to_json(value: Any, *, indent: int | None = None, sort_keys: bool = False) -> str:
+    """JSON text for plain values, NumPy values, dates and paths."""
+    return json.dumps(value, default=_plain, indent=indent, sort_keys=sort_keys)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, dt.date | Path):
+        return str(value)
+    if hasattr(value, "model_dump"):
+        return value.model_dump(mode="json")
+    raise TypeError(f"a {type(value).__name__} cannot be stored as JSON")

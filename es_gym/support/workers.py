@@ -1,0 +1,96 @@
+"""Running jobs in processes on this machine."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from typing import TypeVar
+
+import psutil
+
+from ..errors import InputError
+
+J = TypeVar("J")
+R = TypeVar("R")
+
+MOST_WORKERS = 1024
+
+
+def cores() -> int:
+    """How many cores this process may use."""
+    affinity = getattr(psutil.Process(), "cpu_affinity", None)
+    return len(affinity()) if affinity else os.cpu_count() or 1
+
+
+def worker_count(workers: int | None) -> int:
+    """The number of processes that a user asked for, by default one a core."""
+    if workers is None:
+        return cores()
+    if not isinstance(workers, int) or not 1 <= workers <= MOST_WORKERS:
+        raise InputError(f"workers must be at least 1 and at most {MOST_WORKERS}, not {workers!r}")
+    return workers
+
+
+def run_locally(
+    function: Callable[[J], R], jobs: Sequence[J], workers: int
+) -> Generator[tuple[J, Future[R]]]:
+    """Yield each job with its finished future. Closing the generator stops every worker.
+
+    Each worker has a pool to itself, because a pool that loses one process fails all its jobs.
+    """
+    waiting = deque(jobs)
+    others = set(multiprocessing.active_children())
+    idle: list[ProcessPoolExecutor] = []
+    busy: dict[Future[R], tuple[J, ProcessPoolExecutor]] = {}
+    context = multiprocessing.get_context("spawn")
+    try:
+        while waiting or busy:
+            while waiting and len(busy) < workers:
+                job = waiting.popleft()
+                pool = idle.pop() if idle else ProcessPoolExecutor(1, context, follow_parent)
+                with interrupts_ignored():
+                    busy[pool.submit(function, job)] = job, pool
+            for future in wait(busy, return_when=FIRST_COMPLETED).done:
+                job, pool = busy.pop(future)
+                if isinstance(future.exception(), BrokenProcessPool):
+                    pool.shutdown()
+                else:
+                    idle.append(pool)
+                yield job, future
+    finally:
+        if busy:
+            for process in set(multiprocessing.active_children()) - others:
+                process.kill()
+        for pool in (*idle, *(pool for _, pool in busy.values())):
+            pool.shutdown()
+
+
+@contextmanager
+def interrupts_ignored() -> Iterator[None]:
+    """A worker started in this block ignores Ctrl-C from birth, and leaves it to its parent."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def follow_parent() -> None:
+    """Make a worker end when its parent does, even if the parent is killed outright."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
