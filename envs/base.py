@@ -18,6 +18,7 @@ from es_gym.data import load_dataset
 from es_gym.data.loading import Source
 from es_gym.errors import EsGymError, InputError, unexpected, unknown
 from es_gym.markets.base import Episode, Market, Outcome, money, monies
+from es_gym.moved import OldMembers
 from es_gym.solving.running import solve
 from es_gym.solving.solution import Solution
 from es_gym.support.arrays import Floats, finite_array, ratio
@@ -59,7 +60,7 @@ class EpisodeError(EsGymError, gym.error.ResetNeeded):
     """The environment has no episode under way."""
 
 
-class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
+class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
     """A market as a Gymnasium environment.
 
     Args:
@@ -133,7 +134,7 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
         self.history: list[Outcome] = []
         self.previous: list[Outcome] = []
         self.resets = 0
-        self._rules = self.market
+        self._episode_market = self.market
         self._steps = self.market.steps
         self.action_names = self._action_names()
         self.observation_names = self._observation_names()
@@ -159,7 +160,7 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
         self.episode = chosen or self.episodes[self.np_random.integers(len(self.episodes))]
         self.previous, self.history = self.history, []
         self.resets += 1
-        self._rules = self.rules_for(chosen) if chosen else self._drawn_rules()
+        self._episode_market = self.market_for(chosen) if chosen else self._drawn_market()
         date = self.market.dataset.dates[self.episode[0]]
         return self._observation(self.episode), {"date": date.isoformat()}
 
@@ -168,7 +169,7 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
         episode, history = self.episode or self._started(), self.history
         if len(history) == self._steps:
             raise EpisodeError("the episode has ended: call reset() before step()")
-        outcome = self._rules.step(episode, history, self.decode(action))
+        outcome = self._episode_market.step(episode, history, self.decode(action))
         history.append(outcome)
         gain = money(outcome.gain)
         info = {
@@ -208,18 +209,18 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
             )
         return self.episodes[episode]
 
-    def rules_for(self, episode: Episode | None) -> M:
+    def market_for(self, episode: Episode | None) -> M:
         """The market that answers in a named episode, or with None in the one under way.
 
         It is `market` itself, unless the followers have private costs.
         """
         return self.market
 
-    def _drawn_rules(self) -> M:
+    def _drawn_market(self) -> M:
         """The market that answers in a random episode."""
         return self.market
 
-    def rehearsal(
+    def play_on_copy(
         self, episode: Episode, rules: M, past: list[Outcome], act: Callable[[Vector], ArrayLike]
     ) -> Floats:
         """The decisions that `act` takes in a whole episode under some rules.
@@ -229,7 +230,7 @@ class MarketEnv(gym.Env[Vector, Vector], ABC, Generic[M]):
         if past:
             raise InputError("the episode has begun, and a method plays it only once")
         twin = copy.copy(self)
-        twin.episode, twin.history, twin._rules = episode, past, rules
+        twin.episode, twin.history, twin._episode_market = episode, past, rules
         observation = twin._observation(episode)
         for _ in range(self._steps):
             observation = twin.step(act(observation))[0]

@@ -95,7 +95,7 @@ class OwnEnv(MarketEnv[OwnMarket]):
     def _describe_next(self, episode: Episode) -> list[str]:
         market, day = self.market, episode[len(self.history)]
         seen = [f"{name}: {_listed(market.series[name][day])}" for name in market.observed]
-        return [f"{market.dataset.dates[day]}: {market.rules}", *seen]
+        return [f"{market.dataset.dates[day]}: {market.legal_decisions}", *seen]
 
     def _describe_outcome(self, outcome: Outcome) -> list[str]:
         bought = zip(self.market.follower_names, outcome.info["bought"], strict=True)

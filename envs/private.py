@@ -38,13 +38,13 @@ class PrivateEnv(MarketEnv[Any]):
     def private(self) -> Mapping[str, float]:
         """The episode's drawn costs by name. They are for analysis: a policy must not read them."""
         self._started()
-        costs: Mapping[str, float] = self._rules.costs
+        costs: Mapping[str, float] = self._episode_market.costs
         return costs
 
-    def rules_for(self, episode: Episode | None) -> Any:
-        return self.market.draw_for(episode) if episode else self._rules
+    def market_for(self, episode: Episode | None) -> Any:
+        return self.market.draw_for(episode) if episode else self._episode_market
 
-    def _drawn_rules(self) -> Any:
+    def _drawn_market(self) -> Any:
         return self.market.draw(self.np_random)
 
     def _observation_names(self) -> list[str]:

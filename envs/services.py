@@ -9,7 +9,7 @@ import numpy as np
 
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.services import SERVICES, Services
-from es_gym.markets.services.places import Places
+from es_gym.markets.services.markup_scale import MarkupScale
 from es_gym.support.arrays import Floats, ratio
 
 from .base import MarketEnv, from_box, squash, to_box
@@ -125,8 +125,8 @@ class ServicesEnv(MarketEnv[Services]):
         )
 
     @cached_property
-    def _places(self) -> Places:
-        return Places(self.market.params)
+    def _markup_scale(self) -> MarkupScale:
+        return MarkupScale(self.market.params)
 
     def _decode(self, action: Floats) -> Floats:
         rows = action.reshape(self.market.decision_shape)
@@ -134,12 +134,12 @@ class ServicesEnv(MarketEnv[Services]):
             return from_box(rows, 0, self.market.params.max_markup)
         level, shift = np.hsplit(rows, [1])
         later = level + shift**3 * (1 - np.sign(shift) * level)
-        return self._places.markups(np.hstack([level, later]))
+        return self._markup_scale.markups(np.hstack([level, later]))
 
     def _encode(self, decision: Floats) -> Floats:
         if not self.hints:
             return to_box(decision, 0, self.market.params.max_markup).ravel()
-        level, later = np.hsplit(self._places.of(decision), [1])
+        level, later = np.hsplit(self._markup_scale.of(decision), [1])
         shift = np.cbrt(ratio(later - level, 1 - np.sign(later - level) * level))
         return np.hstack([level, shift]).ravel()
 

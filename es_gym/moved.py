@@ -66,5 +66,7 @@ class OldMembers:
         ours = [base for base in cls.__mro__ if base.__module__.startswith("es_gym.")]
         for old, new in (pair for base in ours for pair in MEMBERS.get(base.__name__, {}).items()):
             owner = vars(next(base for base in cls.__mro__ if {old, new} & vars(base).keys()))
-            for name in (old, new):
-                setattr(cls, name, owner[new if new in owner else old])
+            if new not in owner:
+                setattr(cls, new, owner[old])
+            elif old not in owner:
+                setattr(cls, old, owner[new])

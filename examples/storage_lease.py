@@ -8,7 +8,7 @@ from functools import partial
 import cvxpy as cp
 
 import es_gym
-from es_gym.arrays import hourly
+from es_gym.support.arrays import hourly
 
 RATING_MW = {"wind": 50, "pv": 40}
 PENALTY = 60  # EUR for each MWh by which a plant misses its forecast

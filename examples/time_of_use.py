@@ -9,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 import es_gym
-from es_gym.arrays import hourly
+from es_gym.support.arrays import hourly
 
 PERIODS = np.repeat(np.eye(4), 6, axis=1)  # adds up the hours of each quarter of the day
 

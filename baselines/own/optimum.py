@@ -92,9 +92,9 @@ def _best(cases: Sequence[Case], restarts: int, seed: int, seconds: float, gap: 
     def offer(prices: Floats) -> Candidate:
         count(len(cases))
         coded = _as_coded(market, prices)
-        return Candidate(sum(told.gain(day, coded) for told, day in cases), coded)
+        return Candidate(sum(drawn.gain(day, coded) for drawn, day in cases), coded)
 
-    game = together([told.game(day) for told, day in cases], market.where(first))
+    game = together([drawn.game(day) for drawn, day in cases], market.where(first))
     with tally() as spent:
         rng = np.random.default_rng(seed)
         best = best_prices(game, offer, restarts=restarts, rng=rng, seconds=seconds, gap=gap)

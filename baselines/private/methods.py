@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from es_gym.markets.base import Episode, Market, Outcome
-from es_gym.markets.private import Counter, PrivateMarket
+from es_gym.markets.private import FinalSales, PrivateMarket
 from es_gym.solving.queries import count
 from es_gym.solving.solution import Method, Plan, Task, knows
 from es_gym.support.arrays import Floats
@@ -75,7 +75,7 @@ def methods_for(
                 decision = _best_for(model, belief.likeliest(_PLANNED_FOR), sales)
                 sales.append(Sale(decision, task.sell(decision)))
                 belief.update(sales)
-        costs = task.market.told(belief.likeliest(1)[0]).costs
+        costs = task.market.with_costs(belief.likeliest(1)[0]).costs
         return Plan([sale.decision for sale in sales], details={"costs": costs})
 
     return {
@@ -140,8 +140,8 @@ def _best_shade(task: Private, planner: Callable[[Private], Planner]) -> float:
     def gain(shade: float) -> float:
         count(steps * len(cases))
         pasts: list[list[Outcome]] = [[] for _ in cases]
-        for (model, told), past in zip(cases, pasts, strict=True):
-            _shaded_sales(model, Counter(told, model.task.episode, past), shade, steps)
+        for (model, drawn), past in zip(cases, pasts, strict=True):
+            _shaded_sales(model, FinalSales(drawn, model.task.episode, past), shade, steps)
         return sum(outcome.gain for past in pasts for outcome in past)
 
     falls = (shade for shade, lower in pairwise(_SHADES) if gain(lower) <= gain(shade))

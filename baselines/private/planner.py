@@ -71,7 +71,10 @@ class DailyPlanner(Planner):
         task, key = self.task, (len(sales), point.tobytes())
         if key not in self._best:
             day = Task(
-                task.market.told(point), (task.episode[len(sales)],), task.decode, task.action_size
+                task.market.with_costs(point),
+                (task.episode[len(sales)],),
+                task.decode,
+                task.action_size,
             )
             self._best[key] = np.array(self._optimum(day).decisions[0], dtype=float)
         return self._best[key]
@@ -85,4 +88,4 @@ class DailyPlanner(Planner):
     def _outcomes(self, points: Floats, step: int, decision: Floats) -> list[Outcome]:
         count(len(points))
         day = (self.task.episode[step],)
-        return [self.task.market.told(point).step(day, [], decision) for point in points]
+        return [self.task.market.with_costs(point).step(day, [], decision) for point in points]

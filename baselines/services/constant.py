@@ -11,7 +11,7 @@ from es_gym.solvers.bilevel import SHADE, Candidate, Search, best_of, together
 from es_gym.solving.queries import count
 from es_gym.support.arrays import Floats
 
-from .games import Games
+from .problems import DailyProblems
 
 _MOST_DAYS = 240
 _SCREENING_DAYS = 48
@@ -23,7 +23,7 @@ def best_constant(market: Services, days: Sequence[int]) -> Floats:
     days = np.random.default_rng(0).permutation(days)[:_MOST_DAYS].tolist()
     markups = _best_flat(market, days[:_SCREENING_DAYS])
     found = [_tried(market, days, markups)]
-    games = Games(market)
+    games = DailyProblems(market)
     search = Search(
         together([games.on(day) for day in days], f"{market.name} on the training days")
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from es_gym.markets.params import Count
 from es_gym.markets.services import Services
-from es_gym.markets.services.places import Places
+from es_gym.markets.services.markup_scale import MarkupScale
 from es_gym.solving.solution import Method, Plan, Task, knows
 from es_gym.support.arrays import Floats
 
@@ -22,7 +22,9 @@ from .optimum import constant, kkt, optimal
 def break_even(task: Task[Services]) -> Plan:
     """The hinted coding's zero action: flat mark-ups just below those that lose sales."""
     market = task.market
-    return Plan([Places(market.params).markups(np.zeros(market.decision_shape))] * market.steps)
+    return Plan(
+        [MarkupScale(market.params).markups(np.zeros(market.decision_shape))] * market.steps
+    )
 
 
 @knows("model")

@@ -12,7 +12,7 @@ from pydantic import Field
 from es_gym.errors import InputError
 from es_gym.markets.base import money
 from es_gym.markets.services import Services
-from es_gym.markets.services.places import Places
+from es_gym.markets.services.markup_scale import MarkupScale
 from es_gym.solvers import require_scip
 from es_gym.solvers.bilevel import Candidate, Conditions, Search, best_of, least_cost, most_cost
 from es_gym.solving.queries import count, tally
@@ -22,7 +22,7 @@ from es_gym.support.cache import cached
 
 from ..common import Seed, fitted
 from .constant import best_constant
-from .games import Games
+from .problems import DailyProblems
 
 Restarts = Annotated[int, Field(ge=0, le=100_000)]
 Seconds = Annotated[float, Field(gt=0, le=1e7)]
@@ -100,15 +100,15 @@ class _DaySearch:
         return found
 
     @cached_property
-    def games(self) -> Games:
-        return Games(self._market)
+    def games(self) -> DailyProblems:
+        return DailyProblems(self._market)
 
     def _compute(self, day: int) -> dict[str, Any]:
         started = time.process_time()
         market, (restarts, seed) = self._market, self._options
         game = self.games.on(day)
         search = Search(game)
-        break_even = Places(market.params).markups(np.zeros(market.decision_shape))
+        break_even = MarkupScale(market.params).markups(np.zeros(market.decision_shape))
         best = search.best(restarts, np.random.default_rng([seed, day]), [break_even])
         with tally() as spent:
             # The users pay most at the cap, and never more than without storage.

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..data import Dataset
 from ..errors import InputError, unknown
+from ..moved import OldMembers
 from ..support.arrays import Floats, finite_array, hourly
 from ..support.readonly import frozen, refusal
 from .params import Generator, Params
@@ -79,7 +80,7 @@ def _freezing(compute: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return wraps(compute)(lambda market: frozen(compute(market)))
 
 
-class Market(Generic[P], metaclass=_Sealing):
+class Market(OldMembers, Generic[P], metaclass=_Sealing):
     """A market's rules on one data set.
 
     A market keeps no episode state: an outcome is a function of the episode, the outcomes so far
@@ -149,12 +150,12 @@ class Market(Generic[P], metaclass=_Sealing):
 
     @property
     @abstractmethod
-    def rules(self) -> str:
+    def legal_decisions(self) -> str:
         """One sentence that says which decisions are legal."""
 
     @abstractmethod
     def is_legal(self, decision: Floats) -> bool:
-        """Whether a finite array of `decision_shape` keeps to `rules`."""
+        """Whether a finite array of `decision_shape` keeps to `legal_decisions`."""
 
     @abstractmethod
     def step(self, episode: Episode, past: Sequence[Outcome], decision: Floats) -> Outcome:
@@ -172,7 +173,7 @@ class Market(Generic[P], metaclass=_Sealing):
         array = finite_array(decision, self.decision_shape, "a decision")
         if not self.is_legal(array):
             shown = f" {array.tolist()}" if array.size <= 8 else ""
-            raise InputError(f"the decision{shown} is not legal: {self.rules}")
+            raise InputError(f"the decision{shown} is not legal: {self.legal_decisions}")
         return array
 
     def replay(self, episode: Episode, decisions: Iterable[ArrayLike]) -> list[Outcome]:

@@ -45,8 +45,9 @@ class Range(NamedTuple):
 class PrivateMarket(Market[P]):
     """A market whose followers keep some costs to themselves. It goes before the base market.
 
-    An instance holds what is public: the ranges, and no draw. `told` gives the market in which the
-    followers have certain costs. A point of the unit box, with a place in each range, names a draw.
+    An instance holds what is public: the ranges, and no draw. `with_costs` gives the market in
+    which the followers have certain costs. A point of the unit box, with a place in each range,
+    names a draw.
     """
 
     costs: Mapping[str, float] | None = None
@@ -86,7 +87,7 @@ class PrivateMarket(Market[P]):
     def _attributes_for(self, costs: dict[str, float]) -> dict[str, Any]:
         """The attributes that make this market's followers have these costs."""
 
-    def told(self, point: ArrayLike) -> Self:
+    def with_costs(self, point: ArrayLike) -> Self:
         """The market whose followers have the costs at a point. Nothing is compiled for it."""
         public: Self = self._origin[0] if self._origin else self
         places = np.asarray(point, dtype=float).tolist()
@@ -100,7 +101,7 @@ class PrivateMarket(Market[P]):
 
     def draw(self, rng: np.random.Generator) -> Self:
         """The market with costs drawn independently from their ranges."""
-        return self.told(rng.random(len(self._ranges)))
+        return self.with_costs(rng.random(len(self._ranges)))
 
     def draw_for(self, episode: Episode) -> Self:
         """The draw on which an episode is scored. Its first date alone decides it."""
@@ -110,14 +111,14 @@ class PrivateMarket(Market[P]):
         return [*super().key(), self.costs]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return (type(self).told, self._origin) if self._origin else super().__reduce__()
+        return (type(self).with_costs, self._origin) if self._origin else super().__reduce__()
 
     @cached_property
     def _ranges(self) -> list[tuple[str, Range]]:
         return list(self.ranges.items())
 
 
-class Counter:
+class FinalSales:
     """One episode as the operator meets it: each decision is final, and shows only what it sold.
 
     The outcomes are added to `past`.

@@ -112,11 +112,16 @@ def evaluate(policy: Any, env: Any, *, progress: bool = False, **options: Any) -
             own = solve(inner, policy, episode=episode, **options)
             gain, profit, seconds = own.gain, own.profit, own.seconds
             days = inner.episodes[episode]
-            outcomes = inner.rules_for(days).replay(days, own.decisions)
+            outcomes = inner.market_for(days).replay(days, own.decisions)
         else:
-            game = play(policy, env, episode)
-            gain, profit, seconds, outcomes = game.gain, game.profit, game.seconds, game.outcomes
-            seen += game.observations
+            played = play(policy, env, episode)
+            gain, profit, seconds, outcomes = (
+                played.gain,
+                played.profit,
+                played.seconds,
+                played.outcomes,
+            )
+            seen += played.observations
         best = solve(inner, episode=episode)
         steps += _step_rows(inner.market, best.dates[0], outcomes)
         kinds.add(best.kind)
@@ -139,8 +144,8 @@ def evaluate(policy: Any, env: Any, *, progress: bool = False, **options: Any) -
 
 def rollout(policy: Any, env: Any, episode: int) -> tuple[float, float, float]:
     """A policy's gain and profit in one episode of the split, and its seconds spent deciding."""
-    game = play(policy, env, episode)
-    return game.gain, game.profit, game.seconds
+    played = play(policy, env, episode)
+    return played.gain, played.profit, played.seconds
 
 
 def _step_rows(

@@ -17,7 +17,7 @@ from .policies import actor, layers
 
 
 @dataclass(frozen=True)
-class Game:
+class PlayedEpisode:
     """A whole episode, as a policy played it."""
 
     outcomes: list[Outcome]
@@ -38,12 +38,12 @@ class Game:
         return money(sum(money(outcome.profit) for outcome in self.outcomes))
 
 
-def play(policy: Any, env: Any, episode: int) -> Game:
+def play(policy: Any, env: Any, episode: int) -> PlayedEpisode:
     """Play an episode of the split, by its number. No normaliser learns from it."""
-    act, seat = actor(policy, env), _VectorSeat(env) if is_vector(env) else _Seat(env)
+    act, single = actor(policy, env), _VectorOfOne(env) if is_vector(env) else _SingleEnv(env)
     observations, seconds, ended = [], 0.0, False
     with _moments_held(env):
-        observation = seat.reset({"episode": episode})
+        observation = single.reset({"episode": episode})
         inner = unwrap(env)
         resets = inner.resets
         if inner.episode != inner.episodes[episode]:
@@ -53,7 +53,7 @@ def play(policy: Any, env: Any, episode: int) -> Game:
             started = time.perf_counter()
             action = act(observation)
             seconds += time.perf_counter() - started
-            observation, ended = seat.step(action)
+            observation, ended = single.step(action)
     inner = unwrap(env)
     if inner.resets > resets + 1:
         raise InputError("a wrapper joined several episodes into one, which has no optimum")
@@ -62,7 +62,7 @@ def play(policy: Any, env: Any, episode: int) -> Game:
         raise cut_short(len(outcomes), inner.market.steps)
     if inner.resets > resets and inner.history:
         raise InputError("a wrapper played on past the episode's end")
-    return Game(outcomes, observations, seconds)
+    return PlayedEpisode(outcomes, observations, seconds)
 
 
 def cut_short(done: int, steps: int) -> InputError:
@@ -73,7 +73,7 @@ def cut_short(done: int, steps: int) -> InputError:
     )
 
 
-class _Seat:
+class _SingleEnv:
     def __init__(self, env: Any) -> None:
         self.env = env
 
@@ -85,8 +85,8 @@ class _Seat:
         return observation, terminated or truncated
 
 
-class _VectorSeat(_Seat):
-    """The only seat of a vector environment, of Stable-Baselines3 or of Gymnasium."""
+class _VectorOfOne(_SingleEnv):
+    """The only environment in a vector, of Stable-Baselines3 or of Gymnasium."""
 
     def reset(self, options: dict[str, Any]) -> Any:
         if not hasattr(self.env.unwrapped, "set_options"):

@@ -21,7 +21,7 @@ from ..errors import InputError, unknown
 from ..interface import StorageEnv, unwrap
 from ..markets.base import Episode, Market, Outcome, money, monies
 from ..markets.params import Record
-from ..markets.private import Counter, PrivateMarket
+from ..markets.private import FinalSales, PrivateMarket
 from ..support.cache import bypassed, cached
 from ..version import __version__
 from .queries import tally
@@ -51,15 +51,18 @@ def solve(
     inner = unwrap(env)
     named = inner.pick_episode(date, episode)
     days = named or inner.episode or inner.episodes[0]
-    market = inner.rules_for(days if named or not inner.episode else None)
+    market = inner.market_for(days if named or not inner.episode else None)
     function = baseline(inner.id, method)
     options = checked_options(method, function, options)
     if check := getattr(function, "check", None):
         check(inner)
     optimal, source = method == "optimal", registry.entry(inner.id).source
     taken: list[Outcome] = []
-    sell = Counter(market, days, taken) if isinstance(market, PrivateMarket) else None
-    known, play = market if optimal else inner.market, partial(inner.rehearsal, days, market, taken)
+    sell = FinalSales(market, days, taken) if isinstance(market, PrivateMarket) else None
+    known, play = (
+        market if optimal else inner.market,
+        partial(inner.play_on_copy, days, market, taken),
+    )
     task = Task(known, days, inner.decode, len(inner.action_names), sell, play)
     problem = [market.key(), days, method, options, source]
     setting = [inner.id, inner.hints, dataclasses.astuple(market.dataset.splitting)]
@@ -72,7 +75,7 @@ def solve(
         knows = knowledge(function, inner.hints)
         return _replayed(inner, market, days, method, knows, plan).to_dict()
 
-    met_once = optimal and sell is not None and market.key() != inner.rules_for(days).key()
+    met_once = optimal and sell is not None and market.key() != inner.market_for(days).key()
     with nullcontext() if cache and not met_once else bypassed():
         return Solution.from_dict(cached([problem, setting], compute))
 

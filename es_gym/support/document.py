@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,8 @@ from .files import to_json, write_bytes, write_text
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT = 1
+FORMAT = 2
+Verdict = Literal["holds", "does not hold", "mixed", "too close to call"]
 _STYLE = """
 body{font:15px/1.5 system-ui,sans-serif;color:#1c2330;max-width:76rem;margin:2rem auto;
 padding:0 1rem}h2{margin-top:2.2rem;border-bottom:1px solid #d5dae2}
@@ -27,7 +28,8 @@ figure{margin:1.2rem 0;overflow-x:auto}figcaption{font-weight:600;margin-bottom:
 table{border-collapse:collapse;font-variant-numeric:tabular-nums}img{max-width:100%}
 th,td{padding:.25rem .7rem;border-bottom:1px solid #e3e7ed;text-align:left;vertical-align:top}
 th{background:#f1f4f8}.number{text-align:right}td.short,td.number{white-space:nowrap}
-.holds{color:#17692f}.fails{color:#a3231b}footer{margin-top:3rem;color:#667}
+.holds{color:#17692f}.fails{color:#a3231b}.open{color:#8a5a00}
+footer{margin-top:3rem;color:#667}
 """
 
 
@@ -36,8 +38,18 @@ class Finding:
     """A paper's claim, whether it holds on our data, and the figures that say so."""
 
     claim: str
-    holds: bool
+    verdict: Verdict
     evidence: str
+
+    @property
+    def holds(self) -> bool | None:
+        """The verdict as True or False, or None if it is neither."""
+        return {"holds": True, "does not hold": False}.get(self.verdict)
+
+
+def verdict_of(holds: bool | np.bool_) -> Verdict:
+    """The verdict of a test that has only two outcomes."""
+    return "holds" if holds else "does not hold"
 
 
 @dataclass
@@ -74,12 +86,13 @@ class Document:
         data = base64.b64encode(self.pictures[name]).decode()
         self._figure(caption, f'<img alt="{escape(caption)}" src="data:image/png;base64,{data}">')
 
-    def finding(self, claim: str, holds: bool | np.bool_, evidence: str) -> None:
+    def finding(self, claim: str, verdict: Verdict | bool | np.bool_, evidence: str) -> None:
         """Add a paper's claim with its verdict, which the caller computes from the results."""
-        self.findings.append(Finding(claim, bool(holds), evidence))
-        style, verdict = ("holds", "Holds") if holds else ("fails", "Does not hold")
+        verdict = verdict if isinstance(verdict, str) else verdict_of(verdict)
+        self.findings.append(Finding(claim, verdict, evidence))
+        style = {"holds": "holds", "does not hold": "fails"}.get(verdict, "open")
         self._body.append(
-            f'<p><strong class="{style}">{verdict}:</strong> {escape(claim)} '
+            f'<p><strong class="{style}">{verdict.capitalize()}:</strong> {escape(claim)} '
             f"<em>{escape(evidence)}</em></p>"
         )
 
@@ -100,7 +113,7 @@ class Document:
             "format": FORMAT,
             "version": __version__,
             "title": self.title,
-            "findings": [vars(finding) for finding in self.findings],
+            "findings": [vars(finding) | {"holds": finding.holds} for finding in self.findings],
             "tables": {
                 name: json.loads(frame.to_json(orient="records"))
                 for name, frame in self.tables.items()

@@ -9,7 +9,7 @@ from typing import Any, ParamSpec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from es_gym.arrays import Floats
+from es_gym.support.arrays import Floats
 
 P = ParamSpec("P")
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import es_gym
-from es_gym.evaluation import rollout
 from es_gym.interface import unwrap
+from es_gym.scoring.evaluation import rollout
 from es_gym.training.agents.runs import Run
 
 from .common import close, match, numbers, require, task, written

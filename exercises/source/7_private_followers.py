@@ -37,14 +37,14 @@ pd.DataFrame(market.ranges.values(), index=list(market.ranges))[["low", "high"]]
 # `p_ch = 0` and `p_dis = 1`, and ask one rent for both kinds of capacity.
 #
 # A farm whose errors are dear pays much for cover, and one whose errors are cheap walks away.
-# `market.told(point)` is the market with costs that we suppose: each number of `point` is a place
-# from 0 (low) to 1 (high) in one of the ranges above.
+# `market.with_costs(point)` is the market with costs that we suppose: each number of `point` is a
+# place from 0 (low) to 1 (high) in one of the ranges above.
 
 # %%
 day = (market.dataset.day("2020-03-10"),)
 rents = np.linspace(25, 600, 24)
 for name, place in (("cheap errors", 0), ("middle", 0.5), ("dear errors", 1)):
-    supposed = market.told([place] * 4)
+    supposed = market.with_costs([place] * 4)
     days = [supposed.replay(day, [[rent, rent, 0, 1]] * 24) for rent in rents]
     plt.plot(rents, [sum(hour.gain for hour in hours) for hours in days], label=name)
 plt.xlabel("rent, held all day (CNY a MW)")
@@ -129,7 +129,7 @@ check.likeliest(likeliest)
 
 # %%
 particles = np.random.default_rng(0).random((2000, 4))
-supposed = [market.told(point) for point in particles]
+supposed = [market.with_costs(point) for point in particles]
 cost = "wind_1_shortfall_cost"
 values = np.array([one.costs[cost] for one in supposed])
 

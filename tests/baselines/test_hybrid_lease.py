@@ -5,7 +5,7 @@ import es_gym
 from es_gym import registry
 from es_gym.baselines.hybrid_lease.scenarios import possible_outputs
 from es_gym.baselines.papers.hybrid_lease import report
-from es_gym.baselines.papers.hybrid_lease.game import Game
+from es_gym.baselines.papers.hybrid_lease.game import SolvedPlanning
 from es_gym.solving.solution import knowledge
 from tests.helpers import with_frame
 
@@ -121,7 +121,10 @@ def test_planning_is_scored_on_held_out_typical_days_of_its_fold():
 
 def test_no_verdict_rests_on_our_ranges():
     arguments = {"rules": "paper", "tick": 0.5, "typical_days": {"2021-01-08": 1}}
-    wide, held = Game.solve(arguments), Game.solve(arguments | {"rho_d_range": (0.1, 3)})
+    wide, held = (
+        SolvedPlanning.solve(arguments),
+        SolvedPlanning.solve(arguments | {"rho_d_range": (0.1, 3)}),
+    )
     assert (held.prices == [3, 2]).any()
     assert (wide.prices < [ticks[-1] for ticks in wide.market.ticks]).all()
     assert wide.market.params.rho_d_range[1] > 3

@@ -27,7 +27,7 @@ def _small_fits(monkeypatch):
 def with_draw(env, point, monkeypatch):
     """From here on, every episode has the costs at a point."""
     size = len(env.unwrapped.market.ranges)
-    monkeypatch.setattr(PrivateMarket, "draw_for", lambda self, _: self.told([point] * size))
+    monkeypatch.setattr(PrivateMarket, "draw_for", lambda self, _: self.with_costs([point] * size))
 
 
 @BOTH
@@ -78,11 +78,11 @@ def test_with_point_ranges_the_money_is_the_base_markets(env_id, engine):
 
 def test_each_farm_answers_to_its_own_costs():
     market = es_gym.make(WIND).unwrapped.market
-    told, prices = market.told([0.9, 0.1, 0.2, 0.8]), np.array([500.0, 550, 100, 900])
-    answers = told.step((70,), [], prices).detail.answers
+    drawn, prices = market.with_costs([0.9, 0.1, 0.2, 0.8]), np.array([500.0, 550, 100, 900])
+    answers = drawn.step((70,), [], prices).detail.answers
     for farm, name in enumerate(market.follower_names):
         own = {
-            cost: told.costs[f"{name}_{cost}"] for cost in ("shortfall_cost", "curtailment_cost")
+            cost: drawn.costs[f"{name}_{cost}"] for cost in ("shortfall_cost", "curtailment_cost")
         }
         alike = es_gym.make("WindLease-v0", **own).unwrapped.market
         assert answers[farm] == pytest.approx(alike.step((70,), [], prices).detail.answers[farm])

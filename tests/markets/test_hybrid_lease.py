@@ -6,7 +6,7 @@ import pytest
 
 import es_gym
 from es_gym.markets.hybrid_lease import HybridLeaseParams, HybridPlanningParams
-from es_gym.markets.hybrid_lease.sheet import Answer, Sheet
+from es_gym.markets.hybrid_lease.known_answers import Answer, KnownAnswers
 from tests.helpers import random_actions, with_frame
 
 RULES = pytest.mark.parametrize("rules", ["forecast", "paper"])
@@ -112,7 +112,7 @@ def test_a_sheet_proves_hulls_and_rays_and_nothing_more():
     def answer(daily, phase):
         return Answer(np.array([daily, *[phase] * 6]), np.zeros(96), np.zeros(96), 0.0)
 
-    sheet, inner, no_daily = Sheet((9, 9), np.ones(7)), answer(0.5, 0.5), answer(0.0, 0.5)
+    sheet, inner, no_daily = KnownAnswers((9, 9), np.ones(7)), answer(0.5, 0.5), answer(0.0, 0.5)
     for corner in [(0, 0), (4, 0), (0, 4)]:
         sheet.add(corner, inner)
     sheet.add((6, 2), no_daily)

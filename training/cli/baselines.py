@@ -108,7 +108,6 @@ def _reproduce(args: argparse.Namespace) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     document = build(quick=args.quick, progress=True, **arguments)
     lines = [
-        f"{'holds' if finding.holds else 'does not hold'}: {finding.claim} {finding.evidence}"
-        for finding in document.findings
+        f"{finding.verdict}: {finding.claim} {finding.evidence}" for finding in document.findings
     ]
     show(args, document.to_dict(), "\n".join([*lines, f"Wrote {document.write(folder)}"]))

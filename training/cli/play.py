@@ -37,7 +37,7 @@ def _play(args: argparse.Namespace) -> None:
     market = inner.market
     say = partial(print, file=sys.stderr if args.json else sys.stdout, flush=True)
     env.reset(seed=args.seed, options={"date": args.date})
-    say(f"{inner.id}: you are the storage operator. Legal decisions: {market.rules}.")
+    say(f"{inner.id}: you are the storage operator. Legal decisions: {market.legal_decisions}.")
     say(f"Type {_wanted(inner)}. An empty line repeats your last decision, and q quits.\n")
     for _ in range(market.steps):
         say(inner.describe())

@@ -9,12 +9,12 @@ from es_gym.support.arrays import Floats
 from es_gym.support.document import Document
 from es_gym.support.plotting import new_figure
 
-from .game import MILLION, PAPER_PRICES, PAPER_WINDOW, Game
+from .game import MILLION, PAPER_PRICES, PAPER_WINDOW, SolvedPlanning
 
 _ABRUPT = 5
 
 
-def figures(document: Document, rule: str, game: Game) -> None:
+def figures(document: Document, rule: str, game: SolvedPlanning) -> None:
     """Add the three figures, and the findings of 5.2.2 and 5.2.3."""
     market, days = game.market, game.best.days
     quote = market.quote(game.prices)
@@ -73,7 +73,7 @@ def figures(document: Document, rule: str, game: Game) -> None:
 
 
 def _sweep(
-    document: Document, name: str, game: Game, window: HybridPlanning, which: int
+    document: Document, name: str, game: SolvedPlanning, window: HybridPlanning, which: int
 ) -> tuple[Floats, Floats]:
     """Draw leases and income along one coefficient. Returns its ticks and that store's leases."""
     figure, days = new_figure(10, 3.8), game.best.days

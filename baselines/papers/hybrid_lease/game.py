@@ -22,7 +22,7 @@ _WIDER = 4
 
 
 @dataclass(frozen=True)
-class Game:
+class SolvedPlanning:
     """A planning game, solved."""
 
     market: HybridPlanning
@@ -31,7 +31,7 @@ class Game:
     reference: Settlement
 
     @classmethod
-    def solve(cls, arguments: dict[str, Any]) -> Game:
+    def solve(cls, arguments: dict[str, Any]) -> SolvedPlanning:
         """The game at its best quote.
 
         The paper sets no limit on prices, so no verdict may rest on ours. Ours bind if the best
@@ -52,7 +52,7 @@ class Game:
         return game
 
     @classmethod
-    def _at_best(cls, market: HybridPlanning, days: Episode) -> Game:
+    def _at_best(cls, market: HybridPlanning, days: Episode) -> SolvedPlanning:
         quote, _ = best_quote(market.surface(days))
         return cls(
             market, market.coefficients(quote), market.settle(days, quote), market.reference(days)

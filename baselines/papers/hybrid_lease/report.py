@@ -14,7 +14,7 @@ from es_gym.support.document import Document
 
 from .daily_report import daily_game
 from .figures import figures
-from .game import MILLION, PAPER_PRICES, PAPER_WINDOW, Game
+from .game import MILLION, PAPER_PRICES, PAPER_WINDOW, SolvedPlanning
 
 _CENT = 0.01  # less money than this is a solver's rounding
 PAPER_TABLE_2 = {  # D MWh, H MWh, lease, net profit, profit without leasing
@@ -48,7 +48,7 @@ def build(*, quick: bool, progress: bool, **arguments: Any) -> Document:
     document = Document("Hybrid lease: Xu et al. (2023) on public data")
     for rule in tqdm(rules, "rules", disable=not progress, leave=False):
         own = arguments | {"rules": rule}
-        game = Game.solve(own)
+        game = SolvedPlanning.solve(own)
         if rule == rules[0]:
             dataset = game.market.dataset
             document.text(
@@ -70,8 +70,8 @@ def build(*, quick: bool, progress: bool, **arguments: Any) -> Document:
         most_d, most_h = params.max_built_mwh
         games = {
             "both stores": game,
-            "only D": Game.solve(own | {"max_built_mwh": (most_d, 0)}),
-            "only H": Game.solve(own | {"max_built_mwh": (0, most_h)}),
+            "only D": SolvedPlanning.solve(own | {"max_built_mwh": (most_d, 0)}),
+            "only H": SolvedPlanning.solve(own | {"max_built_mwh": (0, most_h)}),
         }
         _table_3(document, rule, games)
         if rule == "paper":  # a station with a store of its own bids freely
@@ -92,7 +92,7 @@ def _beside(names: list[str], ours: dict[str, Any], paper: dict[str, Any]) -> pd
     return pd.DataFrame(rows, columns=["case", "source", *names])
 
 
-def _table_2(document: Document, rule: str, game: Game) -> None:
+def _table_2(document: Document, rule: str, game: SolvedPlanning) -> None:
     best, reference = game.best, game.reference
     money = np.column_stack([best.rents, best.follower_profit, reference.follower_profit])
     stations = np.hstack([best.largest_lease_mwh, money / MILLION])
@@ -130,7 +130,7 @@ def _table_2(document: Document, rule: str, game: Game) -> None:
     )
 
 
-def _table_3(document: Document, rule: str, games: dict[str, Game]) -> None:
+def _table_3(document: Document, rule: str, games: dict[str, SolvedPlanning]) -> None:
     def operator(result: Settlement, income: float, profit: float) -> tuple[float, ...]:
         money = np.array([result.storage_cost, income, profit]) / MILLION
         cost = result.storage_cost if result.storage_cost > _CENT else np.nan
@@ -163,7 +163,7 @@ def _table_3(document: Document, rule: str, games: dict[str, Game]) -> None:
     )
 
 
-def _table_4(document: Document, games: dict[str, Game]) -> None:
+def _table_4(document: Document, games: dict[str, SolvedPlanning]) -> None:
     both = games["both stores"]
     market = both.market
 
@@ -207,7 +207,7 @@ def _listed(values: dict[str, float]) -> str:
     return "Ours: " + ", ".join(f"{case} {value:.4f}" for case, value in values.items()) + "."
 
 
-def _binaries(document: Document, rule: str, game: Game) -> None:
+def _binaries(document: Document, rule: str, game: SolvedPlanning) -> None:
     days, rows = game.best.days, []
     for prices, grid in ((game.prices, {}), (np.array(PAPER_PRICES), PAPER_WINDOW)):
         markets = [game.varied(exclusive=exclusive, **grid) for exclusive in (False, True)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from es_gym.support.document import Finding
+from es_gym.support.document import Finding, verdict_of
 
 from .study import Study
 
@@ -25,7 +25,7 @@ def _operation(study: Study, dynamic: str) -> Iterator[Finding]:
         )
         yield Finding(
             claim,
-            curtailed[1] < curtailed[0] and short[1] < short[0],
+            verdict_of(curtailed[1] < curtailed[0] and short[1] < short[0]),
             f"Curtailment goes from {curtailed[0]:,.0f} to {curtailed[1]:,.0f} MWh a day, and "
             f"shortfall from {short[0]:,.0f} to {short[1]:,.0f}.",
         )
@@ -35,7 +35,9 @@ def _operation(study: Study, dynamic: str) -> Iterator[Finding]:
     ):
         before, after = study.total("fixed", key), study.total(dynamic, key)
         yield Finding(
-            claim, after > before, f"It goes from {before:,.0f} to {after:,.0f} MWh a day."
+            claim,
+            verdict_of(after > before),
+            f"It goes from {before:,.0f} to {after:,.0f} MWh a day.",
         )
 
 
@@ -43,7 +45,7 @@ def _utilisation(study: Study, dynamic: str) -> Finding:
     before, after = study.utilisation("fixed"), study.utilisation(dynamic)
     return Finding(
         "Partition by need raises utilisation, for each plant and for the station.",
-        bool((after > before).all()),
+        verdict_of(bool((after > before).all())),
         f"It rises for {(after > before)[:-1].sum()} of {study.market.spot} plants, and the "
         f"station's goes from {before[-1]:.1f}% to {after[-1]:.1f}% (paper: 34.6% to 55.5%).",
     )
@@ -54,7 +56,7 @@ def _money(study: Study, dynamic: str) -> Iterator[Finding]:
     surplus = study.total("fixed", "surplus")
     yield Finding(
         "Sharing all units by rating leaves a surplus for every party to gain from.",
-        surplus > 0,
+        verdict_of(surplus > 0),
         f"The surplus is {surplus:,.0f} CNY a day, with a deal on {study.deals('fixed')} of "
         f"{count} days.",
     )
@@ -68,7 +70,7 @@ def _money(study: Study, dynamic: str) -> Iterator[Finding]:
     )
     yield Finding(
         "Each plant's lease price is higher under partition by need.",
-        bool((after > before).all()) and study.deals("fixed") > 0,
+        verdict_of(bool((after > before).all()) and study.deals("fixed") > 0),
         f"The means in CNY/MWh go: {changes}. Each scenario's mean covers its own days with a "
         f"deal: {study.deals('fixed')} by rating, and {study.deals(dynamic)} by need.",
     )
@@ -79,7 +81,7 @@ def earns_more(study: Study, claim: str, better: str, worse: str) -> Finding:
     more, less = study.each(better, "surplus"), study.each(worse, "surplus")
     return Finding(
         claim,
-        bool(more.mean() > less.mean()),
+        verdict_of(bool(more.mean() > less.mean())),
         f"The surplus is {more.mean():,.0f} against {less.mean():,.0f} CNY a day: higher on "
         f"{(more > less).sum()} of {len(more)} days, and lower on {(more < less).sum()}.",
     )

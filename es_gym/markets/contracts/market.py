@@ -66,7 +66,7 @@ class Contracts(Demand):
         return generator_names(self.params.users)
 
     @property
-    def rules(self) -> str:
+    def legal_decisions(self) -> str:
         p = self.params
         return (
             f"each user gets 0 to {p.max_contract_mwh:g} MWh (0 if its contract is 'none'), "

@@ -13,10 +13,10 @@ from ...support.arrays import Floats
 from ...support.readonly import frozen
 from ..base import DailyMarket, Episode
 from .follower import operator_model
+from .known_answers import Quote
 from .market import HybridMarket
 from .params import HybridLeaseParams
 from .settlement import Answers
-from .sheet import Quote
 from .stations import program_for
 
 _ONE_DAY = frozen(np.ones(1))

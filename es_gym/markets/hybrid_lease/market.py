@@ -18,9 +18,9 @@ from ...support.arrays import Floats
 from ...support.readonly import frozen
 from ..base import ROUNDING, Episode, Market, Outcome, generator_names, money
 from .follower import net_flow, settlement_values
+from .known_answers import Quote
 from .params import HybridParams
 from .settlement import Answers, DeferredSettlement, Money, Settlement
-from .sheet import Quote
 from .stations import Stations
 from .table import Table, Tables, fits, station_rows, tabulate
 
@@ -58,7 +58,7 @@ class HybridMarket(Market[P]):
         return generator_names(self.params.stations)
 
     @property
-    def rules(self) -> str:
+    def legal_decisions(self) -> str:
         p = self.params
         return (
             f"{p.rho_d_range[0]:g} <= rho_d <= {p.rho_d_range[1]:g} and {p.rho_h_range[0]:g} <= "

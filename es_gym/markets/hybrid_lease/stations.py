@@ -17,8 +17,8 @@ from ...support.arrays import Floats, hourly
 from ...support.readonly import frozen, set_once
 from ..base import Market
 from .follower import RelaxFirst, net_flow, settlement_values, station_model
+from .known_answers import SAME, Answer, KnownAnswers, Quote, lease_key
 from .params import PHASES, HybridParams
-from .sheet import SAME, Answer, Quote, Sheet, lease_key
 
 _KEPT_BYTES = 256 * 2**20
 
@@ -37,7 +37,7 @@ class Stations:
 
     A station's problem scales with its rating, apart from the limit on leases. So a smaller station
     on the same site answers for a larger one, unless its lease would break the larger one's limit.
-    A solve for a single quote also goes on a `Sheet`, where it stands for other quotes too.
+    A solve for a single quote also goes on a `KnownAnswers`, where it stands for other quotes too.
 
     Args:
         market: the market that the stations are in.
@@ -60,7 +60,9 @@ class Stations:
         self._smallest_first = np.argsort(self.rating, kind="stable").tolist()
         self._fast = market.engine == "fast"
         self._remember = self._fast and self._params.caches
-        self._sheets: LRUCache[tuple[int, int], Sheet] = LRUCache(_KEPT_BYTES, Sheet.size)
+        self._sheets: LRUCache[tuple[int, int], KnownAnswers] = LRUCache(
+            _KEPT_BYTES, KnownAnswers.size
+        )
 
     def rent(self, day: int, quote: Quote) -> Floats:
         """What a MWh of D costs for the day, and a MWh of H in each phase (2)."""
@@ -153,7 +155,7 @@ class Stations:
             return self._solve(day, station, quote)
         sheet = self._sheets.get((day, station))
         if sheet is None:
-            sheet = Sheet((len(self.ticks[0]), len(self.ticks[1])), self._most[station])
+            sheet = KnownAnswers((len(self.ticks[0]), len(self.ticks[1])), self._most[station])
         answer = sheet.get(quote)
         if answer is None:
             answer = self._solve(day, station, quote)

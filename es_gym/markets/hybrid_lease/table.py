@@ -14,8 +14,8 @@ from ...support import cache
 from ...support.arrays import Floats
 from ...support.readonly import frozen
 from ..base import Episode
+from .known_answers import Answer, Quote
 from .settlement import Answers
-from .sheet import Answer, Quote
 from .stations import Stations
 
 FORMAT = 1

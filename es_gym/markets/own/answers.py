@@ -13,7 +13,7 @@ from cachetools import LRUCache
 
 from ...errors import InputError, SolverError
 from ...solvers import CvxpyProgram, FastLP, FastQP, Result
-from ...solvers.bilevel import Game
+from ...solvers.bilevel import PricingProblem
 from ...solvers.compiled import Compiled, NotCompilableError
 from ...solvers.program import Values
 from ...solvers.rewrite import Rewritten, digest_of, with_constants
@@ -72,10 +72,10 @@ class Responder:
         except SolverError:
             self._second_opinion(values, where)
 
-    def game(self, values: Values, where: str, **limits: Floats) -> Game:
-        """The follower's game with the operator. `limits` are those of `Game.of`."""
+    def game(self, values: Values, where: str, **limits: Floats) -> PricingProblem:
+        """The follower's game with the operator. `limits` are those of `PricingProblem.of`."""
         program, inputs = self._fast(values)
-        return Game.of(program.form, inputs, PRICES, where, **limits)
+        return PricingProblem.of(program.form, inputs, PRICES, where, **limits)
 
     def _fast(self, values: Values) -> tuple[FastLP | FastQP, Values]:
         """The program for some values, and the values that it takes."""

@@ -12,7 +12,7 @@ from pydantic import field_validator
 
 from ...data import Dataset
 from ...errors import InputError
-from ...solvers.bilevel import Game, together
+from ...solvers.bilevel import PricingProblem, together
 from ...solvers.rewrite import digest_of
 from ...solvers.scip import has_scip
 from ...support.arrays import Floats
@@ -121,7 +121,7 @@ class OwnMarket(DailyMarket[OwnParams]):
         return tuple(self.definition.followers)
 
     @property
-    def rules(self) -> str:
+    def legal_decisions(self) -> str:
         if np.ptp(self.low) or np.ptp(self.high):
             return "every price lies between its entries in `market.low` and `market.high`"
         return f"every price lies between {self.low.max():g} and {self.high.max():g}"
@@ -162,7 +162,7 @@ class OwnMarket(DailyMarket[OwnParams]):
         each = np.reshape(places, self.low.shape) if np.ndim(places) else places
         return self.low + each * (self.high - self.low)
 
-    def game(self, day: int) -> Game:
+    def game(self, day: int) -> PricingProblem:
         """A day as the bilevel methods take it."""
         values, where = self.values(day), self.where(day)
         limits = {"low": self.low, "high": self.high, "unit_cost": self.unit_cost}

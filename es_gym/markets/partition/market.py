@@ -87,7 +87,7 @@ class Partition(Market[PartitionParams]):
         return [*self.follower_names, "operator"]
 
     @property
-    def rules(self) -> str:
+    def legal_decisions(self) -> str:
         return f"each plant gets a whole number of units from 0, at most {self.params.units} in all"
 
     def is_legal(self, decision: Floats) -> bool:

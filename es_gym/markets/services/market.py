@@ -89,7 +89,7 @@ class Services(DailyMarket[ServicesParams]):
         return ("users",)
 
     @property
-    def rules(self) -> str:
+    def legal_decisions(self) -> str:
         return f"every mark-up lies between 0 and {self.params.max_markup:g}"
 
     def is_legal(self, decision: Floats) -> bool:

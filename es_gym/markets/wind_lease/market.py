@@ -74,7 +74,7 @@ class WindLease(Market[WindLeaseParams]):
         return generator_names(self.params.farms)
 
     @property
-    def rules(self) -> str:
+    def legal_decisions(self) -> str:
         p = self.params
         return (
             f"0 <= r_ch <= r_dis <= {p.max_rent:g}, 0 <= p_ch <= p_dis - {PRICE_GAP:g} and "

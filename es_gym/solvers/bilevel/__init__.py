@@ -1,20 +1,22 @@
 """The operator's best prices against convex followers. Nothing here knows a market.
 
-A `Game` holds the followers' compiled problem. `Search` finds good prices, `Conditions` improves
-and proves them, and `bounds` limits what any prices can gain. `best_prices` does all three.
+A `PricingProblem` holds the followers' compiled problem. `Search` finds good prices, `Conditions`
+improves and proves them, and `bounds` limits what any prices can gain. `best_prices` does all
+three.
 """
 
+from ...moved import old_names
 from .bounds import least_cost, most_cost
-from .game import Candidate, Game, best_of, together
 from .kkt import Conditions, Proof
 from .optimum import best_prices
 from .padm import SHADE, Search
+from .problem import Candidate, PricingProblem, best_of, together
 
 __all__ = [
     "SHADE",
     "Candidate",
     "Conditions",
-    "Game",
+    "PricingProblem",
     "Proof",
     "Search",
     "best_of",
@@ -23,3 +25,5 @@ __all__ = [
     "most_cost",
     "together",
 ]
+
+__getattr__ = old_names(__name__)

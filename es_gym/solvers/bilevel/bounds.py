@@ -9,16 +9,21 @@ from __future__ import annotations
 import numpy as np
 
 from ..qp import LiveQP
-from .game import Game
+from .problem import PricingProblem
 from .quota import Rationed
 
 
-def least_cost(game: Game) -> float:
+def gain_bound(game: PricingProblem) -> float:
+    """No legal prices gain more than this."""
+    return most_cost(game) - least_cost(game)
+
+
+def least_cost(game: PricingProblem) -> float:
     """The followers' optimal objective at prices that equal the operator's unit costs."""
     return LiveQP().solve(game.at(game.unit_cost), game.where).value
 
 
-def most_cost(game: Game) -> float:
+def most_cost(game: PricingProblem) -> float:
     """The highest optimal objective that any legal prices give the followers.
 
     By duality, it is their cost if they buy at the highest prices and sell at the lowest.

@@ -24,7 +24,7 @@ from ..compiled import Compiled
 from ..matrices import Matrices
 from ..qp import LiveQP
 from ..scip import ScipQP
-from .game import Candidate, Game
+from .problem import Candidate, PricingProblem
 
 _COMPLEMENTARY = ("slack", "dual")
 _LOOSE = 1e-6
@@ -44,7 +44,7 @@ class Proof(NamedTuple):
 class Conditions:
     """The programme of one game."""
 
-    def __init__(self, game: Game) -> None:
+    def __init__(self, game: PricingProblem) -> None:
         self.game = game
         self._rows, self._floor, self._equal = _with_bounds_as_rows(game.followers)
         self._solver, self._followers = LiveQP(), LiveQP()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -11,9 +11,9 @@ import numpy as np
 from ...errors import SolverError
 from ...support.arrays import Floats
 from ..scip import has_scip
-from .bounds import least_cost, most_cost
-from .game import Candidate, Game, best_of
+from .bounds import gain_bound
 from .padm import Search
+from .problem import Candidate, PricingProblem, best_of
 from .single import best_single_price
 
 _FLATS = np.linspace(0, 1, 21)
@@ -33,13 +33,14 @@ class Best(NamedTuple):
 
 
 def best_prices(
-    game: Game,
+    game: PricingProblem,
     offer: Callable[[Floats], Candidate],
     *,
     restarts: int,
     rng: np.random.Generator,
     seconds: float,
     gap: float,
+    guesses: Sequence[Floats] = (),
 ) -> Best:
     """The best of flat prices, of a search and of SCIP. Each is tried only if a gap remains.
 
@@ -50,6 +51,7 @@ def best_prices(
         rng: where the restarts come from.
         seconds: SCIP's time. With 0, or without the extra, it is left out.
         gap: the relative gap between gain and bound that is small enough.
+        guesses: prices that the caller expects to do well, for the search to try.
     """
     search = Search(game)
     conditions = search.conditions
@@ -83,10 +85,12 @@ def best_prices(
             bounds.append(relaxed.gain)
             best = best_of([best, settled(relaxed.prices)])
         with suppress(SolverError):
-            bounds.append(most_cost(game) - least_cost(game))
+            bounds.append(gain_bound(game))
     if is_open():
         with suppress(SolverError):
-            best = best_of([best, settled(search.best(restarts, rng, [best.prices]).prices)])
+            best = best_of(
+                [best, settled(search.best(restarts, rng, [best.prices, *guesses]).prices)]
+            )
     if is_open() and seconds and has_scip():
         with suppress(SolverError):
             proof = conditions.prove(seconds, best.gain, gap / 2)

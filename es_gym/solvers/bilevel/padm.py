@@ -18,8 +18,8 @@ from cachetools import LRUCache
 
 from ...support.arrays import Floats
 from ..qp import LiveQP
-from .game import Candidate, Game, best_of
 from .kkt import Conditions
+from .problem import Candidate, PricingProblem, best_of
 from .quota import Rationed
 
 SHADE = 0.999
@@ -44,7 +44,7 @@ class Search:
         queries: how often the followers have answered so far.
     """
 
-    def __init__(self, game: Game) -> None:
+    def __init__(self, game: PricingProblem) -> None:
         self.game = game
         self.queries = 0
         self.conditions = Conditions(game)

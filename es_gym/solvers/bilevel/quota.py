@@ -10,13 +10,13 @@ import scipy.sparse as sp
 from ...support.arrays import Floats
 from ..matrices import Matrices
 from ..qp import LiveQP
-from .game import Game
+from .problem import PricingProblem
 
 
 class Rationed:
     """The followers get a quota at the lowest prices, and pay the highest for anything more."""
 
-    def __init__(self, game: Game) -> None:
+    def __init__(self, game: PricingProblem) -> None:
         self._game, self._solver = game, LiveQP()
         room = (game.high - game.low).ravel()
         self._free = free = np.flatnonzero(room > 0)

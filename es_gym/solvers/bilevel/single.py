@@ -12,13 +12,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ...support.arrays import Floats
-from .game import Candidate, Game, best_of
+from .problem import Candidate, PricingProblem, best_of
 
 _MOST_SPLITS = 3000
 
 
 def best_single_price(
-    game: Game, bought: Callable[[Floats], Floats], gap: float
+    game: PricingProblem, bought: Callable[[Floats], Floats], gap: float
 ) -> tuple[Candidate, float]:
     """The best price tried, and a bound on the gain of every price inside the range.
 

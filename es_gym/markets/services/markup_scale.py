@@ -1,4 +1,4 @@
-"""Places: a scale from -1 to 1 for mark-ups, which is nearly flat just below the break-even.
+"""A scale from -1 to 1 for mark-ups, which is nearly flat just below the break-even.
 
 The environment's hinted action coding is built on it, and `break-even` asks the mark-ups at 0.
 """
@@ -17,7 +17,7 @@ _TILT = 1e-4
 """This much of a straight line is mixed in, so that the scale rises whatever the parameters."""
 
 
-class Places:
+class MarkupScale:
     """The piecewise linear map between places and mark-ups. Both have a row for each service."""
 
     def __init__(self, params: ServicesParams) -> None:

@@ -48,7 +48,7 @@ def lease_key(lease: Floats) -> bytes:
     return (lease.round(9) + 0.0).tobytes()
 
 
-class Sheet:
+class KnownAnswers:
     """The answers proven so far, for a station that may lease up to `most`."""
 
     def __init__(self, shape: tuple[int, int], most: Floats) -> None:

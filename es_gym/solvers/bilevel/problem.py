@@ -30,7 +30,7 @@ def best_of(candidates: Iterable[Candidate]) -> Candidate:
 
 
 @dataclass(frozen=True)
-class Game:
+class PricingProblem:
     """The followers pick x, and so buy `sold x`. The operator gains `(prices - unit_cost)' sold x`.
 
     Attributes:
@@ -61,7 +61,7 @@ class Game:
         low: ArrayLike,
         high: ArrayLike,
         unit_cost: ArrayLike = 0.0,
-    ) -> Game:
+    ) -> PricingProblem:
         """The game of a compiled problem whose parameter `name` holds the prices."""
         zeros = np.zeros(form.parameters[name][1])
         form.update({**values, name: zeros}, where, "CVXPY")
@@ -98,8 +98,8 @@ class Game:
         return sp.csr_array(self.sold.T)
 
 
-def together(games: Sequence[Game], where: str) -> Game:
-    """Games with the same prices as one: several followers, or one decision for several days."""
+def together(games: Sequence[PricingProblem], where: str) -> PricingProblem:
+    """Problems with the same prices as one: several followers, or one decision for many days."""
     if len(games) == 1:
         return replace(games[0], where=where)
     followers = side_by_side([game.followers for game in games])
