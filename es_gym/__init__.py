@@ -20,7 +20,7 @@ from .errors import (
 )
 from .markets.own.definition import Follower
 from .moved import forward_modules, old_names
-from .registry import ids, make, multi_agent, register
+from .registry import ids, make, make_vec, multi_agent, register
 from .scoring.evaluation import Report, evaluate
 from .scoring.regret import WithRegret
 from .solving.preparing import prepare
@@ -48,6 +48,7 @@ __all__ = [
     "ids",
     "load_dataset",
     "make",
+    "make_vec",
     "multi_agent",
     "prepare",
     "read_series",

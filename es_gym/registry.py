@@ -149,6 +149,7 @@ OWN_PRIVATE_ENV = "envs.own:OwnPrivateEnv"
 OWN_METHODS = "baselines.own.methods:methods_of"
 PLAIN_METHODS = "baselines.own.plain:METHODS"
 _PRETRAINED = "baselines.pretrained:methods_for"
+_VECTOR = "envs.vector:make_vec"
 _MULTI_AGENT = "envs.multi_agent:multi_agent"
 
 _added: dict[str, Entry] = {}
@@ -237,6 +238,11 @@ def make(env_id: str, **arguments: Any) -> gym.Env[Any, Any]:
         return gym.make(gym.registry[name], **arguments)
     except ArgumentError as error:  # Gymnasium raises it again with every argument appended
         raise (error.__cause__ or error) from None
+
+
+def make_vec(env_id: str, num_envs: int, api: str = "gymnasium", **arguments: Any) -> Any:
+    """Several environments of one id as a vector environment."""
+    return load(_VECTOR)(env_id, num_envs, api, **arguments)
 
 
 def multi_agent(env_id: str, **arguments: Any) -> Any:
