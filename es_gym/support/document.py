@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import json
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..version import __version__
 from .files import to_json, write_bytes, write_text
@@ -21,6 +23,12 @@ if TYPE_CHECKING:
 
 FORMAT = 2
 Verdict = Literal["holds", "does not hold", "mixed", "too close to call"]
+QUICK_WARNING = (
+    "This is a quick run, on fewer days and with coarser searches. Its verdicts can differ from "
+    "those of the full run: do not cite them."
+)
+MOST = 0.75
+"""The share of its trials that must agree for a verdict of `weigh`."""
 _STYLE = """
 body{font:15px/1.5 system-ui,sans-serif;color:#1c2330;max-width:76rem;margin:2rem auto;
 padding:0 1rem}h2{margin-top:2.2rem;border-bottom:1px solid #d5dae2}
@@ -29,6 +37,7 @@ table{border-collapse:collapse;font-variant-numeric:tabular-nums}img{max-width:1
 th,td{padding:.25rem .7rem;border-bottom:1px solid #e3e7ed;text-align:left;vertical-align:top}
 th{background:#f1f4f8}.number{text-align:right}td.short,td.number{white-space:nowrap}
 .holds{color:#17692f}.fails{color:#a3231b}.open{color:#8a5a00}
+.warning{padding:.6rem 1rem;border:2px solid #8a5a00;background:#fff6e0;font-weight:600}
 footer{margin-top:3rem;color:#667}
 """
 
@@ -52,6 +61,22 @@ def verdict_of(holds: bool | np.bool_) -> Verdict:
     return "holds" if holds else "does not hold"
 
 
+def weigh(margins: ArrayLike, close: float) -> Verdict:
+    """The verdict of one or more trials of a claim, such as one on each day.
+
+    A margin is positive where the claim is true. One within `close` of zero, or not a number,
+    decides nothing. The claim holds, or does not, if `MOST` of the trials say so. Otherwise it is
+    too close to call if at least half decide nothing, and mixed if more than half do decide.
+    """
+    values = np.asarray(margins, dtype=float)
+    true, false = np.sum(values > close), np.sum(values < -close)
+    if true + false <= values.size / 2:
+        return "too close to call"
+    if max(true, false) < MOST * values.size:
+        return "mixed"
+    return verdict_of(true > false)
+
+
 @dataclass
 class Document:
     """A report, built from top to bottom. All text is escaped."""
@@ -61,6 +86,8 @@ class Document:
     pictures: dict[str, bytes] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
     _body: list[str] = field(default_factory=list)
+    quick: bool = field(default=False, kw_only=True)
+    """Whether this is a quick run. If so, every form of the report warns against its verdicts."""
 
     def heading(self, text: str) -> None:
         """Start a section."""
@@ -92,18 +119,29 @@ class Document:
         self.findings.append(Finding(claim, verdict, evidence))
         style = {"holds": "holds", "does not hold": "fails"}.get(verdict, "open")
         self._body.append(
-            f'<p><strong class="{style}">{verdict.capitalize()}:</strong> {escape(claim)} '
-            f"<em>{escape(evidence)}</em></p>"
+            f'<p><strong class="{style}">{self._label(verdict).capitalize()}:</strong> '
+            f"{escape(claim)} <em>{escape(evidence)}</em></p>"
         )
+
+    def add_findings(self, findings: Iterable[Finding]) -> None:
+        """Add several claims with their verdicts."""
+        for found in findings:
+            self.finding(found.claim, found.verdict, found.evidence)
+
+    def summary(self) -> list[str]:
+        """The findings as lines of plain text."""
+        lines = [f"{self._label(f.verdict)}: {f.claim} {f.evidence}" for f in self.findings]
+        return [*lines, QUICK_WARNING] if self.quick else lines
 
     def html(self) -> str:
         """The page, which refers to no other file."""
         title = escape(self.title)
+        warning = f'<p class="warning">{QUICK_WARNING}</p>' if self.quick else ""
         return (
             '<!doctype html><html lang="en"><head><meta charset="utf-8">'
             '<meta name="viewport" content="width=device-width,initial-scale=1">'
             f'<link rel="icon" href="data:,"><title>{title}</title><style>{_STYLE}</style></head>'
-            f"<body><h1>{title}</h1>{''.join(self._body)}"
+            f"<body><h1>{title}</h1>{warning}{''.join(self._body)}"
             f"<footer>es_gym {__version__}</footer></body></html>\n"
         )
 
@@ -113,6 +151,7 @@ class Document:
             "format": FORMAT,
             "version": __version__,
             "title": self.title,
+            "warning": QUICK_WARNING if self.quick else None,
             "findings": [vars(finding) | {"holds": finding.holds} for finding in self.findings],
             "tables": {
                 name: json.loads(frame.to_json(orient="records"))
@@ -133,6 +172,9 @@ class Document:
         """Write each picture as a PNG file."""
         for name, data in self.pictures.items():
             write_bytes(folder / f"{name}.png", data)
+
+    def _label(self, verdict: Verdict) -> str:
+        return f"{verdict} (quick run)" if self.quick else verdict
 
     def _figure(self, caption: str, content: str) -> None:
         self._body.append(f"<figure><figcaption>{escape(caption)}</figcaption>{content}</figure>")

@@ -50,7 +50,9 @@ def add_commands(commands: Commands) -> None:
     parser = command(commands, "reproduce", _reproduce)
     parser.add_argument("market", help=", ".join(registry.REPORTS))
     parser.add_argument("--out", type=Path, help="a folder (default: results/reproduce/MARKET)")
-    parser.add_argument("--quick", action="store_true", help="fewer days and coarser searches")
+    parser.add_argument(
+        "--quick", action="store_true", help="fewer days and coarser searches: verdicts may differ"
+    )
     add_environment_arguments(parser)
 
 
@@ -107,7 +109,5 @@ def _reproduce(args: argparse.Namespace) -> None:
     arguments = environment_arguments(args)
     folder.mkdir(parents=True, exist_ok=True)
     document = build(quick=args.quick, progress=True, **arguments)
-    lines = [
-        f"{finding.verdict}: {finding.claim} {finding.evidence}" for finding in document.findings
-    ]
-    show(args, document.to_dict(), "\n".join([*lines, f"Wrote {document.write(folder)}"]))
+    lines = [*document.summary(), f"Wrote {document.write(folder)}"]
+    show(args, document.to_dict(), "\n".join(lines))

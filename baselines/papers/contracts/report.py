@@ -31,7 +31,7 @@ def build(*, quick: bool, progress: bool, **arguments: Any) -> Document:
     days = np.resize(market.dataset.split(arguments["split"]), length)
     study = Study(market, tuple(days.tolist()), samples, weeks)
 
-    document = Document("Long-term contracts against real-time rental")
+    document = Document("Long-term contracts against real-time rental", quick=quick)
     document.text(
         "After Zhuang et al. (2024), doi:10.35833/MPCE.2023.000744. The paper gives neither its "
         "prices nor its users, so compare findings and not digits. Our figures cover "

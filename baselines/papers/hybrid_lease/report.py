@@ -45,7 +45,7 @@ def build(*, quick: bool, progress: bool, **arguments: Any) -> Document:
     """The report. It shows both rules, unless `arguments` names one."""
     arguments = ({"tick": 0.5} if quick else {}) | arguments
     rules = [arguments["rules"]] if "rules" in arguments else ["paper", "forecast"]
-    document = Document("Hybrid lease: Xu et al. (2023) on public data")
+    document = Document("Hybrid lease: Xu et al. (2023) on public data", quick=quick)
     for rule in tqdm(rules, "rules", disable=not progress, leave=False):
         own = arguments | {"rules": rule}
         game = SolvedPlanning.solve(own)

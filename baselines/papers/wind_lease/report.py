@@ -80,15 +80,13 @@ def build(*, quick: bool, progress: bool, **arguments: Any) -> Document:
     """The report on both bundled data sets, and on one with fines, unless `arguments` names one."""
     if "case" in arguments:
         raise InputError("the report compares all four cases, so it takes no case")
-    document = Document("Wind lease: Zhu et al. (2025) on public data")
+    document = Document("Wind lease: Zhu et al. (2025) on public data", quick=quick)
     document.text(
         "The paper is doi:10.32604/ee.2025.063192. It studies one day that is not public, so "
         "compare findings, not digits. Its four cases are the price limits and penalties of its "
         "table 3. Our prices are the best that dynamic programming finds, and the paper's come "
         "from its genetic algorithm. Numbers in a list are for cases 1 to 4."
     )
-    if quick:
-        document.text("This is a quick run with coarse searches. Do not rely on its verdicts.")
     document.text(
         "The paper fines the store when leases overrun it. By default this market shares out the "
         "store, so that none can. Several verdicts depend on that: the parts marked 'with fines' "
