@@ -13,7 +13,7 @@ from typing import Any
 MODULES = {
     "es_gym.arrays": "es_gym.support.arrays",
     "es_gym.baselines.partition_admm": "es_gym.baselines.partition.admm",
-    "es_gym.baselines.services.mowoa": "es_gym.baselines.papers.services.mowoa",
+    "es_gym.baselines.services.mowoa": "es_gym.baselines.papers.services.model.mowoa",
     "es_gym.document": "es_gym.support.document",
     "es_gym.evaluation": "es_gym.scoring.evaluation",
     "es_gym.preparing": "es_gym.solving.preparing",

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import es_gym
-from es_gym.baselines.papers.services.investment import Investment, resized
-from es_gym.baselines.papers.services.mowoa import mowoa
-from es_gym.baselines.papers.services.repair import Repair
+from es_gym.baselines.papers.services.model.investment import Investment, resized
+from es_gym.baselines.papers.services.model.mowoa import mowoa
+from es_gym.baselines.papers.services.model.repair import Repair
+from es_gym.baselines.papers.services.model.rivalry import equilibria, rival_gains
 from es_gym.baselines.papers.services.report import build
-from es_gym.baselines.papers.services.rivalry import equilibria, rival_gains
 from es_gym.baselines.papers.services.study import paper_utilisation
 from es_gym.markets.services import STORES
 from tests.markets.test_services import (

@@ -18,7 +18,7 @@ from es_gym.support.document import Document
 from es_gym.support.plotting import new_figure
 
 from . import report_costs, report_searches, report_sharing
-from .investment import Investment
+from .model.investment import Investment
 from .study import CASES, CLEARLY, Run, Study, percent
 
 _PAPER_BENEFITS = {1: 2.67e5, 2: 2.82e5, 3: 3.95e5, 4: 4.69e5}  # table 3

@@ -10,7 +10,7 @@ from es_gym.markets.services import ServicesParams
 from es_gym.support.document import Document
 from es_gym.support.plotting import new_figure
 
-from .investment import DAYS_A_YEAR, Investment, resized
+from .model.investment import DAYS_A_YEAR, Investment, resized
 from .study import CASES, CLEARLY, Run, Study
 
 _SIZES = (0.8, 3.0, 6.0, 10.0, 18.0, 20.0)

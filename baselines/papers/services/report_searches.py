@@ -12,7 +12,7 @@ from es_gym.markets.services import USERS, break_even_markups, deviation_gains, 
 from es_gym.support.document import Document
 from es_gym.support.plotting import new_figure
 
-from .mowoa import mowoa
+from .model.mowoa import mowoa
 from .study import CASES, Run, Study, percent
 
 _CODINGS = {"linear": "Whales among the mark-ups", "agent": "Whales among the agents' actions"}

@@ -18,7 +18,7 @@ from es_gym.support.arrays import Floats
 from es_gym.support.document import Document
 from es_gym.support.plotting import literal, new_figure
 
-from .rivalry import Rivalry, equilibria, rival_gains
+from .model.rivalry import Rivalry, equilibria, rival_gains
 from .study import CLEARLY, Run, Study
 
 _PAPER_TOGETHER = {"battery": 180_524.0, "hydrogen": 138_727.0, "air": 149_859.0}  # table 4

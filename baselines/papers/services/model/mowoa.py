@@ -21,8 +21,8 @@ from es_gym.markets.services import Services
 from es_gym.markets.services.users import Bill
 from es_gym.support.arrays import Floats
 
-from ...common import Seed
-from ...whales import check_effort, swim
+from ....common import Seed
+from ....whales import check_effort, swim
 from .repair import Repair
 
 _Size = Annotated[int, Field(ge=4, le=10_000)]
