@@ -82,7 +82,7 @@ def rivals_model(params: ServicesParams) -> cp.Problem:
 
 def model_without_storage(params: ServicesParams) -> cp.Problem:
     """The users' problem when nothing is shared."""
-    cost, constraints = _system(params, [])
+    cost, constraints = system(params, [])
     return cp.Problem(cp.Minimize(cost), constraints)
 
 
@@ -90,8 +90,8 @@ def dispatch_model(
     params: ServicesParams, *, relaxed: bool = False, sparse: bool = False
 ) -> Dispatch:
     """The users' costs (1)-(2) and limits (5)-(12), with the fleet's (14)-(28)."""
-    fleet, by_store = _fleet(params, relaxed)
-    cost, constraints = _system(params, [fleet], sparse)
+    fleet, by_store = fleet_group(params, relaxed)
+    cost, constraints = system(params, [fleet], sparse)
     in_block = np.repeat(np.eye(params.blocks), params.hours // params.blocks, axis=0)
     sold = cp.vstack([_total(sales) for sales in by_store]) @ in_block  # (28)
     return Dispatch(cost, sold, constraints, by_store)
@@ -118,9 +118,10 @@ def with_unit_reserve(dispatch: Result) -> Result:
     return Result(dispatch.value, x, {**dispatch.layout, "unit_reserve_mw": place})
 
 
-def _system(
+def system(
     params: ServicesParams, storage: list[Group], sparse: bool = False
 ) -> tuple[cp.Expression, list[cp.Constraint]]:
+    """The users' cost and constraints, given what some groups of stores supply."""
     net_load, green, regulation_need, total_need = (
         cp.Parameter(params.hours, name=name)
         for name in ("net_load_mw", "green_mw", "regulation_need_mw", "total_need_mw")
@@ -185,7 +186,7 @@ def _thermal(params: ServicesParams, sparse: bool) -> Group:
     return Group(_total(output), _total(regulation), _total(reserve), cost, limits)
 
 
-def _fleet(params: ServicesParams, relaxed: bool) -> tuple[Group, list[cp.Expression]]:
+def fleet_group(params: ServicesParams, relaxed: bool) -> tuple[Group, list[cp.Expression]]:
     """The stores, and what each sells of each service."""
     stores = params.stores
     charge, discharge, regulation, reserve, energy = (

@@ -1,7 +1,7 @@
 """The users one by one: what the wind farms, the PV plants and the grid each decide and pay.
 
-The paper's costs (1)-(2) do not say who pays for storage. Every user faces the same mark-ups, so
-any division of the purchases is an equilibrium, and we take this one:
+The paper's costs (1)-(2) hold no payment for storage, and we add one. Every user faces the same
+mark-ups, so any division of the purchases is an equilibrium, and we take this one:
 
 - The plants decide their curtailment, and buy the charging, which saves curtailment, and the
   reserve, which their uncertainty calls for. In each hour they divide all three in proportion to
