@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import cvxpy as cp
 
+from .batch import BatchQP
 from .highs import FastLP
 from .milp import MilpResult, solve_milp
 from .program import CvxpyProgram, Program, Result, solve_problem
@@ -16,6 +17,7 @@ from .scip import SCIP_OPTIONS, ScipQP, require_scip
 
 __all__ = [
     "SCIP_OPTIONS",
+    "BatchQP",
     "CvxpyProgram",
     "FastLP",
     "FastQP",

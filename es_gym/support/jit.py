@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
@@ -65,6 +66,8 @@ def _fingerprint(function: Any) -> str:
             seen.add(value)
             source = getattr(value, "py_func", value)
             return described((source.__code__, source.__defaults__), source.__globals__)
+        if hasattr(value, "_defn"):  # an intrinsic, whose file also holds its types and operators
+            return Path(value._defn.__code__.co_filename).read_bytes()
         if isinstance(value, tuple):
             return [described(part, scope) for part in value]
         if isinstance(value, np.ndarray | np.generic):
