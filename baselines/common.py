@@ -16,6 +16,7 @@ from es_gym.solving.queries import count, tally
 from es_gym.solving.solution import Plan, Task, knows
 from es_gym.support.arrays import Floats
 from es_gym.support.cache import cached
+from es_gym.support.code_hash import package_code
 
 Seed = Annotated[int, Field(ge=0)]
 Population = Annotated[int, Field(ge=4, le=100_000)]
@@ -40,7 +41,8 @@ def fitted(market: Market[Any], name: Any, fit: Callable[[], ArrayLike]) -> Floa
         with tally() as spent:
             return fit(), spent.queries + spent.fit_queries
 
-    values, queries = cached(["fitted", market.key(), market.dataset.split("train"), name], counted)
+    key = ["fitted", market.key(), package_code(market), market.dataset.split("train"), name]
+    values, queries = cached(key, counted)
     count(0, fit_queries=queries)
     return np.array(values, dtype=float)
 

@@ -5,10 +5,12 @@ from __future__ import annotations
 import copy
 import datetime as dt
 import importlib
+import inspect
 import math
+import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import gymnasium as gym
 import numpy as np
@@ -18,10 +20,13 @@ from es_gym.data import load_dataset
 from es_gym.data.loading import Source
 from es_gym.errors import EsGymError, InputError, unexpected, unknown
 from es_gym.markets.base import Episode, Market, Outcome, money, monies
+from es_gym.markets.private import checked_draw
 from es_gym.moved import OldMembers
 from es_gym.solving.running import solve
 from es_gym.solving.solution import Solution
 from es_gym.support.arrays import Floats, finite_array, ratio
+from es_gym.support.cache import digest
+from es_gym.support.code_hash import package_code
 from es_gym.support.readonly import FrozenDict, FrozenList, set_once
 
 if TYPE_CHECKING:
@@ -31,7 +36,9 @@ M = TypeVar("M", bound=Market[Any])
 Vector = NDArray[np.float32]
 
 OBSERVATION_LIMIT = 10.0
-_SHARED_ARGUMENTS = ("dataset", "split", "engine", "render_mode", "fold", "splits", "hints")
+_RESET_OPTIONS = ("date", "episode", "draw")
+_NOT_IN_KEY = ("dataset", "engine", "render_mode")
+"""The first two are in the market's key, and the last bears on no result."""
 
 
 def squash(values: Floats, scale: float) -> Floats:
@@ -78,6 +85,7 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
         market: the rules, with `market.params` and `market.dataset`.
         episodes: the split's episodes, each a tuple of day indices.
         episode: the one under way, or None before the first reset.
+        draw_number: which draw of any private costs it has, or None if that was left to chance.
         history: the outcomes of its steps so far.
         previous: the history that the last reset ended, which a vector environment would lose.
         resets: how many episodes have started.
@@ -100,6 +108,14 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
     defaults: ClassVar[dict[str, Any]] = {}
     """The parameters whose defaults differ under this id from the market's own."""
 
+    _given: dict[str, Any]
+    """The arguments as they were given. Once it is built, only those that a subclass has added."""
+
+    def __new__(cls, *positional: Any, **arguments: Any) -> Self:
+        env, is_ours = super().__new__(cls), cls.__init__.__module__.startswith("es_gym.")
+        env._given = arguments if is_ours else arguments | {"positional": positional}
+        return env
+
     def __init__(
         self,
         dataset: Source | None = None,
@@ -120,6 +136,7 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
         hints = self.default_hints if hints is None else hints
         if not isinstance(hints, bool | np.bool_):
             raise InputError(f"hints must be True or False, not {hints!r}")
+        self._given = {name: _as_key(self._given[name]) for name in self._given.keys() - known}
         self.render_mode = render_mode
         self.split = split
         self.hints = bool(hints)
@@ -131,6 +148,7 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
         self.splits = None if splits is None else FrozenDict(splits)
         self.episodes: list[Episode] = FrozenList(self.market.episodes(split))
         self.episode: Episode | None = None
+        self.draw_number: int | None = 0
         self.history: list[Outcome] = []
         self.previous: list[Outcome] = []
         self.resets = 0
@@ -149,18 +167,16 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
         """Start a random episode of the split, or the one that `options` names.
 
         `{"date": "2020-03-10"}` starts on any day of the data set and follows the calendar.
-        `{"episode": 3}` takes an episode of the split by number.
+        `{"episode": 3}` takes an episode of the split by number. Where followers have private
+        costs, such an episode has its draw 0 of them, or with `{"draw": 2}` that one.
         """
-        chosen = None
-        if options:
-            for name in options.keys() - {"date", "episode"}:
-                raise unknown("reset option", name, ["date", "episode"])
-            chosen = self.pick_episode(options.get("date"), options.get("episode"))
+        chosen, draw = self._named_by(options) if options else (None, 0)
         super().reset(seed=seed)
         self.episode = chosen or self.episodes[self.np_random.integers(len(self.episodes))]
         self.previous, self.history = self.history, []
         self.resets += 1
-        self._episode_market = self.market_for(chosen) if chosen else self._drawn_market()
+        self._episode_market = self.market_for(chosen, draw) if chosen else self._drawn_market()
+        self.draw_number = draw if chosen or self._episode_market is self.market else None
         date = self.market.dataset.dates[self.episode[0]]
         return self._observation(self.episode), {"date": date.isoformat()}
 
@@ -209,7 +225,24 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
             )
         return self.episodes[episode]
 
-    def market_for(self, episode: Episode | None) -> M:
+    def _named_by(self, options: dict[str, Any]) -> tuple[Episode | None, int]:
+        """The episode and the draw that a reset's options name."""
+        for name in options.keys() - _RESET_OPTIONS:
+            raise unknown("reset option", name, _RESET_OPTIONS)
+        episode = self.pick_episode(options.get("date"), options.get("episode"))
+        if episode is None and options.get("draw") is not None:
+            raise InputError("a draw belongs to an episode: give a date or an episode number too")
+        return episode, checked_draw(options.get("draw"))
+
+    def cache_key(self) -> list[Any]:
+        """All that a result in this environment depends on, for the disk cache.
+
+        It is built from the constructor's signature, so that no argument can be left out.
+        """
+        shared = [getattr(self, name) for name in _SHARED_ARGUMENTS if name not in _NOT_IN_KEY]
+        return [self.id, self.market.key(), shared, self._given, package_code(self, self.market)]
+
+    def market_for(self, episode: Episode | None, draw: int = 0) -> M:
         """The market that answers in a named episode, or with None in the one under way.
 
         It is `market` itself, unless the followers have private costs.
@@ -318,6 +351,18 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
     @abstractmethod
     def _describe_outcome(self, outcome: Outcome) -> list[str]:
         """Lines that tell a person the decision and how the followers answered."""
+
+
+_SHARED_ARGUMENTS = inspect.getfullargspec(MarketEnv.__init__).args[1:]
+_SHARED_ARGUMENTS += inspect.getfullargspec(MarketEnv.__init__).kwonlyargs
+
+
+def _as_key(argument: Any) -> str:
+    """What cannot be written down as JSON never matches an earlier key."""
+    try:
+        return digest(argument)
+    except (TypeError, ValueError):
+        return uuid.uuid4().hex
 
 
 set_once(MarketEnv, "split", "fold", "splits", "hints", "market", "episodes")

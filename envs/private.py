@@ -41,8 +41,8 @@ class PrivateEnv(MarketEnv[Any]):
         costs: Mapping[str, float] = self._episode_market.costs
         return costs
 
-    def market_for(self, episode: Episode | None) -> Any:
-        return self.market.draw_for(episode) if episode else self._episode_market
+    def market_for(self, episode: Episode | None, draw: int = 0) -> Any:
+        return self.market.draw_for(episode, draw) if episode else self._episode_market
 
     def _drawn_market(self) -> Any:
         return self.market.draw(self.np_random)

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import hashlib
 import inspect
 import re
 import sys
-import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -29,6 +26,7 @@ from .markets.own.definition import (
     private_ranges,
 )
 from .solving.solution import Method
+from .support.code_hash import users_code
 
 _PRIVATE_DAYS = 7
 
@@ -123,7 +121,7 @@ def add_environment(
         raise InputError("methods needs an entry 'optimal', against which policies are scored")
     if _checked_id(env_type.id) != env_type.id:
         raise InputError(f"give the id without {registry.NAMESPACE}/: {env_type.id!r}")
-    source = _source_of([*env_type.__mro__, *market_type.__mro__, *methods.values()])
+    source = users_code(env_type, market_type, *methods.values())
     table = {**methods} | {
         name: method
         for name, method in registry.load(registry.PLAIN_METHODS).items()
@@ -201,17 +199,3 @@ def _importing_module() -> str | None:
 
 def _is_ours(thing: Any) -> bool:
     return str(thing.__module__).partition(".")[0] == registry.NAMESPACE
-
-
-def _source_of(things: Iterable[Any]) -> str:
-    """A hash of the files that define some classes and functions.
-
-    Code in a notebook has no file, and so shares no cached result with an earlier definition.
-    """
-    total = hashlib.sha256()
-    inner = [inspect.unwrap(getattr(thing, "func", thing)) for thing in things]
-    names = {thing.__module__ for thing in inner if not _is_ours(thing)}
-    for name in sorted(names - sys.stdlib_module_names):
-        file = Path(getattr(sys.modules.get(name), "__file__", None) or "")
-        total.update(file.read_bytes() if file.is_file() else uuid.uuid4().bytes)
-    return total.hexdigest()

@@ -42,6 +42,10 @@ class SolverError(EsGymError, RuntimeError):
     """A solver did not reach an optimum. The message names the market, day and status."""
 
 
+class WorkerError(EsGymError, RuntimeError):
+    """A worker process has died."""
+
+
 class DataWarning(UserWarning):
     """A data set is usable, but something in it was left out or looks wrong."""
 

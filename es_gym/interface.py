@@ -25,6 +25,7 @@ class StorageEnv(Protocol):
     hints: bool
     episodes: list[Episode]
     episode: Episode | None
+    draw_number: int | None
     history: list[Outcome]
     previous: list[Outcome]
     resets: int
@@ -38,7 +39,9 @@ class StorageEnv(Protocol):
 
     def pick_episode(self, date: str | dt.date | None, episode: int | None) -> Episode | None: ...
 
-    def market_for(self, episode: Episode | None) -> Market[Any]: ...
+    def cache_key(self) -> list[Any]: ...
+
+    def market_for(self, episode: Episode | None, draw: int = 0) -> Market[Any]: ...
 
     def play_on_copy(
         self, episode: Episode, rules: Market[Any], past: list[Outcome], act: Callable[[Any], Any]

@@ -66,6 +66,11 @@ class Pretrained:
             self._accepted.add(key)
 
     @cached_property
+    def hash(self) -> str:
+        """A hash of the agent's numbers."""
+        return digest([self.about, self.mean, self.deviation, self.layers])
+
+    @cached_property
     def _days(self) -> dict[str, seen.Days]:
         env, data = self.about["env"], self.about["dataset"]
         envs = {split: registry.make(env, dataset=data, split=split) for split in seen.USES}
@@ -110,4 +115,5 @@ def methods_for(env_id: str) -> dict[str, Method]:
         return Plan(task.play(agent))
 
     vars(pretrained)["check"] = lambda env: load(env_id).check(env)
+    vars(pretrained)["key"] = lambda: load(env_id).hash
     return {"pretrained": pretrained} if path_of(env_id).is_file() else {}

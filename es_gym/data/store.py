@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from ..support.files import write_bytes
+from ..support.files import locked, write_bytes
 from . import limits
 from .doubts import DoubtError
 from .intervals import seconds
@@ -64,7 +64,6 @@ def check_target(folder: Path, overwrite: bool) -> None:
 def write(frame: pd.DataFrame, fields: dict[str, Any], folder: Path, overwrite: bool) -> Path:
     """Write series, and a header of those `fields` that are not None."""
     import tomli_w
-    from filelock import FileLock
 
     check_target(folder, overwrite)
     times = np.datetime_as_string(seconds(frame.index).astype("M8[s]"), timezone="UTC")
@@ -77,7 +76,7 @@ def write(frame: pd.DataFrame, fields: dict[str, Any], folder: Path, overwrite: 
     toml = tomli_w.dumps(given).encode(errors="replace")
     limits.check_bytes(len(toml), limits.MOST_HEADER_BYTES)
     folder.mkdir(parents=True, exist_ok=True)
-    with FileLock(folder / ".lock"):
+    with locked(folder / ".lock"):
         check_target(folder, overwrite)
         pending = _pending(folder, header)
         write_bytes(pending, series)

@@ -28,6 +28,25 @@ Ends = Annotated[tuple[Positive, Positive], AfterValidator(_ordered)]
 """A parameter that gives the low and the high end of a range."""
 
 
+MOST_DRAWS = 1000
+
+
+def checked_draw(number: object) -> int:
+    """The number of one of an episode's draws, which is 0 by default."""
+    if number is None:
+        return 0
+    if not isinstance(number, int | np.integer) or number < 0:
+        raise InputError(f"a draw is a whole number from 0, not {number!r}")
+    return int(number)
+
+
+def draws_in(market: Market[Any], draws: object) -> range:
+    """The numbers of an episode's first draws. A market with no private costs has just one."""
+    if not isinstance(draws, int | np.integer) or not 1 <= draws <= MOST_DRAWS:
+        raise InputError(f"draws must be at least 1 and at most {MOST_DRAWS:,}, not {draws!r}")
+    return range(draws if isinstance(market, PrivateMarket) else 1)
+
+
 class Range(NamedTuple):
     """Where one private cost is drawn from: uniformly, or with `log` uniformly in its logarithm."""
 
@@ -103,9 +122,10 @@ class PrivateMarket(Market[P]):
         """The market with costs drawn independently from their ranges."""
         return self.with_costs(rng.random(len(self._ranges)))
 
-    def draw_for(self, episode: Episode) -> Self:
-        """The draw on which an episode is scored. Its first date alone decides it."""
-        return self.draw(np.random.default_rng(self.dataset.dates[episode[0]].toordinal()))
+    def draw_for(self, episode: Episode, number: int = 0) -> Self:
+        """One of the draws on which an episode is scored. It follows from the first date."""
+        day, number = self.dataset.dates[episode[0]].toordinal(), checked_draw(number)
+        return self.draw(np.random.default_rng([day, number] if number else day))
 
     def key(self) -> list[Any]:
         return [*super().key(), self.costs]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from statistics import fmean
+from typing import Any, NamedTuple
 
 import pandas as pd
 from tqdm.auto import tqdm
@@ -12,7 +13,9 @@ from tqdm.auto import tqdm
 from ..errors import InputError
 from ..interface import unwrap
 from ..markets.base import Market, Outcome, money
-from ..solving.running import solve
+from ..markets.private import draws_in
+from ..solving import Solution, solve
+from ..solving.baseline import has_option
 from ..version import __version__
 from .playing import play
 from .policies import warn_if_unscaled
@@ -37,6 +40,9 @@ class Report:
     fold: int = 0
     may_decline: bool = False
     """Whether the market's paper counts an episode that loses money as no deal."""
+    draws: int = 1
+    """With how many draws of private costs each episode was played. With several, `episodes` has
+    their means, and `steps` a column `draw`."""
 
     @property
     def gain(self) -> float:
@@ -50,7 +56,7 @@ class Report:
 
     @property
     def regret(self) -> float:
-        """Optimal gain minus gain. It is negative where a policy beats an unproven optimum."""
+        """Total optimal gain minus total gain. It is negative if an unproven optimum is beaten."""
         return money(self.optimal_gain - self.gain)
 
     @property
@@ -73,7 +79,7 @@ class Report:
 
     def to_dict(self) -> dict[str, Any]:
         """The report as plain JSON values, with None for NaN."""
-        names = ("version", "env", "dataset", "split", "fold", "currency", "gain")
+        names = ("version", "env", "dataset", "split", "fold", "draws", "currency", "gain")
         against = ("optimal_gain", "regret", "bound", "optimal_kind", "share_no_deal")
         rows = self.episodes.astype(object).where(self.episodes.notna(), None)
         return {
@@ -91,54 +97,61 @@ class Report:
         )
 
 
-def evaluate(policy: Any, env: Any, *, progress: bool = False, **options: Any) -> Report:
+class _Score(NamedTuple):
+    """A policy's result in one episode."""
+
+    gain: float
+    profit: float
+    seconds: float
+    outcomes: Sequence[Outcome]
+    observations: Sequence[Any]
+
+
+def evaluate(
+    policy: Any, env: Any, *, progress: bool = False, draws: int | None = None, **options: Any
+) -> Report:
     """Run a policy on every episode of the environment's split, and compare it with the optimum.
 
     Args:
-        policy: a Stable-Baselines3 model, a torch module, a function of the observation, or a
-            baseline's name. If it has a method `reset`, that is called before each episode.
+        policy: a baseline's name, a function of the observation, a torch module, or a model with
+            a method `predict`. If it has a method `reset`, that is called before each episode.
         env: an es_gym environment, or a vector of one. A policy acts through its wrappers.
         progress: whether to show a progress bar.
+        draws: where followers have private costs, with how many draws of them each episode is
+            played; by default one. An episode's figures are the means over its draws.
         **options: a baseline's own options.
     """
-    inner = unwrap(env)
-    if options and not isinstance(policy, str):
+    inner, is_baseline = unwrap(env), isinstance(policy, str)
+    if options and not is_baseline:
         raise InputError(f"only a baseline takes options, but got {', '.join(options)}")
-    rows, kinds, seen = [], set(), []
+    if draws is not None and is_baseline and has_option(inner.id, policy, "draws"):
+        options, draws = options | {"draws": draws}, None  # a user's own baseline may have one
+    numbers = draws_in(inner.market, 1 if draws is None else draws)
+
+    rows, kinds = [], set()
     steps: list[dict[str, Any]] = []
-    label = policy if isinstance(policy, str) else "policy"
+    observations: list[Any] = []
+    label = policy if is_baseline else "policy"
     for episode in tqdm(range(len(inner.episodes)), label, disable=not progress, leave=False):
-        if isinstance(policy, str):
-            own = solve(inner, policy, episode=episode, **options)
-            gain, profit, seconds = own.gain, own.profit, own.seconds
-            days = inner.episodes[episode]
-            outcomes = inner.market_for(days).replay(days, own.decisions)
-        else:
-            played = play(policy, env, episode)
-            gain, profit, seconds, outcomes = (
-                played.gain,
-                played.profit,
-                played.seconds,
-                played.outcomes,
-            )
-            seen += played.observations
-        best = solve(inner, episode=episode)
-        steps += _step_rows(inner.market, best.dates[0], outcomes)
-        kinds.add(best.kind)
-        regret = money(best.gain - gain)
-        rows.append((best.dates[0], gain, profit, best.gain, best.bound, regret, seconds))
-    warn_if_unscaled(policy, env, seen)
-    columns = ["date", "gain", "profit", "optimal_gain", "bound", "regret", "seconds"]
+        scores = [_score(policy, env, episode, draw, options) for draw in numbers]
+        optima = [solve(inner, episode=episode, draw=draw or None) for draw in numbers]
+        rows.append(_episode_row(scores, optima))
+        steps += _step_rows(inner.market, optima[0].dates[0], scores)
+        kinds |= {best.kind for best in optima}
+        observations += [seen for score in scores for seen in score.observations]
+    warn_if_unscaled(policy, env, observations)
+
     return Report(
         env=inner.id,
         dataset=inner.market.dataset.name,
         split=inner.split,
         currency=inner.market.currency,
         optimal_kind="/".join(sorted(kinds)),
-        episodes=pd.DataFrame(rows, columns=columns).astype({"bound": float}),
+        episodes=pd.DataFrame(rows).astype({"bound": float}),
         steps=pd.DataFrame(steps),
         fold=inner.fold,
         may_decline=inner.market.may_decline,
+        draws=len(numbers),
     )
 
 
@@ -148,18 +161,49 @@ def rollout(policy: Any, env: Any, episode: int) -> tuple[float, float, float]:
     return played.gain, played.profit, played.seconds
 
 
+def _score(policy: Any, env: Any, episode: int, draw: int, options: dict[str, Any]) -> _Score:
+    if not isinstance(policy, str):
+        own = play(policy, env, episode, draw)
+        return _Score(own.gain, own.profit, own.seconds, own.outcomes, own.observations)
+    inner = unwrap(env)
+    given = options | {"draw": draw} if draw else options
+    found = solve(inner, policy, episode=episode, **given)
+    days = inner.episodes[episode]
+    outcomes = inner.market_for(days, draw).replay(days, found.decisions)
+    return _Score(found.gain, found.profit, found.seconds, outcomes, [])
+
+
+def _episode_row(scores: Sequence[_Score], optima: Sequence[Solution]) -> dict[str, Any]:
+    """The means over an episode's draws."""
+    gain = money(fmean(score.gain for score in scores))
+    optimal_gain = money(fmean(best.gain for best in optima))
+    bounds = [best.bound for best in optima if best.bound is not None]
+    return {
+        "date": optima[0].dates[0],
+        "gain": gain,
+        "profit": money(fmean(score.profit for score in scores)),
+        "optimal_gain": optimal_gain,
+        "bound": money(fmean(bounds)) if len(bounds) == len(optima) else None,
+        "regret": money(optimal_gain - gain),
+        "seconds": fmean(score.seconds for score in scores),
+    }
+
+
 def _step_rows(
-    market: Market[Any], date: str, outcomes: Sequence[Outcome]
+    market: Market[Any], date: str, scores: Sequence[_Score]
 ) -> Iterator[dict[str, Any]]:
+    several = len(scores) > 1
     profits = [f"{name}_profit" for name in market.follower_names]
-    taken = {"date", "step", "gain", "profit", *profits}
+    taken = {"date", "step", "gain", "profit", *profits, *["draw"] * several}
     decided = [f"decision_{name}" if name in taken else name for name in market.decision_names]
-    for step, outcome in enumerate(outcomes):
-        yield {
-            "date": date,
-            "step": step,
-            **dict(zip(decided, outcome.decision.ravel().tolist(), strict=True)),
-            "gain": money(outcome.gain),
-            "profit": money(outcome.profit),
-            **dict(zip(profits, map(money, outcome.follower_profit), strict=True)),
-        }
+    for draw, score in enumerate(scores):
+        for step, outcome in enumerate(score.outcomes):
+            yield {
+                "date": date,
+                **({"draw": draw} if several else {}),
+                "step": step,
+                **dict(zip(decided, outcome.decision.ravel().tolist(), strict=True)),
+                "gain": money(outcome.gain),
+                "profit": money(outcome.profit),
+                **dict(zip(profits, map(money, outcome.follower_profit), strict=True)),
+            }

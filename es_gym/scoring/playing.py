@@ -38,15 +38,15 @@ class PlayedEpisode:
         return money(sum(money(outcome.profit) for outcome in self.outcomes))
 
 
-def play(policy: Any, env: Any, episode: int) -> PlayedEpisode:
+def play(policy: Any, env: Any, episode: int, draw: int = 0) -> PlayedEpisode:
     """Play an episode of the split, by its number. No normaliser learns from it."""
     act, single = actor(policy, env), _VectorOfOne(env) if is_vector(env) else _SingleEnv(env)
     observations, seconds, ended = [], 0.0, False
     with _moments_held(env):
-        observation = single.reset({"episode": episode})
+        observation = single.reset({"episode": episode} | ({"draw": draw} if draw else {}))
         inner = unwrap(env)
         resets = inner.resets
-        if inner.episode != inner.episodes[episode]:
+        if (inner.episode, inner.draw_number) != (inner.episodes[episode], draw):
             raise InputError("a wrapper dropped reset's `options`, so no episode can be chosen")
         while not ended:
             observations.append(observation)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -21,8 +21,8 @@ def actor(policy: Any, env: Any) -> Act:
     """A policy at the start of an episode of `env`, or an error if it was made for another."""
     if not hasattr(policy, "predict") and not callable(policy):
         raise InputError(
-            "a policy is a Stable-Baselines3 model, a torch module, a function of the observation "
-            f"or a baseline's name, not {policy!r}"
+            "a policy is a model with a method predict, a torch module, a function of the "
+            f"observation or a baseline's name, not {policy!r}"
         )
     _check_spaces(policy, env)
     if callable(check := getattr(policy, "check", None)):
@@ -102,9 +102,11 @@ def _same(one: gym.Space[Any], other: gym.Space[Any]) -> bool:
 
 
 def _model(model: Any, env: Any) -> Act:
-    """A model acts deterministically, and carries its recurrent state through the episode."""
+    """A model of Stable-Baselines3 acts deterministically, and carries its recurrent state."""
     scale = _scaling(model, env)
     taken = inspect.signature(model.predict).parameters
+    if not {"state", "deterministic"} & taken.keys() and not _takes_any_keyword(taken):
+        return lambda observation: _only_row(model.predict(np.asarray(scale(observation))[None]))
     if "state" not in taken:
         return lambda observation: model.predict(scale(observation), deterministic=True)[0]
     memory = {"state": None, "episode_start": np.ones(1, dtype=bool)}
@@ -116,6 +118,20 @@ def _model(model: Any, env: Any) -> Act:
         return action
 
     return act
+
+
+def _takes_any_keyword(parameters: Mapping[str, inspect.Parameter]) -> bool:
+    return any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+
+
+def _only_row(actions: Any) -> Any:
+    """The action from a `predict` that maps a batch to a batch, as in d3rlpy and scikit-learn."""
+    if isinstance(actions, tuple) or np.shape(actions := _detached(actions))[:1] != (1,):
+        raise InputError(
+            "the model's predict must return one row of actions for one row of observations. "
+            "Wrap any other in a function from one observation to one action"
+        )
+    return np.ravel(actions)
 
 
 def _scaling(model: Any, env: Any) -> Act:

@@ -2,30 +2,21 @@
 
 from __future__ import annotations
 
-import dataclasses
 import datetime as dt
-import inspect
-import time
-import typing
-from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-from pydantic import create_model
 
-from .. import registry
-from ..errors import InputError, unknown
-from ..interface import StorageEnv, unwrap
-from ..markets.base import Episode, Market, Outcome, money, monies
-from ..markets.params import Record
-from ..markets.private import FinalSales, PrivateMarket
+from ..interface import unwrap
+from ..markets.base import money, monies
 from ..support.cache import bypassed, cached
+from ..support.code_hash import package_code
 from ..version import __version__
-from .queries import tally
-from .solution import Knows, Method, Solution, Task, knowledge
+from .baseline import Baseline, has_option
+from .case import Case
+from .solution import Solution, knowledge
 
 
 def solve(
@@ -35,6 +26,7 @@ def solve(
     date: str | dt.date | None = None,
     episode: int | None = None,
     cache: bool = True,
+    draw: int | None = None,
     **options: Any,
 ) -> Solution:
     """Run a baseline on one episode. The environment's state is left alone.
@@ -46,92 +38,49 @@ def solve(
         episode: solve this episode of the environment's split, counted from 0. With neither, the
             environment's current episode, or its split's first before any reset.
         cache: whether to use the disk cache.
+        draw: where followers have private costs, which of the episode's numbered draws they have.
+            By default it is 0, or in the current episode the draw under way.
         **options: the method's own options.
     """
     inner = unwrap(env)
-    named = inner.pick_episode(date, episode)
-    days = named or inner.episode or inner.episodes[0]
-    market = inner.market_for(days if named or not inner.episode else None)
-    function = baseline(inner.id, method)
-    options = checked_options(method, function, options)
-    if check := getattr(function, "check", None):
-        check(inner)
-    optimal, source = method == "optimal", registry.entry(inner.id).source
-    taken: list[Outcome] = []
-    sell = FinalSales(market, days, taken) if isinstance(market, PrivateMarket) else None
-    known, play = (
-        market if optimal else inner.market,
-        partial(inner.play_on_copy, days, market, taken),
-    )
-    task = Task(known, days, inner.decode, len(inner.action_names), sell, play)
-    problem = [market.key(), days, method, options, source]
-    setting = [inner.id, inner.hints, dataclasses.astuple(market.dataset.splitting)]
+    if draw is not None and has_option(inner.id, method, "draw"):  # a user's own baseline may
+        options, draw = options | {"draw": draw}, None
+    baseline = Baseline.of(inner.id, method, options)
+    baseline.check(inner)
+    case = Case.of(inner, date, episode, draw)
 
-    def compute() -> dict[str, Any]:
-        run = partial(_planned, function, task, options)
-        # The package's own optima depend on neither the action coding nor the training days.
-        plan = cached(["plan", problem], run) if optimal and not source else run()
-        _check_kept(method, plan["decisions"], taken)
-        knows = knowledge(function, inner.hints)
-        return _replayed(inner, market, days, method, knows, plan).to_dict()
-
-    met_once = optimal and sell is not None and market.key() != inner.market_for(days).key()
-    with nullcontext() if cache and not met_once else bypassed():
-        return Solution.from_dict(cached([problem, setting], compute))
+    # An optimum for costs that will not come again would only crowd the cache.
+    use_cache = cache and (case.can_recur or not baseline.is_optimum)
+    with nullcontext() if use_cache else bypassed():
+        key = ["solution", inner.cache_key(), _problem_key(baseline, case)]
+        return Solution.from_dict(cached(key, partial(_solved, baseline, case)))
 
 
-def baseline(env_id: str, name: str) -> Method:
-    """An environment's baseline by name."""
-    methods = registry.methods(env_id)
-    if name not in methods:
-        raise unknown(f"{env_id} method", name, methods)
-    return methods[name]
+def _problem_key(baseline: Baseline, case: Case) -> list[Any]:
+    return [case.market.key(), package_code(case.market), case.days, baseline.key()]
 
 
-def checked_options(name: str, function: Method, given: dict[str, Any]) -> dict[str, Any]:
-    """All of a method's options, with those given checked against its annotations."""
-    hints = typing.get_type_hints(function, include_extras=True)
-    fields: dict[str, Any] = {
-        option: (hints[option], parameter.default)
-        for option, parameter in inspect.signature(function).parameters.items()
-        if parameter.kind is parameter.KEYWORD_ONLY
-    }
-    for option in given.keys() - fields.keys():
-        if not fields:
-            raise InputError(f"method {name!r} takes no options, but got {option!r}")
-        raise unknown(f"{name} option", option, fields)
-    return dict(create_model(name, __base__=Record, **fields).build(**given))
+def _solved(baseline: Baseline, case: Case) -> dict[str, Any]:
+    plan = _planned(baseline, case)
+    case.check_kept(baseline.name, plan["decisions"])
+    return _replayed(baseline, case, plan).to_dict()
 
 
-def _planned(function: Method, task: Task[Any], options: dict[str, Any]) -> dict[str, Any]:
-    """The fields of a method's plan, and what it spent on it."""
-    started = time.process_time()
-    with tally() as spent:
-        plan = function(task, **options)
-    return vars(plan) | vars(spent) | {"seconds": time.process_time() - started}
+def _planned(baseline: Baseline, case: Case) -> dict[str, Any]:
+    """The package's own optima read only the market, so all splits and codings share them."""
+    plan = partial(baseline.plan, case.task(knows_private_costs=baseline.is_optimum))
+    if baseline.is_optimum and not baseline.is_users:
+        shared: dict[str, Any] = cached(["plan", _problem_key(baseline, case)], plan)
+        return shared
+    return plan()
 
 
-def _check_kept(name: str, decisions: Sequence[ArrayLike], taken: list[Outcome]) -> None:
-    """A method that could take a decision back could probe private costs for nothing."""
-    for step, (decision, outcome) in enumerate(zip(decisions, taken, strict=False), 1):
-        if not np.allclose(decision, outcome.decision):
-            raise InputError(
-                f"method {name!r} took one decision at step {step} and planned another: "
-                "what goes through task.sell or task.play is final"
-            )
-
-
-def _replayed(
-    env: StorageEnv,
-    market: Market[Any],
-    days: Episode,
-    name: str,
-    known: Knows,
-    plan: dict[str, Any],
-) -> Solution:
+def _replayed(baseline: Baseline, case: Case, plan: dict[str, Any]) -> Solution:
+    """The money comes from the market, and never from the baseline."""
+    env, market = case.env, case.market
     # Decisions pass through the action coding, so that an agent can repeat them to the last bit.
     decisions = np.array([env.decode(env.encode(decision)) for decision in plan["decisions"]])
-    outcomes = market.replay(days, decisions)
+    outcomes = market.replay(case.days, decisions)
     step_gains = monies(outcome.gain for outcome in outcomes)
     gain = money(step_gains.sum())
     bound = None if plan["bound"] is None else money(plan["bound"])
@@ -139,8 +88,8 @@ def _replayed(
         bound = gain  # they differ by the solver's tolerance alone
     return Solution(
         env=env.id,
-        method=name,
-        dates=[str(market.dataset.dates[day]) for day in days],
+        method=baseline.name,
+        dates=[str(market.dataset.dates[day]) for day in case.days],
         gain=gain,
         bound=bound,
         profit=money(sum(outcome.profit for outcome in outcomes)),
@@ -149,6 +98,6 @@ def _replayed(
         decisions=decisions,
         step_gains=step_gains,
         version=__version__,
-        knows=known,
+        knows=knowledge(baseline.function, env.hints),
         **{key: plan[key] for key in ("kind", "seconds", "details", "queries", "fit_queries")},
     )

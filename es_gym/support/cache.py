@@ -2,6 +2,8 @@
 
 An entry is one file with a checksum: JSON for a value, or a NumPy archive for a table. Writes are
 atomic, so processes can share the folder, and an entry that does not check out is computed again.
+A key covers the package's version. That of a value also covers the code that computes it, and the
+numerical libraries; a table's key must hold its own `package_code`.
 """
 
 from __future__ import annotations
@@ -14,6 +16,8 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +26,7 @@ from numpy.typing import NDArray
 from platformdirs import user_cache_path
 
 from ..version import __version__
+from .code_hash import package_code
 from .files import atomic, to_json
 from .readonly import frozen
 
@@ -31,6 +36,7 @@ Table = Mapping[str, NDArray[Any]]
 FORMAT = 1
 LIMIT_BYTES = 512 * 2**20
 _SHELVES = 16  # entries are spread by the key's first hex digit, so a write scans only its shelf
+_LIBRARIES = ("clarabel", "cvxpy", "highspy", "numpy", "piqp", "pymoo", "pyscipopt", "scipy")
 _bypassed = ContextVar("bypassed", default=False)
 
 
@@ -55,10 +61,10 @@ def bypassed() -> Iterator[None]:
 
 
 def cached(key: Any, compute: Callable[[], Any]) -> Any:
-    """The JSON value kept under `key` and this version, computed and stored if there is none."""
+    """The JSON value kept under `key`, computed and stored if there is none."""
     if _bypassed.get():
         return json.loads(to_json(compute()))
-    path = _path(key, "json")
+    path = _path([key, package_code(compute), _libraries()], "json")
     with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
         entry = json.loads(path.read_text(encoding="utf-8"))
         if entry["checksum"] == digest([path.stem, entry["value"]]):
@@ -89,6 +95,16 @@ def write_table(key: Any, table: Table) -> None:
         arrays: dict[str, Any] = dict(table)
         np.savez_compressed(archive, **arrays)
         _store(path, archive.getvalue() + _checksum(path, archive.getvalue()))
+
+
+@cache
+def _libraries() -> dict[str, str]:
+    """Another solver may find another of several optima, or prove what the last one could not."""
+    versions = {}
+    for name in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
 
 
 def _checksum(path: Path, content: bytes) -> bytes:

@@ -6,14 +6,17 @@ import datetime as dt
 import json
 import os
 import shutil
+import sys
+import tempfile
 import uuid
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock, Timeout
+from filelock import FileLock
 
 from ..errors import InputError
 
@@ -61,13 +64,46 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 
 @contextmanager
+def locked(path: Path, patience: float | None = None) -> Iterator[None]:
+    """Hold a lock file. Raises `TimeoutError` if it is not free within `patience` seconds.
+
+    On a file system without locks, as some network drives are, this warns and holds nothing.
+    """
+    if not _has_locks(path.parent):
+        warnings.warn(
+            f"the file system of {path.parent} has no locks, so nothing stops two processes from "
+            "writing there at once",
+            stacklevel=1,
+        )
+        yield
+        return
+    with FileLock(path).acquire(timeout=-1 if patience is None else patience):
+        yield
+
+
+def _has_locks(folder: Path) -> bool:
+    """Whether a new file, which nobody else can hold, can be locked."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryFile(dir=folder) as probe:
+        try:
+            fcntl.flock(probe.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
+
+
+@contextmanager
 def sole_use(folder: Path, refusal: str, patience: float = 0) -> Iterator[None]:
     """Hold a folder's lock, or raise `refusal` if it is not free within `patience` seconds."""
-    try:
-        lock = FileLock(folder / ".lock").acquire(timeout=patience)
-    except Timeout:
-        raise InputError(refusal) from None
-    with lock:
+    with ExitStack() as held:
+        try:
+            held.enter_context(locked(folder / ".lock", patience))
+        except TimeoutError:
+            raise InputError(refusal) from None
         yield
 
 

@@ -4,23 +4,32 @@ from __future__ import annotations
 
 import multiprocessing
 import os
+import pickle
+import re
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
-from typing import TypeVar
+from functools import partial
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar
 
+import cloudpickle  # type: ignore[import-untyped]
 import psutil
 
-from ..errors import InputError
+from ..errors import InputError, WorkerError
 
 J = TypeVar("J")
 R = TypeVar("R")
 
 MOST_WORKERS = 1024
+_DIED = "a worker process died, as when it is killed or memory runs out"
+_GUARD = re.compile(rb"""__name__\s*(==|!=|in)\s*[(\[{]?["']__main__|["']__main__["']\s*==""")
 
 
 def cores() -> int:
@@ -44,6 +53,7 @@ def run_locally(
     """Yield each job with its finished future. Closing the generator stops every worker.
 
     Each worker has a pool to itself, because a pool that loses one process fails all its jobs.
+    The job of a worker that dies ends in a `WorkerError`.
     """
     waiting = deque(jobs)
     others = set(multiprocessing.active_children())
@@ -55,12 +65,15 @@ def run_locally(
             while waiting and len(busy) < workers:
                 job = waiting.popleft()
                 pool = idle.pop() if idle else ProcessPoolExecutor(1, context, follow_parent)
-                with interrupts_ignored():
-                    busy[pool.submit(function, job)] = job, pool
+                call = cloudpickle.dumps(partial(function, job))
+                with interrupts_ignored(), _unguarded_script_hidden():
+                    busy[pool.submit(_run, call)] = job, pool
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
                 job, pool = busy.pop(future)
                 if isinstance(future.exception(), BrokenProcessPool):
                     pool.shutdown()
+                    future = Future()
+                    future.set_exception(WorkerError(_DIED))
                 else:
                     idle.append(pool)
                 yield job, future
@@ -70,6 +83,27 @@ def run_locally(
                 process.kill()
         for pool in (*idle, *(pool for _, pool in busy.values())):
             pool.shutdown()
+
+
+def _run(call: bytes) -> Any:
+    return pickle.loads(call)()
+
+
+@contextmanager
+def _unguarded_script_hidden() -> Iterator[None]:
+    """A worker started in this block does not run a script that has no `if __name__ == ...`.
+
+    Python starts a worker by importing the script, which would then start workers of its own.
+    What a job needs of the script travels with it instead.
+    """
+    script = sys.modules["__main__"]
+    path = Path(getattr(script, "__file__", None) or "")
+    if not (path.is_file() and _GUARD.search(path.read_bytes())):
+        sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = script
 
 
 @contextmanager

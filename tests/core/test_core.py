@@ -97,12 +97,8 @@ def test_the_cache_is_keyed_by_parameters_data_and_version(fresh_cache, ten_days
         es_gym.solve(es_gym.make("WindLease-v0", **arguments), "random", date="2020-03-10")
         return len(list(fresh_cache.rglob("*.json")))
 
-    assert [entries(), entries(split="test"), entries(case=3), entries(dataset=ten_days)] == [
-        1,
-        1,
-        2,
-        3,
-    ]
+    assert [entries(), entries(render_mode="ansi")] == [1, 1]
+    assert [entries(case=3), entries(dataset=ten_days)] == [2, 3]
     monkeypatch.setattr(cache, "__version__", "99")
     assert entries() == 4
 

@@ -80,6 +80,21 @@ def test_a_model_gets_only_the_keywords_that_it_takes(days):
     assert es_gym.evaluate(Counting(), days()).gain == by_hand(days(), fresh)
 
 
+def test_a_model_may_predict_for_a_batch(days):
+    class Batched:
+        def predict(self, x):
+            assert x.ndim == 2
+            return np.tile(ACTION, (len(x), 1))
+
+    class Flat:
+        def predict(self, x):
+            return ACTION
+
+    assert es_gym.evaluate(Batched(), days()).gain == es_gym.evaluate(constant, days()).gain
+    with pytest.raises(es_gym.InputError, match="Wrap any other in a function"):
+        es_gym.evaluate(Flat(), days())
+
+
 def test_a_run_is_refused_behind_a_second_normaliser(days):
     policy = Run.open(Path(__file__).parents[1] / "release" / "0.1.0" / "ppo").policy()
     with pytest.raises(es_gym.InputError, match="scales its own"):

@@ -27,7 +27,7 @@ def _small_fits(monkeypatch):
 def with_draw(env, point, monkeypatch):
     """From here on, every episode has the costs at a point."""
     size = len(env.unwrapped.market.ranges)
-    monkeypatch.setattr(PrivateMarket, "draw_for", lambda self, _: self.with_costs([point] * size))
+    monkeypatch.setattr(PrivateMarket, "draw_for", lambda self, *_: self.with_costs([point] * size))
 
 
 @BOTH

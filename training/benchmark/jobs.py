@@ -7,10 +7,10 @@ import sys
 import threading
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import mean
 from typing import Any, Literal
 
 import numpy as np
-from filelock import FileLock
 from threadpoolctl import threadpool_limits
 
 import es_gym
@@ -20,6 +20,8 @@ from es_gym.interface import unwrap
 from es_gym.scoring.playing import play
 from es_gym.scoring.policies import warn_if_unscaled
 from es_gym.support.cache import digest
+from es_gym.support.code_hash import package_code
+from es_gym.support.files import locked
 
 from ..agents.policies import load_policy
 from ..agents.runs import Run
@@ -55,6 +57,8 @@ class Job:
     """The benchmark's working directory."""
     sample: int | None = None
     """On how many evenly spread episodes a slow method runs, if not on all."""
+    draws: int = 1
+    """With how many draws of private costs each episode is played."""
 
     @property
     def env(self) -> str:
@@ -64,7 +68,7 @@ class Job:
     @property
     def name(self) -> str:
         """A file name that differs whenever the result may."""
-        key = [self.market, self.setting, self.depends_on, self.sample]
+        key = [self.market, self.setting, self.depends_on, self.sample, self.draws, _scoring()]
         return file_name(self.env, self.method, self.seed, key)
 
     def label(self) -> dict[str, Any]:
@@ -81,11 +85,12 @@ def file_name(env: str, method: str, seed: int | None, key: Any) -> str:
 
 
 def identity(env: str, arguments: dict[str, Any]) -> str:
-    """A hash of the market, the coding and the days that some arguments give."""
-    inner = unwrap(es_gym.make(env, **arguments))
-    market, source = inner.market, registry.entry(env).source
-    days = [inner.split, inner.episodes, vars(market.dataset.splitting)]
-    return digest([market.key(), source, inner.hints, days])
+    """A hash of the environment that some arguments give, with its code."""
+    return digest([unwrap(es_gym.make(env, **arguments)).cache_key(), registry.entry(env).source])
+
+
+def _scoring() -> str:
+    return package_code(run_job)
 
 
 def run_job(job: Job) -> dict[str, Any]:
@@ -104,6 +109,7 @@ def run_job(job: Job) -> dict[str, Any]:
         firsts = [inner.episodes[number][0] for number in numbers]
         return result | {
             "steps": market.steps,
+            "draws": job.draws,
             "currency": market.currency,
             "dataset": market.dataset.name,
             "may_decline": market.may_decline,
@@ -120,11 +126,18 @@ Scores = tuple[dict[str, Any], list[dict[str, Any]]]
 
 def _solved(job: Job, env: Any, numbers: list[int]) -> Scores:
     options = job.options if job.seed is None else job.options | {"seed": job.seed}
-    solutions = [es_gym.solve(env, job.source, episode=n, **options) for n in numbers]
-    names = ("gain", "seconds", "kind", "bound", "queries")
-    first = solutions[0]
+    draws: list[dict[str, Any]] = [{"draw": draw} if draw else {} for draw in range(job.draws)]
+    solutions = [
+        [es_gym.solve(env, job.source, episode=number, **options | draw) for draw in draws]
+        for number in numbers
+    ]
+    first = solutions[0][0]
     result = {"knows": first.knows, "options": job.options, "fit_queries": first.fit_queries}
-    return result, [{name: getattr(found, name) for name in names} for found in solutions]
+    return result, [
+        _means(own, "gain", "seconds", "bound", "queries")
+        | {"kind": "/".join(sorted({found.kind for found in own}))}
+        for own in solutions
+    ]
 
 
 def _played(job: Job, env: Any, numbers: list[int]) -> Scores:
@@ -138,10 +151,17 @@ def _played(job: Job, env: Any, numbers: list[int]) -> Scores:
             result |= {"curve": curve, "training_seconds": run.record["seconds"]}
     else:
         policy = load_policy(job.source, job.home)
-    games = [play(policy, env, number) for number in numbers]
-    warn_if_unscaled(policy, env, [seen for game in games for seen in game.observations])
-    result["first_decisions"] = [step.decision.tolist() for step in games[0].outcomes]
-    return result, [{"gain": game.gain, "seconds": game.seconds, "queries": 0} for game in games]
+    played = [[play(policy, env, number, draw) for draw in range(job.draws)] for number in numbers]
+    observations = [seen for own in played for draw in own for seen in draw.observations]
+    warn_if_unscaled(policy, env, observations)
+    result["first_decisions"] = [step.decision.tolist() for step in played[0][0].outcomes]
+    return result, [_means(own, "gain", "seconds") | {"queries": 0} for own in played]
+
+
+def _means(draws: list[Any], *names: str) -> dict[str, Any]:
+    """The mean of each attribute over an episode's draws, or None if one of them lacks it."""
+    columns = {name: [getattr(draw, name) for draw in draws] for name in names}
+    return {name: None if None in own else mean(own) for name, own in columns.items()}
 
 
 def _trained(job: Job) -> Run:
@@ -150,7 +170,7 @@ def _trained(job: Job) -> Run:
 
     folder = Path(job.source)
     folder.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(folder.parent.parent / "jobs" / f".{folder.name}.lock"):
+    with locked(folder.parent.parent / "jobs" / f".{folder.name}.lock"):
         if (folder / "run.json").exists():
             return resume(folder)
         return train(job.reference, job.method, seed=job.seed or 0, folder=folder, **job.options)

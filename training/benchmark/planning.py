@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import inspect
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -14,7 +13,10 @@ from typing import Any
 from es_gym import registry
 from es_gym.data.splits import FOLDS
 from es_gym.errors import InputError, unknown
-from es_gym.solving.running import baseline, checked_options
+from es_gym.interface import unwrap
+from es_gym.markets.private import draws_in
+from es_gym.solving.baseline import Baseline
+from es_gym.support.code_hash import package_code
 from es_gym.support.files import to_json
 
 from ..agents.policies import is_run, load_policy
@@ -23,6 +25,7 @@ from ..agents.settings import ALGORITHMS, USUAL_ALGORITHMS, ladder, scoring_spli
 from .jobs import Job, file_name, identity
 
 MOST_SEEDS = 1000
+_TRAINING = f"{__name__.rsplit('.', 2)[0]}.agents.train"  # by name, since it imports torch
 HELD_OUT = "held-out days"
 
 
@@ -38,6 +41,7 @@ class Request:
     arguments: dict[str, Any]
     train_dataset: str | None
     settings: dict[str, Any]
+    draws: int = 1
 
     def __post_init__(self) -> None:
         for name, count, most in (("seeds", self.seeds, MOST_SEEDS), ("folds", self.folds, FOLDS)):
@@ -94,9 +98,9 @@ def _jobs(request: Request, env: str) -> Iterator[Job]:
     for setting in _settings(request, env, runs, only_runs):
         for fold in range(setting.folds):
             arguments = setting.in_fold(fold)
-            job = partial(
-                Job, env, arguments, setting.name, identity(env, arguments), home=str(Path.cwd())
-            )
+            draws = len(draws_in(unwrap(registry.make(env, **arguments)).market, request.draws))
+            market, home = identity(env, arguments), str(Path.cwd())
+            job = partial(Job, env, arguments, setting.name, market, home=home, draws=draws)
             seeds = request.seeds_in(fold) if setting.folds > 1 else range(request.seeds)
             for name in methods:
                 if name in rungs:
@@ -140,11 +144,10 @@ def _baseline_jobs(
 ) -> Iterator[Job]:
     options = dict(rung)
     name, sample = options.pop("method", label), options.pop("sample", None)
-    function = baseline(env, name)
-    key = [name, checked_options(name, function, options)]
-    drawn = "seed" in inspect.signature(function).parameters and name != "optimal"
+    baseline = Baseline.of(env, name, options)
+    drawn = "seed" in baseline.options and not baseline.is_optimum
     for seed in seeds if drawn else [None]:
-        yield job(label, "baseline", seed, key, options, name, sample=sample)
+        yield job(label, "baseline", seed, baseline.key(), options, name, sample=sample)
 
 
 def _agent_jobs(
@@ -162,7 +165,7 @@ def _agent_jobs(
     training = {name: value for name, value in arguments.items() if name != "split"}
     if request.train_dataset:
         training = storable(training | {"dataset": request.train_dataset})
-    key = [identity(env, training), training, chosen]
+    key = [identity(env, training), training, chosen, package_code(_TRAINING)]
     for seed in seeds:
         name = file_name(registry.entry(env).id, algorithm, seed, key)
         folder = str(request.folder.resolve() / "runs" / name)

@@ -93,11 +93,12 @@ def caption(rows: list[dict[str, Any]]) -> str:
     """What one environment's rows were measured on, and against what."""
     row = max(rows, key=lambda row: row["episodes"])
     folds = f" of {row['folds']} folds" if row["folds"] > 1 else ""
+    draws = f" with {row['draws']} draws each" if row.get("draws", 1) > 1 else ""
     gap = "no proven bound" if row["optimal_gap"] is None else f"gap {row['optimal_gap']:.2%}"
     optimum = f"{row['optimal_kind']}, {gap}" if row["optimal_kind"] else "missing"
     return (
         f"{row['dataset']}, {row['split']} split{folds}, {row['episodes']} "
-        f"episode{'s' * (row['episodes'] != 1)}, {row['currency']}. Optimum: {optimum}."
+        f"episode{'s' * (row['episodes'] != 1)}{draws}, {row['currency']}. Optimum: {optimum}."
     )
 
 
@@ -120,12 +121,12 @@ def table(rows: list[dict[str, Any]]) -> pd.DataFrame:
             "method": row["method"],
             "seeds": row["seeds"],
             "episodes": row["episodes"],
-            "gain": row["gain"],
+            "total gain": row["gain"],
             "share of optimum": interval(row, "share", "z.1%"),
             "no deal as zero": interval(row, "share_no_deal", "z.1%"),
             "lead": interval(row, "lead", "+z.1%"),
             "over": row["lead_over"],
-            "regret": interval(row, "regret", "z,.0f"),
+            "regret an episode": interval(row, "regret", "z,.0f"),
             "queries": np.nan if row["queries"] is None else float(row["queries"]),
             "ms a decision": float(f"{1e3 * row['seconds_per_decision']:.2g}"),
             "training, s": np.round(row["training_seconds"] or np.nan),

@@ -40,6 +40,7 @@ def benchmark(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    draws: int = 1,
 ) -> Results:
     """Run every job that `folder` does not hold yet, and write the report there.
 
@@ -56,9 +57,11 @@ def benchmark(
         workers: processes on this machine; by default one a core.
         scheduler: a Dask scheduler's address, to run there instead.
         progress: whether to show a progress bar.
+        draws: where followers have private costs, with how many draws of them each episode is
+            played. An episode's result is the mean over its draws.
     """
     folder, workers = Path(folder), worker_count(workers)
-    asked = arguments or {}, train_dataset, settings or {}
+    asked = arguments or {}, train_dataset, settings or {}, draws
     jobs = plan(Request(env_ids or ids(), methods, seeds, folds, folder, *asked))
     (folder / "jobs").mkdir(parents=True, exist_ok=True)
     with sole_use(folder, f"another benchmark is running in {folder}"):

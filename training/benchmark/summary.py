@@ -104,6 +104,7 @@ def _rows(table: dict[str, list[Record]]) -> Iterator[dict[str, Any]]:
         row = {name: first[name] for name in ("env", "setting", "dataset", "method", "knows")}
         row |= {"split": first["arguments"]["split"], "currency": first["currency"]}
         row |= {"folds": len(set(sample.folds)), "episodes": len(places)}
+        row["draws"] = first.get("draws", 1)
         row["seeds"] = len(gains) * row["folds"] if sample.seeded else 1
         row["gain"] = float(statistics.iqm(gains.sum(axis=1)))
         row |= _named("share", statistics.share(gains, sample))
@@ -135,7 +136,7 @@ def _rival(method: str, scores: dict[str, _Scores], places: list[Place]) -> str 
 def _optimum(best: _Scores | None, places: list[Place]) -> dict[str, Any]:
     if best is None:
         return {"optimal_kind": None, "optimal_gap": None}
-    kinds = {best.episodes[place][0]["kind"] for place in places}
+    kinds = {kind for place in places for kind in best.episodes[place][0]["kind"].split("/")}
     gain, bound = (best.column(name, places).sum() for name in ("gain", "bound"))
     gap = float(1 - gain / bound) if bound > 0 else None
     return {"optimal_kind": "/".join(sorted(kinds)), "optimal_gap": gap}

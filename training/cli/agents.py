@@ -20,6 +20,7 @@ from .common import (
     Commands,
     Parser,
     add_assignments,
+    add_draws,
     add_environment_arguments,
     assignments,
     command,
@@ -49,6 +50,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--policy", "--method", help="a baseline, run folder or module:function")
     parser.add_argument("--split", help="default: test")
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write a row for each step")
+    add_draws(parser)
     add_environment_arguments(parser)
 
     parser = command(commands, "export", _export)
@@ -126,14 +128,17 @@ def _evaluate(args: argparse.Namespace) -> None:
     else:
         arguments = {"split": scoring_split(env_id, "test")} | overrides
         policy = name if name in registry.methods(env_id) else load_policy(name)
-    report = es_gym.evaluate(policy, es_gym.make(env_id, **arguments), progress=True)
+    env, draws = es_gym.make(env_id, **arguments), None if args.draws == 1 else args.draws
+    report = es_gym.evaluate(policy, env, progress=True, draws=draws)
     if args.csv:
         write_csv(args.csv, report.steps)
+    each = f" with {report.draws} draws each" if report.draws > 1 else ""
     text = (
         f"{name} in {report.env}, {report.dataset}, {report.split} split, "
-        f"{len(report.episodes)} episodes\n"
-        f"gain {report.gain:,.0f} {report.currency}, optimum {report.optimal_gain:,.0f} "
-        f"({report.optimal_kind}), regret {report.regret:,.0f}"
+        f"{len(report.episodes)} episodes{each}\n"
+        f"total gain {report.gain:,.0f} {report.currency}, optimum {report.optimal_gain:,.0f} "
+        f"({report.optimal_kind})\ntotal regret {report.regret:,.0f}, or "
+        f"{report.regret / len(report.episodes):,.0f} an episode"
     )
     if report.optimal_gain > 0:
         text += f"\nshare of optimum {report.share:.1%}"

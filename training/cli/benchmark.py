@@ -12,6 +12,7 @@ from .common import (
     FAILURE,
     MISTAKE,
     Commands,
+    add_draws,
     command,
     environment_arguments,
     show,
@@ -33,6 +34,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--out", type=Path, default=Path("results/benchmark"), help="a folder")
     parser.add_argument("--workers", type=int, help="processes (default: one a core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add_draws(parser)
     add_training_arguments(parser)
 
     parser = command(commands, "speed", _speed)
@@ -56,6 +58,7 @@ def _benchmark(args: argparse.Namespace) -> int:
         workers=args.workers,
         scheduler=args.scheduler,
         progress=True,
+        draws=args.draws,
     )
     parts = [
         f"{env}: {report.caption(rows)}\n{table(report.table(rows))}"

@@ -52,6 +52,12 @@ def add_assignments(parser: Parser, flag: str, about: str) -> None:
     parser.add_argument(flag, action="append", default=[], metavar="NAME=VALUE", help=about)
 
 
+def add_draws(parser: Parser) -> None:
+    """Add `--draws`."""
+    about = "with private costs, how many draws of them to play in each episode (default: 1)"
+    parser.add_argument("--draws", type=int, default=1, help=about)
+
+
 def add_environment_arguments(parser: Parser) -> None:
     """Add `--dataset` and `--set`. `environment_arguments` reads them."""
     parser.add_argument("--dataset", help="a bundled data set's name, or a folder")

@@ -14,6 +14,7 @@ from ...solvers import CvxpyProgram, FastLP, Program, Result
 from ...solvers.program import failure
 from ...support.arrays import Floats
 from ...support.cache import digest
+from ...support.code_hash import package_code
 from ...support.readonly import frozen, refusal
 from .curves import LOCK, TOLERANCE, Point, kept_curve
 from .demand import Demand
@@ -47,7 +48,8 @@ class Store(ABC):
     def __init__(self, market: Demand, identity: object) -> None:
         self.market = market
         physics = market.params.model_dump(exclude=_FIRST_STAGE)
-        self.key = digest([market.dataset.hash, physics, identity])
+        code = package_code(market, self), market.source
+        self.key = digest([market.dataset.hash, physics, code, identity])
         """Equal for two stores only if their day's problems are."""
 
     def __setattr__(self, name: str, value: object) -> None:

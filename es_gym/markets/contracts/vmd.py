@@ -9,6 +9,7 @@ from scipy.fft import dct, idct
 
 from ...support.arrays import Floats
 from ...support.cache import read_table, write_table
+from ...support.code_hash import package_code
 
 
 def decompose(
@@ -59,7 +60,8 @@ def decompose(
 def lowest_mode(signals: Floats, modes: int, alpha: float, tolerance: float, rounds: int) -> Floats:
     """Each row's mode with the lowest centre (36), kept in the disk cache."""
     settings = modes, alpha, tolerance, rounds
-    key = ["lowest mode", hashlib.sha256(signals.tobytes()).hexdigest(), signals.shape, settings]
+    given = hashlib.sha256(signals.tobytes()).hexdigest(), signals.shape
+    key = ["lowest mode", given, settings, package_code(__name__)]
     if (table := read_table(key)) is None:
         table = {"mode": decompose(signals, *settings)[0][:, 0]}
         write_table(key, table)

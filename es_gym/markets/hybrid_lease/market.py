@@ -15,6 +15,7 @@ from cachetools import LRUCache
 from ...data import Dataset
 from ...solvers import Program, Result
 from ...support.arrays import Floats
+from ...support.code_hash import package_code
 from ...support.readonly import frozen
 from ..base import ROUNDING, Episode, Market, Outcome, generator_names, money
 from .follower import net_flow, settlement_values
@@ -216,7 +217,7 @@ class HybridMarket(Market[P]):
     def _tables(self) -> Tables:
         """Neither the episodes' length nor the splits bear on a table."""
         params = self.params.model_dump(mode="json", exclude={"days"})
-        return Tables([self.name, params, self.dataset.hash])
+        return Tables([self.name, params, self.dataset.hash, package_code(self), self.source])
 
     def _operate(self, days: Episode, answers: Answers, quote: Quote | None) -> Floats:
         """The operator's best reply to the stations' answers, as a row of `Table.operator`."""
