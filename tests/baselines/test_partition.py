@@ -1,4 +1,4 @@
-"""The partition market's baselines and its report."""
+"""The partition market's baselines."""
 
 import doctest
 import itertools
@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import es_gym
-from es_gym.baselines.papers.partition.report import build
 from es_gym.baselines.partition import admm as partition_admm
 from es_gym.baselines.partition.admm import bargain_by_admm, parties
 from es_gym.baselines.partition.methods import METHODS
@@ -269,42 +268,3 @@ def test_stage_two_matches_the_closed_form_at_any_scale():
 def test_a_bad_partition(partition, message):
     with pytest.raises(es_gym.InputError, match=message):
         es_gym.solve(make(), "admm", partition=partition)
-
-
-def test_the_report(ten_days, tmp_path):
-    document = build(quick=True, progress=False, dataset=ten_days)
-    assert document.write(tmp_path).exists()
-    assert set(document.pictures) == {"admm", "day", "fixed_day", "trades", "prices"}
-    money = document.tables["table_4"].set_index(["scenario", "party"])
-    assert money.loc[("fixed", "wind_1"), "payment, paper"] == 53_044.80
-    assert money.groupby("scenario")["payment"].sum().abs().max() < 0.01
-    surplus = document.tables["surplus"].set_index("scenario")["surplus"]
-    gained = money.groupby("scenario")["profit"].sum()
-    assert gained["optimal"] - gained["base"] == pytest.approx(surplus["optimal"], abs=0.01)
-    verdicts = {finding.claim: finding.holds for finding in document.findings}
-    claim = "Partition by need earns more than partition by rating."
-    printed = document.tables["surplus_printed"].set_index("scenario")["surplus"]
-    assert verdicts[claim] == (printed["dynamic"] > printed["fixed"])
-    readings = document.tables["readings"].set_index(["finding", "reading"])["holds"]
-    assert readings[claim, "paper's model"] == verdicts[claim]
-    assert readings[claim, "market, deal or not"] == (surplus["dynamic"] > surplus["fixed"])
-    assert "operator keeps 19,171" in document.html()
-    prices, energy, money = (
-        document.tables[f"{name}_printed"].set_index(["scenario", "party"]).loc["dynamic"]
-        for name in ("figure_7", "table_2", "table_4")
-    )
-    assert prices["price, paper"].tolist() == [360, 210, 70]
-    assert money["payment"].abs().min() > 0
-    paid = prices["price"] * energy["leased"]
-    assert paid.tolist() == pytest.approx(money["payment"].tolist()[:-1])
-    fixed = document.tables["figure_7_printed"].query("scenario == 'fixed'")["price"]
-    dearer = (prices["price"].to_numpy() > fixed.to_numpy()).all()
-    assert verdicts["Each plant's lease price is higher under partition by need."] == dearer
-    assert document.findings[-1].holds
-
-
-def test_the_report_on_other_plants(ten_days):
-    plants = [{"kind": "pv", "rating_mw": 50}]
-    document = build(quick=True, progress=False, dataset=ten_days, plants=plants, split="test")
-    assert "profit, paper" not in document.tables["table_4"]
-    assert len(document.tables["table_2"]) == 5

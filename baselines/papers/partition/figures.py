@@ -32,13 +32,24 @@ def trades(market: Partition, day: int, partitions: dict[str, Floats]) -> Figure
     return figure
 
 
+def surpluses(study: Study) -> Figure:
+    """Each day's surplus under one of the paper's rules against that under the other."""
+    figure = new_figure(5.5, 4.8)
+    axis = figure.subplots()
+    axis.plot(*(study.each(name, "surplus") / 1e3 for name in ("fixed", "dynamic")), "o", ms=4)
+    for slope in (0, 1, np.inf):
+        axis.axline((0, 0), slope=slope, color="0.6", linewidth=0.8)
+    axis.set(xlabel="fixed, thousand CNY", ylabel="dynamic, thousand CNY")
+    return figure
+
+
 def lease_prices(study: Study) -> Figure:
-    """Figure 7: each plant's price on each day with a deal, in the paper's two scenarios."""
+    """Figure 7: each plant's price on each day, in the paper's two scenarios."""
     figure = new_figure(11, 3.8)
     axes = figure.subplots(1, 2, sharex=True, sharey=True)
     dates = np.array(study.dates, "datetime64[D]")
     for axis, scenario in zip(axes, ("fixed", "dynamic"), strict=True):
-        leases = study.each(scenario, "deal")[:, None] * study.each(scenario, "leased_mwh") > 0
+        leases = study.each(scenario, "leased_mwh") > 0
         prices = study.each(scenario, "price_per_mwh")
         for i, plant in enumerate(study.market.follower_names[:_MOST_PLANTS]):
             axis.plot(dates[leases[:, i]], prices[leases[:, i], i], "o", label=plant)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import compress
 from typing import Any, cast
 
 import numpy as np
@@ -12,18 +13,20 @@ import es_gym
 from es_gym.interface import unwrap
 from es_gym.markets.partition import Partition
 from es_gym.markets.partition.params import HOURS
-from es_gym.solving.solution import Solution
-from es_gym.support.arrays import Floats, ratio
+from es_gym.support.arrays import Floats
 
 from ...common import spread_days
-from . import printed
+from . import model
 
-SCENARIOS = {"fixed": "by-rating", "dynamic": "by-need", "best fixed": "best-fixed"}
+_MARKET_RULES = ("by-rating", "by-need", "by-worth")
 
 
 @dataclass(frozen=True)
 class Study:
-    """Every scenario's settlement on each of some days. The first scenario is "base"."""
+    """Every scenario's settlement on the same days. The first scenario is "base".
+
+    Every partition is run, whether or not its surplus admits a deal.
+    """
 
     market: Partition
     dates: list[str]
@@ -38,59 +41,32 @@ class Study:
         mean: Floats = self.each(scenario, key).mean(axis=0)
         return mean
 
-    def total(self, scenario: str, key: str) -> float:
-        """That mean, summed over the parties."""
-        return float(self.mean(scenario, key).sum())
+    def totals(self, scenario: str, key: str) -> Floats:
+        """Its sum over the parties, on each day."""
+        return np.array([np.sum(day[key]) for day in self.days[scenario]], dtype=float)
 
-    def deals(self, scenario: str) -> int:
-        """The number of days with a deal."""
-        return int(self.each(scenario, "deal").sum())
-
-    def utilisation(self, scenario: str) -> Floats:
-        """In %, for each plant over the days on which it holds units, and for the station."""
-        rates = self.each(scenario, "utilisation")  # 0 marks a plant with no units that day
-        return 100 * ratio(rates.sum(axis=0), (rates > 0).sum(axis=0))
-
-    def lease_prices(self, scenario: str) -> Floats:
-        """Payments over the energy leased (26) on the days with a deal: each plant's, then all."""
-        deal = self.each(scenario, "deal") > 0
-        paid = self.each(scenario, "payment")[deal, :-1].sum(axis=0)
-        leased = self.each(scenario, "leased_mwh")[deal].sum(axis=0)
-        return ratio(np.append(paid, paid.sum()), np.append(leased, leased.sum()))
-
-    def agreed(self) -> Study:
-        """The study under (35): on a day with no deal, the parties operate as in the base."""
-        days = {
-            scenario: [
-                own if own["deal"] else base | {"deal": False}
-                for own, base in zip(days, self.days["base"], strict=True)
-            ]
-            for scenario, days in self.days.items()
-        }
-        return replace(self, days=days)
+    def with_deals(self, *scenarios: str) -> Study:
+        """The study on those days alone on which all of some scenarios have a deal (35)."""
+        kept = np.all([self.each(name, "deal") for name in scenarios], axis=0)
+        days = {name: list(compress(own, kept)) for name, own in self.days.items()}
+        return Study(self.market, list(compress(self.dates, kept)), days)
 
 
-def study_days(
-    env: Any, count: int, options: dict[str, Any], progress: bool
-) -> tuple[Study, Study, list[Solution]]:
-    """On days spread evenly over the split: the market, the printed model, and the optima."""
+def study_days(env: Any, count: int, progress: bool = False) -> tuple[Study, Study]:
+    """On days spread evenly over the split: the paper's own model, and the market."""
     inner = unwrap(env)
     market = cast(Partition, inner.market)
     days = spread_days(inner.episodes, count)
     dates = [str(market.dataset.dates[day]) for day in days]
-    ours = Study(market, dates, {name: [] for name in ("base", *SCENARIOS, "optimal")})
     theirs = Study(market, dates, {name: [] for name in ("base", "fixed", "dynamic", "by size")})
-    optima = []
+    ours = Study(market, dates, {name: [] for name in ("base", *_MARKET_RULES)})
     for day, date in zip(tqdm(days, "days", disable=not progress, leave=False), dates, strict=True):
-        optima.append(es_gym.solve(env, date=date, **options))
-        plans = {
-            name: es_gym.solve(env, rule, date=date).decisions for name, rule in SCENARIOS.items()
-        }
-        plans |= {"base": np.zeros((HOURS, market.spot)), "optimal": optima[-1].decisions}
+        plans = {rule: es_gym.solve(env, rule, date=date).decisions for rule in _MARKET_RULES}
+        plans["base"] = np.zeros((HOURS, market.spot))
         for name, decisions in plans.items():
             ours.days[name].append(market.settlement(day, market.schedule_of(day, decisions)))
         lifted = es_gym.solve(env, "by-need", date=date, need="lifted").decisions
-        terms = printed.settlements(market, day, [plans["fixed"], lifted, plans["dynamic"]])
+        terms = model.settlements(market, day, [plans["by-rating"], lifted, plans["by-need"]])
         for own, settlement in zip(theirs.days.values(), terms, strict=True):
             own.append(settlement)
-    return ours, theirs, optima
+    return theirs, ours
