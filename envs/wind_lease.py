@@ -141,22 +141,22 @@ class WindLeaseEnv(MarketEnv[WindLease]):
 
     def _describe_next(self, episode: Episode) -> list[str]:
         market, day, hour = self.market, episode[0], len(self.history)
-        means = zip(market.follower_names, market.farms[day, hour, :, 3], strict=True)
+        farms = zip(market.follower_names, market.farms_at(day, hour), strict=True)
         return [
             f"{market.dataset.dates[day]} {hour:02}:00, market price "
             f"{market.hourly_price[day, hour]:,.0f} CNY/MWh, "
             f"{market.state(self.history)[0]:.1f} of {market.params.capacity_mwh:g} MWh stored",
-            "Forecast: " + ", ".join(f"{name} {mean:.0f} MW" for name, mean in means),
+            "Forecast: " + ", ".join(f"{name} {farm.mean_mw:.0f} MW" for name, farm in farms),
         ]
 
     def _describe_outcome(self, outcome: Outcome) -> list[str]:
-        rows = zip(self.market.follower_names, outcome.detail.answers, strict=True)
+        rows = zip(self.market.follower_names, outcome.detail.farms, strict=True)
         prices = zip(self.action_names, outcome.decision, strict=True)
         lines = ["Prices: " + ", ".join(f"{name} {value:.0f}" for name, value in prices)]
         lines += [
-            f"{name} bids {b:.1f} MW, leases {c - b:.1f} MW to charge and {b - a:.1f} MW to "
-            f"discharge, and pays {paid:,.0f}"
-            for name, (a, b, c, _, _, paid, _) in rows
+            f"{name} bids {farm.bid_mw:.1f} MW, leases {farm.high_mw - farm.bid_mw:.1f} MW to "
+            f"charge and {farm.bid_mw - farm.low_mw:.1f} MW to discharge, and pays {farm.paid:,.0f}"
+            for name, farm in rows
         ]
         if outcome.detail.fine:
             lines.append(f"The store is fined {outcome.detail.fine:,.0f} for overrunning a limit")

@@ -106,8 +106,11 @@ def _play_forward(
     for hour in range(24):
         now = stage(hour, energy, leased)
         _, units[hour] = _search(now, _starts(rng, known[hour], 200 * effort), 6 * effort, 250)
-        decision = prices_at(now[0], units[hour])
-        _, energy, leased, _ = play_hour(*now[:3], decision, *now[3:6], now[-1])
+        terms, farms, price, _, _, last, _, _, answers = now
+        decision = prices_at(terms, units[hour])
+        _, energy, leased, _ = play_hour(
+            terms, farms, price, decision, energy, leased, last, answers
+        )
     return units
 
 

@@ -15,7 +15,7 @@ from pydantic import Field
 from es_gym.errors import InputError
 from es_gym.markets.params import Fraction
 from es_gym.markets.wind_lease import WindLease
-from es_gym.markets.wind_lease.closed_form import play_days, prices_at
+from es_gym.markets.wind_lease.closed_form import BAND, play_days, prices_at
 from es_gym.markets.wind_lease.follower import band_by_interior_point
 from es_gym.solving.queries import count
 from es_gym.solving.solution import Method, Plan, Task, knows
@@ -110,7 +110,7 @@ def ipm(task: Task[WindLease], **options: Any) -> Plan:
         energy, _ = market.state(outcomes[:hour])
         problems = market.farm_problems(day, hour, energy, outcome.decision)
         bands = [band_by_interior_point(problem, market.where(day)) for problem in problems]
-        differences.append(float(np.abs(bands - outcome.detail.answers[:, :3]).max()))
+        differences.append(float(np.abs(bands - outcome.detail.answers[:, BAND]).max()))
     return Plan(plan.decisions, details=plan.details | {"band_difference_mw": max(differences)})
 
 

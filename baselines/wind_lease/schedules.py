@@ -17,7 +17,7 @@ import numpy as np
 from threadpoolctl import threadpool_info
 
 from es_gym.markets.wind_lease import WindLease
-from es_gym.markets.wind_lease.closed_form import ANSWER, START, play_hour, prices_at
+from es_gym.markets.wind_lease.closed_form import ANSWER, PROFIT, START, play_hour, prices_at
 from es_gym.solving.queries import count
 from es_gym.support.arrays import Floats
 from es_gym.support.jit import jit
@@ -116,4 +116,4 @@ def _play(
             own[hour + 1, GAIN] = own[hour, GAIN] + gain
             own[hour + 1, FARMS] = own[hour, FARMS]
             for farm in range(len(answers)):
-                own[hour + 1, FARMS] += answers[farm, -1]
+                own[hour + 1, FARMS] += answers[farm, PROFIT]

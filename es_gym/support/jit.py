@@ -68,6 +68,8 @@ def _fingerprint(function: Any) -> str:
             return described((source.__code__, source.__defaults__), source.__globals__)
         if hasattr(value, "_defn"):  # an intrinsic, whose file also holds its types and operators
             return Path(value._defn.__code__.co_filename).read_bytes()
+        if isinstance(value, type):
+            return getattr(value, "_fields", None)  # a named tuple's
         if isinstance(value, tuple):
             return [described(part, scope) for part in value]
         if isinstance(value, np.ndarray | np.generic):

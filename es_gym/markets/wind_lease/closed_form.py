@@ -1,12 +1,14 @@
 """A farm's best band in closed form, and an hour's accounts, compiled with Numba.
 
-A `farm` is the row (rating, Weibull shape, Weibull scale, mean before the cut at the rating,
-share of the store). A `decision` is (r_ch, r_dis, p_ch, p_dis), and a band is (a, b, c).
+Compiled code is quickest to call with plain arrays. So farms come in as rows of one, and answers go
+out as rows of another. In between, each row is a named tuple, which costs nothing once compiled.
+A `decision` is the four prices (r_ch, r_dis, p_ch, p_dis).
 """
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +16,48 @@ from ...support.arrays import Floats
 from ...support.jit import jit
 from .params import PRICE_GAP, WindLeaseParams
 
-Farm = tuple[float, float, float, float, float]
 Prices = tuple[float, float, float, float]
-Band = tuple[float, float, float]
+
+
+class FarmHour(NamedTuple):
+    """A farm in one hour. Its output P has a Weibull distribution, cut at the rating."""
+
+    rating_mw: float
+    shape: float
+    scale_mw: float
+    mean_mw: float
+    """The mean output before the cut, which is the forecast."""
+    share: float
+    """Its share of the store."""
+
+
+class Band(NamedTuple):
+    """The paper's (a, b, c): a bid, and the outputs between which the store covers its error."""
+
+    low_mw: float
+    bid_mw: float
+    high_mw: float
+
+
+class Answer(NamedTuple):
+    """A farm's band, the energy that it expects to move through the store, and its money."""
+
+    low_mw: float
+    bid_mw: float
+    high_mw: float
+    charge_mwh: float
+    discharge_mwh: float
+    paid: float
+    profit: float
+
+
+ANSWER = Answer._fields
+"""The columns of `answers`, which has a row for each farm."""
+BAND, PROFIT = slice(len(Band._fields)), ANSWER.index("profit")
 
 # Compiled code takes the parameters as one array, in this order. From `COSTS` on, it holds each
 # farm's shortfall cost and curtailment cost in turn.
 POWER, CAPACITY, START, WEAR, END, FINE, RENT, LOW, HIGH, FINED, COSTS = range(11)
-ANSWER = ("a", "b", "c", "charge", "discharge", "paid", "profit")
-"""The columns of `answers`, which has a row for each farm."""
 
 
 def terms_of(p: WindLeaseParams) -> Floats:
@@ -43,9 +78,10 @@ def penalties_of(terms: Floats, i: int) -> tuple[float, float]:
 @jit
 def prices_at(terms: Floats, unit: Floats) -> Prices:
     """The legal decision at a point of the unit box. Each charging price is a share of its pair."""
-    r_dis = unit[1] * terms[RENT]
-    p_dis = terms[LOW] + unit[3] * (terms[HIGH] - terms[LOW])
-    return unit[0] * r_dis, r_dis, unit[2] * (p_dis - PRICE_GAP), p_dis
+    u_r_ch, u_r_dis, u_p_ch, u_p_dis = unit[0], unit[1], unit[2], unit[3]
+    r_dis = u_r_dis * terms[RENT]
+    p_dis = terms[LOW] + u_p_dis * (terms[HIGH] - terms[LOW])
+    return u_r_ch * r_dis, r_dis, u_p_ch * (p_dis - PRICE_GAP), p_dis
 
 
 @jit
@@ -69,19 +105,19 @@ def lease_limits(terms: Floats, share: float, energy: float) -> tuple[float, flo
 
 
 @jit
-def _above(farm: Farm, x: float) -> float:
+def _above(farm: FarmHour, x: float) -> float:
     """1 - F(x), for x below the rating."""
-    return math.exp(-((x / farm[2]) ** farm[1]))
+    return math.exp(-((x / farm.scale_mw) ** farm.shape))
 
 
 @jit
-def _capped_mean(farm: Farm, x: float) -> float:
+def _capped_mean(farm: FarmHour, x: float) -> float:
     """E[min(P, x)], by the series of the lower incomplete gamma function."""
-    z: float = (x / farm[2]) ** farm[1]
+    z: float = (x / farm.scale_mw) ** farm.shape
     if z > 30:
-        return farm[3]
+        return farm.mean_mw
     term = total = 1.0
-    n = 1 / farm[1]
+    n = 1 / farm.shape
     while term > 1e-14 * total:
         n += 1
         term *= z / n
@@ -90,20 +126,20 @@ def _capped_mean(farm: Farm, x: float) -> float:
 
 
 @jit
-def _quantile(farm: Farm, above: float) -> float:
+def _quantile(farm: FarmHour, above: float) -> float:
     """The output that is exceeded with chance `above`, at most the rating."""
     if above >= 1:
         return 0.0
     if above <= 0:
-        return farm[0]
-    x: float = farm[2] * (-math.log(above)) ** (1 / farm[1])
-    return min(x, farm[0])
+        return farm.rating_mw
+    x: float = farm.scale_mw * (-math.log(above)) ** (1 / farm.shape)
+    return min(x, farm.rating_mw)
 
 
 @jit
 def best_band(
     penalties: tuple[float, float],
-    farm: Farm,
+    farm: FarmHour,
     price: float,
     decision: Prices,
     max_ch: float,
@@ -115,8 +151,9 @@ def best_band(
     left is concave in b, and the root of its slope is found by regula falsi (Illinois).
     """
     r_ch, r_dis, p_ch, p_dis = decision
-    rating = farm[0]
-    saved_short, saved_spill = penalties[0] - p_dis, penalties[1] + p_ch
+    rating = farm.rating_mw
+    shortfall, curtailment = penalties
+    saved_short, saved_spill = shortfall - p_dis, curtailment + p_ch
     free_a = _quantile(farm, 1 - r_dis / saved_short)
     free_c = _quantile(farm, r_ch / saved_spill)
     kink = rating - max_ch  # from here on c stays at the rating, where P has a mass
@@ -154,12 +191,42 @@ def best_band(
                 low, at_low, at_high, side = b, at_b, at_high / (2 if side > 0 else 1), 1
             else:
                 high, at_high, at_low, side = b, at_b, at_low / (2 if side < 0 else 1), -1
-    return min(max(free_a, b - max_dis), b), b, max(min(free_c, b + max_ch), b)
+    return Band(min(max(free_a, b - max_dis), b), b, max(min(free_c, b + max_ch), b))
 
 
 @jit
-def _row(farms: Floats, i: int) -> Farm:
-    return farms[i, 0], farms[i, 1], farms[i, 2], farms[i, 3], farms[i, 4]
+def _farm_in(farms: Floats, i: int) -> FarmHour:
+    return FarmHour(farms[i, 0], farms[i, 1], farms[i, 2], farms[i, 3], farms[i, 4])
+
+
+@jit
+def answer_in(answers: Floats, i: int) -> Answer:
+    """Farm `i`'s row of `answers`."""
+    row = answers[i]
+    return Answer(row[0], row[1], row[2], row[3], row[4], row[5], row[6])
+
+
+@jit
+def _write(answers: Floats, i: int, values: Band | Answer) -> None:
+    for k in range(len(values)):
+        answers[i, k] = values[k]
+
+
+@jit
+def _answer_with(
+    band: Band, penalties: tuple[float, float], farm: FarmHour, price: float, decision: Prices
+) -> Answer:
+    """What a band brings a farm."""
+    a, b, c = band
+    r_ch, r_dis, p_ch, p_dis = decision
+    shortfall, curtailment = penalties
+    up_to_a, up_to_b = _capped_mean(farm, a), _capped_mean(farm, b)
+    up_to_c, mean = _capped_mean(farm, c), _capped_mean(farm, farm.rating_mw)
+    discharge = (b - up_to_b) - (a - up_to_a)  # L(b) - L(a)
+    charge = up_to_c - up_to_b  # U(b) - U(c)
+    paid = r_ch * (c - b) + r_dis * (b - a) + p_dis * discharge - p_ch * charge
+    penalty = shortfall * (a - up_to_a) + curtailment * (mean - up_to_c)
+    return Answer(a, b, c, charge, discharge, paid, price * b - paid - penalty)
 
 
 @jit
@@ -168,9 +235,11 @@ def respond(
 ) -> None:
     """Write each farm's best band into `answers`."""
     for i in range(len(farms)):
-        max_ch, max_dis = lease_limits(terms, farms[i, 4], energy)
-        band = best_band(penalties_of(terms, i), _row(farms, i), price, decision, max_ch, max_dis)
-        answers[i, 0], answers[i, 1], answers[i, 2] = band
+        farm = _farm_in(farms, i)
+        max_ch, max_dis = lease_limits(terms, farm.share, energy)
+        _write(
+            answers, i, best_band(penalties_of(terms, i), farm, price, decision, max_ch, max_dis)
+        )
 
 
 @jit
@@ -185,23 +254,15 @@ def settle(
     answers: Floats,
 ) -> tuple[float, float, float, float]:
     """Fill in `answers` from its bands. Returns the gain, the new energy and PRC, and the fine."""
-    r_ch, r_dis, p_ch, p_dis = decision
     gain = leased_ch = leased_dis = 0.0
     for i in range(len(farms)):
-        farm, a, b, c = _row(farms, i), answers[i, 0], answers[i, 1], answers[i, 2]
-        up_to_a, up_to_b = _capped_mean(farm, a), _capped_mean(farm, b)
-        up_to_c, mean = _capped_mean(farm, c), _capped_mean(farm, farm[0])
-        discharge = (b - up_to_b) - (a - up_to_a)  # L(b) - L(a)
-        charge = up_to_c - up_to_b  # U(b) - U(c)
-        paid = r_ch * (c - b) + r_dis * (b - a) + p_dis * discharge - p_ch * charge
-        shortfall, curtailment = penalties_of(terms, i)
-        penalty = shortfall * (a - up_to_a) + curtailment * (mean - up_to_c)
-        answers[i, 3], answers[i, 4], answers[i, 5] = charge, discharge, paid
-        answers[i, 6] = price * b - paid - penalty
-        gain += paid - terms[WEAR] * (charge + discharge)  # (24)
-        energy += charge - discharge  # (39)
-        leased_ch += c - b
-        leased_dis += b - a
+        band = Band(*answer_in(answers, i)[:3])
+        answer = _answer_with(band, penalties_of(terms, i), _farm_in(farms, i), price, decision)
+        _write(answers, i, answer)
+        gain += answer.paid - terms[WEAR] * (answer.charge_mwh + answer.discharge_mwh)  # (24)
+        energy += answer.charge_mwh - answer.discharge_mwh  # (39)
+        leased_ch += band.high_mw - band.bid_mw
+        leased_dis += band.bid_mw - band.low_mw
     leased += leased_ch - leased_dis  # (38)
     fine = 0.0
     if terms[FINED]:  # (40)-(43), (45)
@@ -252,7 +313,7 @@ def play_step(
 def play_days(terms: Floats, farms: Floats, prices: Floats, units: Floats) -> Floats:
     """The total gain over some days of each schedule in `units`, of shape (schedules, 24, 4)."""
     totals = np.zeros(len(units))
-    answers = np.empty((farms.shape[2], 7))
+    answers = np.empty((farms.shape[2], len(ANSWER)))
     for i in range(len(units)):
         for day in range(len(prices)):
             energy = leased = terms[START]

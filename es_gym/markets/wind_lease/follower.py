@@ -15,6 +15,7 @@ from ...solvers import CvxpyProgram
 from ...solvers.interior import interior_point
 from ...solvers.program import Values
 from ...support.arrays import Floats
+from .closed_form import FarmHour
 
 CUTS = 64
 
@@ -27,7 +28,7 @@ class FarmProblem:
     `linear @ band - weights @ L(band)` for band = (a, b, c), with positive weights.
     """
 
-    farm: Floats
+    farm: FarmHour
     linear: Floats
     weights: Floats
     max_ch: float
@@ -36,7 +37,7 @@ class FarmProblem:
     @classmethod
     def of(
         cls,
-        farm: Floats,
+        farm: FarmHour,
         price: float,
         decision: Floats,
         costs: tuple[float, float],
@@ -81,7 +82,7 @@ def band_by_cvxpy(program: CvxpyProgram, problem: FarmProblem, where: str) -> Fl
     Each round measures the band from the last answer, in units of its own reach, and L from its
     tangent there. Otherwise the fine tangents would be too nearly parallel for the solver.
     """
-    rating = float(problem.farm[0])
+    rating = problem.farm.rating_mw
     band: Floats = np.full(3, rating / 2)
     for reach in rating / 2 * (4 / CUTS) ** np.arange(4):
         origin = band[:, None]

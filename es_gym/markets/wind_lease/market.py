@@ -14,7 +14,18 @@ from ...data import Dataset
 from ...solvers import CvxpyProgram
 from ...support.arrays import Floats, hourly, ratio
 from ..base import ROUNDING, Episode, Market, Outcome, generator_names, money
-from .closed_form import ANSWER, lease_limits, penalties_of, play_step, settle, terms_of
+from .closed_form import (
+    ANSWER,
+    BAND,
+    PROFIT,
+    Answer,
+    FarmHour,
+    lease_limits,
+    penalties_of,
+    play_step,
+    settle,
+    terms_of,
+)
 from .follower import FarmProblem, band_by_cvxpy, band_model
 from .params import PRICE_GAP, WindLeaseParams
 
@@ -28,7 +39,12 @@ class Hour:
     """The paper's leased-capacity state PRC (38)."""
     fine: float
     answers: Floats
-    """A row a farm: a, b, c, charge, discharge, paid, profit."""
+    """`farms` as an array, with a row for each."""
+
+    @property
+    def farms(self) -> list[Answer]:
+        """Each farm's answer."""
+        return [Answer(*row) for row in self.answers.tolist()]
 
 
 class WindLease(Market[WindLeaseParams]):
@@ -50,9 +66,10 @@ class WindLease(Market[WindLeaseParams]):
         deviation = 0.01 + 0.2 * np.sqrt(self.forecast * (1 - self.forecast))
         shape = (deviation / self.forecast) ** -1.086
         mean = self.forecast * rating
-        columns = rating, shape, mean / gamma(1 + 1 / shape), mean, rating / rating.sum()
+        scale, share = mean / gamma(1 + 1 / shape), rating / rating.sum()
+        columns = rating, shape, scale, mean, share
         self.farms = np.ascontiguousarray(np.stack(np.broadcast_arrays(*columns), axis=-1))
-        """The rows that `closed_form` takes, of shape (days, 24, farms, 5)."""
+        """The fields of a `FarmHour`, for each day, hour and farm."""
         rent, top = params.max_rent, params.max_discharge_price
         lowest, highest = (
             (0, 0, 0, params.lowest_discharge_price),
@@ -121,26 +138,30 @@ class WindLease(Market[WindLeaseParams]):
         if bands is None:
             result = play_step(terms, farms, prices, day, hour, decision, energy, leased, answers)
         else:
-            answers[:, :3], now = bands, (farms[day, hour], prices.item(day, hour))
+            answers[:, BAND], now = bands, (farms[day, hour], prices.item(day, hour))
             four = tuple(decision.tolist())
             result = settle(terms, *now, four, energy, leased, hour == 23, answers)
         gain, energy, leased, fine = result
         info = {"energy_mwh": energy, "prc_mwh": leased, "fine": fine and money(fine)}
         detail = Hour(energy, leased, fine, answers)
-        return Outcome(decision, gain, gain, answers[:, -1], info, detail)
+        return Outcome(decision, gain, gain, answers[:, PROFIT], info, detail)
 
     def farm_problems(
         self, day: int, hour: int, energy: float, decision: Floats
     ) -> list[FarmProblem]:
         """Each farm's problem in an hour that starts with `energy` stored."""
-        price = self.hourly_price[day, hour]
-        terms = self.terms
-        return [
-            FarmProblem.of(
-                farm, price, decision, penalties_of(terms, i), lease_limits(terms, farm[4], energy)
+        price, problems = self.hourly_price[day, hour], []
+        for i, farm in enumerate(self.farms_at(day, hour)):
+            costs, limits = (
+                penalties_of(self.terms, i),
+                lease_limits(self.terms, farm.share, energy),
             )
-            for i, farm in enumerate(self.farms[day, hour])
-        ]
+            problems.append(FarmProblem.of(farm, price, decision, costs, limits))
+        return problems
+
+    def farms_at(self, day: int, hour: int) -> list[FarmHour]:
+        """Each farm's rating, forecast and share of the store in an hour."""
+        return [FarmHour(*row) for row in self.farms[day, hour].tolist()]
 
     def _bands_by_cvxpy(self, day: int, hour: int, energy: float, decision: Floats) -> list[Floats]:
         problems = self.farm_problems(day, hour, energy, decision)

@@ -13,7 +13,7 @@ from ...support.jit import jit
 from ...support.readonly import frozen
 from ..base import Outcome
 from ..private import Ends, PrivateMarket, Range
-from .closed_form import COSTS
+from .closed_form import COSTS, answer_in
 from .market import WindLease
 from .params import WindLeaseParams
 
@@ -41,9 +41,10 @@ class WindLeasePrivateParams(WindLeaseParams):
 def write_sold(answers: Floats, sold: Floats) -> None:
     """What the farms buy, by `_SOLD` for each in turn. Their bids go to the market, unseen."""
     for i in range(len(answers)):
-        sold[4 * i] = answers[i, 2] - answers[i, 1]
-        sold[4 * i + 1] = answers[i, 1] - answers[i, 0]
-        sold[4 * i + 2], sold[4 * i + 3] = answers[i, 3], answers[i, 4]
+        answer = answer_in(answers, i)
+        sold[4 * i] = answer.high_mw - answer.bid_mw
+        sold[4 * i + 1] = answer.bid_mw - answer.low_mw
+        sold[4 * i + 2], sold[4 * i + 3] = answer.charge_mwh, answer.discharge_mwh
 
 
 class WindLeasePrivate(PrivateMarket[WindLeaseParams], WindLease):
@@ -71,7 +72,7 @@ class WindLeasePrivate(PrivateMarket[WindLeaseParams], WindLease):
 
     @property
     def sold_scale(self) -> Floats:
-        shares = self.farms[0, 0, :, 4]
+        shares = np.array([farm.share for farm in self.farms_at(0, 0)])
         return np.outer(self.params.power_mw * shares, [1, 1, 0.25, 0.25]).ravel()
 
     @property
