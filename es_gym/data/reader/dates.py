@@ -28,6 +28,7 @@ _CLOCK = re.compile(
     re.I,
 )
 _RANGE = r" ?(?:[-\u2013\u2014~/至]|to\b|bis\b) ?"
+# What may follow a time of day: a zone or an offset, and then the end of a range.
 _TAIL = re.compile(
     r" ?(?:uhr\b ?)?\(?(?P<zone>(?:utc|gmt)? ?(?:\+|-(?=\d\d(?::?\d\d)?(?:\)|$|/| -)))"
     rf"\d\d?(?::?\d\d)?|(?!to\b|bis\b)[a-z]{{1,5}}\b)?\)?(?P<end>{_RANGE}.*\d[^,;|]*)?",
@@ -38,13 +39,14 @@ _REGION = re.compile(rf" ?[(\[]?(?!UTC|GMT)(?:{NAME})[)\]]?", re.I)  # as in "(C
 _RESPELLINGS = [
     (re.compile(pattern), replacement)
     for pattern, replacement in (
-        (r"^(\d{8})[T :_]?(\d\d)(\d\d)(\d\d)(?!\d)", r"\1 \2:\3:\4"),
-        (r"^(\d{8}|\d{4}-\d\d-\d\d)[T :_]?(\d\d)(\d\d)(?!\d)", r"\1 \2:\3"),
+        (r"^(\d{8})[T :_]?(\d\d)(\d\d)(\d\d)(?!\d)", r"\1 \2:\3:\4"),  # 20240314T130000
+        (r"^(\d{8}|\d{4}-\d\d-\d\d)[T :_]?(\d\d)(\d\d)(?!\d)", r"\1 \2:\3"),  # 202403141300
+        # 2024031413 and 2024-03-14T13
         (r"^(\d{8}(?=\d\d$)|\d{1,4}[-./]\d\d?[-./]\d{1,4}[T ])(\d\d?)(Z?)$", r"\1 \2:00\3"),
-        (r"^(.+\d )(\d\d?)\.(\d\d)$", r"\1\2:\3"),
-        (r"^(\d\d) ?- ?(\d\d)$", r"\1:00 - \2:00"),
-        (r"(?<![^ T日~-])(\d\d?) ?[hHuU时点時] ?(\d\d)(?!\w(?<!分))分?", r"\1:\2"),
-        (r"(\d\d?)[时点]", r"\1:00"),
+        (r"^(.+\d )(\d\d?)\.(\d\d)$", r"\1\2:\3"),  # 14.03.2024 13.00
+        (r"^(\d\d) ?- ?(\d\d)$", r"\1:00 - \2:00"),  # 13 - 14
+        (r"(?<![^ T日~-])(\d\d?) ?[hHuU时点時] ?(\d\d)(?!\w(?<!分))分?", r"\1:\2"),  # 13h00
+        (r"(\d\d?)[时点]", r"\1:00"),  # 13时
     )
 ]
 _YEAR_FIRST = re.compile(r"(\d{4}) ?[-./年] ?(\d\d?) ?[-./月] ?(\d\d?)[日.]?|(\d{4})(\d\d)(\d\d)")
@@ -111,21 +113,26 @@ def clock_of(cell: str) -> float:
 def read_stamps(text: pd.Series, dayfirst: bool | None) -> Stamps:
     """Read dates, times of day, or both. Of a range, only the start counts."""
     codes, cells = pd.factorize(text)
-    parts = pd.DataFrame([_cut(cell) for cell in cells.tolist()], dtype=object)
-    (date_of, dates), (clock_of, clocks), (tail_of, tails) = (
-        pd.factorize(parts[i]) for i in range(3)
-    )
+    parts = pd.DataFrame(map(_cut, cells.tolist()), columns=["date", "clock", "tail"], dtype=object)
+    date_of, dates = pd.factorize(parts["date"])
+    clock_of, clocks = pd.factorize(parts["clock"])
+    tail_of, tails = pd.factorize(parts["tail"])
     date = _dates(dates.tolist(), dayfirst)[date_of]
     clock = np.array([_clock(cell) for cell in clocks])[clock_of]
-    offset, ends, understood = np.array([_tail(cell) for cell in tails], float).T[:, tail_of]
+    offset, has_end, understood = np.array([_tail(cell) for cell in tails], float)[tail_of].T
     # "00:00-01:00" is a range if the second part keeps just ahead of the first, or else an offset.
     dashed = np.array([bool(re.fullmatch(r"-\d\d:\d\d", cell)) for cell in tails])[tail_of]
     ahead = (-offset[dashed] - clock[dashed]) % DAY
     if dashed.any() and np.mean((ahead > 0) & (ahead <= 3600)) > 0.5 and len(cells) > 1:
-        offset[dashed], ends[dashed] = np.nan, True
-    bad = np.isnan(date) & (dates != "")[date_of] | np.isnan(clock) & (clocks != "")[clock_of]
-    bad |= (understood == 0) | np.isnan(date) & np.isnan(clock) | (np.abs(offset) > 14 * 3600)
-    return Stamps(date[codes], clock[codes], offset[codes], bad[codes], bool(ends.mean() > 0.5))
+        offset[dashed], has_end[dashed] = np.nan, True
+    bad = (
+        (np.isnan(date) & (dates != "")[date_of])
+        | (np.isnan(clock) & (clocks != "")[clock_of])
+        | (np.isnan(date) & np.isnan(clock))
+        | (understood == 0)
+        | (np.abs(offset) > 14 * 3600)
+    )
+    return Stamps(date[codes], clock[codes], offset[codes], bad[codes], bool(has_end.mean() > 0.5))
 
 
 def _cut(cell: str) -> tuple[str, str, str]:
@@ -135,11 +142,9 @@ def _cut(cell: str) -> tuple[str, str, str]:
     if not cell.isascii() or "  " in cell:
         cell = " ".join(unicodedata.normalize("NFKC", cell).split())
     found = _CLOCK.search(cell)
-    for pattern, replacement in () if found else _RESPELLINGS:
-        respelt, count = pattern.subn(replacement, cell)
-        if count:
-            cell, found = respelt, _CLOCK.search(respelt)
-            break
+    if found is None:
+        cell = next((old.sub(new, cell) for old, new in _RESPELLINGS if old.search(cell)), cell)
+        found = _CLOCK.search(cell)
     if found is None:
         return _WEEKDAY.sub("", cell), "", ""
     date, tail = cell[: found.start()].rstrip(" ,T_"), cell[found.end() :]

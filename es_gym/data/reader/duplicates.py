@@ -4,91 +4,101 @@ from __future__ import annotations
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from ...support.arrays import Floats
 from ..doubts import DoubtError, listed
-from .table import Column, Table, fold
-from .times import Roles, has_clock, is_share
+from .table import Column, Table, name_key, names_of
+from .times import TimeColumns, counts_within_hour, has_clock
 
 _PLACE = re.compile("area|(?<!time)zone|region|country|node|地区|区域")
 
 
-def label_columns(table: Table, roles: Roles, column: Column) -> list[Column]:
+def label_columns(table: Table, roles: TimeColumns, column: Column) -> list[Column]:
     """Columns that may tell several series apart: those with a few values, each in many rows."""
-    taken = {part.name for part in roles.values()} | {column.name}
+    others = table.without([*roles.values(), column])
     return [
         other
-        for other in sorted(table.columns, key=lambda other: other.kind != "text")
-        if other.name not in taken
-        and (other.kind == "text" or (other.kind == "number" and "".join(other.sample).isdigit()))
+        for other in sorted(others, key=lambda other: other.kind != "text")
+        if (other.kind == "text" or (other.kind == "number" and "".join(other.sample).isdigit()))
         and 1 < other.text.nunique() <= (1000 if other.kind == "text" else 20)
     ]
 
 
+def group_numbers(labels: list[Column], rows: int) -> Floats:
+    """For each row, a number that it shares with the rows that have the same labels."""
+    if not labels:
+        return np.zeros(rows)
+    cells = pd.DataFrame({i: label.text for i, label in enumerate(labels)})
+    return np.asarray(cells.groupby(list(cells), sort=False).ngroup(), dtype=float)
+
+
 def merge(
-    table: Table,
-    roles: Roles,
-    rows: pd.DataFrame,
-    labels: list[Column],
-    groups: Floats,
-    rule: str | None,
+    table: Table, roles: TimeColumns, rows: pd.DataFrame, labels: list[Column], rule: str | None
 ) -> pd.Series:
-    """One value a time, in time order."""
-    by_time = rows.groupby("utc")["value"]
+    """One value a time, in time order, from `rows` with a "utc", a "value" and a "group"."""
     if rule == "sum":
         # Each series counts once, and a total that lacks one of its parts is a gap.
-        if labels:
-            rows = rows[~rows.assign(group=groups[rows.index]).duplicated()]
-        by_time = rows.groupby("utc")["value"]
+        by_time = (rows.drop_duplicates() if labels else rows).groupby("utc")["value"]
         return by_time.sum().where(by_time.count() >= by_time.size().mode().max())
-    if rule is not None:
-        return by_time.agg(rule)
-    clash = rows[by_time.transform("max") > by_time.transform("min")].dropna()
-    first = clash[clash["utc"] == clash["utc"].min()].drop_duplicates("value")
-    if len(first):
+    if rule is None:
+        _refuse_conflicts(table, roles, rows, labels)
+    return rows.groupby("utc")["value"].agg(rule or "first")
+
+
+def _refuse_conflicts(
+    table: Table, roles: TimeColumns, rows: pd.DataFrame, labels: list[Column]
+) -> None:
+    """Refuse a table with several series, or with two values for one time."""
+    by_time = rows.groupby("utc")["value"]
+    conflicts = rows[by_time.transform("max") > by_time.transform("min")].dropna()
+    earliest = conflicts[conflicts["utc"] == conflicts["utc"].min()].drop_duplicates("value")
+    if len(earliest):
         _check_whole_time(roles, rows, labels)
     for label in labels:
-        cells = label.text[label.text != ""]
-        place = label.kind == "text" and _PLACE.search(fold(label.name)) and cells.nunique() > 1
-        if place or (label.text[first.index].nunique() > 1 and _splits(label, rows)):
+        cells, is_text = label.text[label.text != ""], label.kind == "text"
+        names_places = is_text and _PLACE.search(name_key(label.name)) and cells.nunique() > 1
+        # Numbers may differ between two rows by chance, so they must part many rows.
+        parts_rows = label.text[earliest.index].nunique() > 1 and (
+            is_text or rows["utc"].duplicated().mean() > 0.3
+        )
+        if names_places or parts_rows:
             raise DoubtError(
                 f"the table holds several series, by {label.name!r} ({listed(cells.unique())})",
                 ("where", {label.name: cells.value_counts().index[0]}),
                 ("duplicates", "sum"),
             )
-    if len(first):
-        one, other = first.index[:2]
-        moment = pd.Timestamp(first["utc"].iloc[0], unit="s")
+    if len(earliest):
+        (one, other), values = earliest.index[:2], earliest["value"]
+        moment = pd.Timestamp(earliest["utc"].iloc[0], unit="s")
         raise DoubtError(
             f"{table.at(one)} and {table.at(other)} are duplicates for {moment:%Y-%m-%d %H:%M} UTC "
-            f"with conflicting values ({first['value'][one]:g} and {first['value'][other]:g}); "
+            f"with conflicting values ({values[one]:g} and {values[other]:g}); "
             "check the time zone and the time's columns, or to choose",
             ("duplicates", "first"),
             ("duplicates", "last"),
             ("duplicates", "mean"),
             ("where", ...),
         )
-    return by_time.first()
 
 
-def _check_whole_time(roles: Roles, rows: pd.DataFrame, labels: list[Column]) -> None:
+def _check_whole_time(roles: TimeColumns, rows: pd.DataFrame, labels: list[Column]) -> None:
     """Refuse rows whose times clash only because a part of the time was not found."""
-    names, each = [column.name for column in roles.values()], rows["utc"].value_counts().median()
+    names, each = names_of(roles.values()), rows["utc"].value_counts().median()
     if not has_clock(roles) and each >= 23:
         raise DoubtError(
             f"each date has {each:.0f} rows, so the time of day must be in another column",
             ("time", [*names, ...]),
         )
     for label in labels if list(roles)[-1] == "hour" else ():
-        if is_share(label) and label.text.nunique() == each and not _PLACE.search(fold(label.name)):
+        if (
+            counts_within_hour(label)
+            and label.text.nunique() == each
+            and not _PLACE.search(name_key(label.name))
+        ):
             raise DoubtError(
                 f"each hour has {each:.0f} rows, so {label.name!r} numbers its parts or series",
                 ("time", [*names, label.name]),
                 ("where", {label.name: "1"}),
             )
-
-
-def _splits(label: Column, rows: pd.DataFrame) -> bool:
-    """Whether a column reads as labels: any text, or numbers that part many rows of equal time."""
-    return label.kind == "text" or bool(rows["utc"].duplicated().mean() > 0.3)

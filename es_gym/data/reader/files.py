@@ -24,7 +24,7 @@ from . import text
 from .header import HEAD_ROWS, Header, from_rows
 from .options import Options
 from .records import json_table
-from .table import TEXT, Column, Table, fold
+from .table import TEXT, Column, Table, name_key
 
 _DAMAGED = (
     OSError,
@@ -114,7 +114,7 @@ def _pick_sheet(sheets: list[Any], wanted: str | None) -> Any:
     titles = [sheet.title for sheet in sheets]
     if wanted is not None:
         for sheet in sheets:
-            if fold(sheet.title) == fold(wanted):
+            if name_key(sheet.title) == name_key(wanted):
                 return sheet
         raise DoubtError(f"no sheet {wanted!r} among {listed(titles)}", ("sheet", titles[0]))
     filled = []
@@ -135,7 +135,6 @@ def _sheet(sheet: Any, header: Header, most: int | None = None) -> Table:
 
 def _parquet(content: bytes) -> Table:
     import pyarrow as pa
-    import pyarrow.compute as pc
     import pyarrow.parquet as pq
 
     try:
@@ -145,14 +144,10 @@ def _parquet(content: bytes) -> Table:
         check_bytes(sum(group.total_byte_size for group in groups), MOST_BYTES)
         # Text that repeats is stored once, and is measured before it is written out in every row.
         data = pq.ParquetFile(io.BytesIO(content), read_dictionary=names).read()
-        columns, size = [], 0
+        check_bytes(sum(map(_text_bytes, data.columns)), MOST_BYTES)
+        columns = []
         for name, cells in zip(data.column_names, data.columns, strict=True):
             if pa.types.is_dictionary(cells.type):
-                for chunk in cells.chunks if re.search("string|binary", str(cells.type)) else ():
-                    size += (
-                        pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
-                    )
-                check_bytes(size, MOST_BYTES)
                 cells = cells.cast(cells.type.value_type)
             if pa.types.is_nested(cells.type) or pa.types.is_binary(cells.type):
                 continue
@@ -165,3 +160,13 @@ def _parquet(content: bytes) -> Table:
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise DataError(f"the Parquet file is damaged ({error})") from error
     return Table(columns, np.arange(data.num_rows) + 1, "row")
+
+
+def _text_bytes(cells: Any) -> int:
+    """The size of a Parquet column's repeated text, once it is written out in every row."""
+    import pyarrow.compute as pc
+
+    if not re.match("dictionary.*(string|binary)", str(cells.type)):
+        return 0
+    sizes = (pc.binary_length(chunk.dictionary).take(chunk.indices) for chunk in cells.chunks)
+    return sum(pc.sum(size).as_py() or 0 for size in sizes)

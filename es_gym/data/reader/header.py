@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import statistics
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -40,35 +41,38 @@ def from_rows(rows: Iterator[Row], separator: str | None, header: Header = None)
     if header and (not head or head[0][0] != header):
         raise DoubtError(f"line {header} holds no column names", ("header", ...))
     named, start = _find_header(top, header)
-    given = top[named] if named is not None else []
+    given = [] if named is None else top[named]
+    groups = top[named - 1] if named else []
+    unit_rows = [] if named is None else top[named + 1 : start]
     width = max(map(len, [given, *top[start:]]))
-    names = _names(given, top[named - 1] if named else [], width)
-    units = zip_longest(*top[named + 1 : start], fillvalue="") if named is not None else iter(())
-    unit_of = dict(enumerate(" ".join(cells).strip() for cells in units))
+    names = _names(given, groups, width)
+    units = [" ".join(cells).strip() for cells in zip_longest(*unit_rows, fillvalue="")]
     repeats = {tuple(cells) for _, cells in head[:start]}  # as where downloads were joined
     body = (row for row in chain(head[start:], rows) if tuple(row[1]) not in repeats)
-    pieces: list[list[Column]] = []
-    lines: list[int] = []
-    widths: list[int] = []
-    while chunk := list(islice(body, _CHUNK)):
-        lines += [line for line, _ in chunk]
-        widths += [len(cells) for _, cells in chunk]
-        check_shape(len(lines), width)
-        cells = islice(zip_longest(*(row for _, row in chunk), fillvalue=""), width)
-        filled = [_piece(column, typed=separator is None) for column in cells]
-        empty = [_piece([""] * len(chunk), typed=False)] if len(filled) < width else []
-        pieces.append(filled + empty * (width - len(filled)))
+    unnamed, lines, widths = _columns(body, width, typed=separator is None)
     columns = [
-        Column(
-            names[i],
-            pd.concat([piece.text for piece in parts], ignore_index=True),
-            np.concatenate([piece.exact for piece in parts]),
-            unit_of.get(i, ""),
-        )
-        for i, parts in enumerate(zip(*pieces, strict=True))
+        replace(column, name=names[i], unit=units[i] if i < len(units) else "")
+        for i, column in enumerate(unnamed)
     ]
     table = Table(columns, np.array(lines), "line" if separator else "row", separator)
     return _check_widths(table, np.array(widths), given) if separator else table
+
+
+def _columns(
+    rows: Iterator[Row], width: int, *, typed: bool
+) -> tuple[list[Column], list[int], list[int]]:
+    """The rows as columns, with each row's line and width. Chunks keep the memory small."""
+    chunks: list[list[Column]] = []
+    lines: list[int] = []
+    widths: list[int] = []
+    while chunk := list(islice(rows, _CHUNK)):
+        lines += [line for line, _ in chunk]
+        widths += [len(cells) for _, cells in chunk]
+        check_shape(len(lines), width)
+        transposed = islice(zip_longest(*(cells for _, cells in chunk), fillvalue=""), width)
+        pieces = [_piece(cells, typed=typed) for cells in transposed]
+        chunks.append(pieces + [_piece([""] * len(chunk), typed=False)] * (width - len(pieces)))
+    return [Column.joined("", pieces) for pieces in zip(*chunks, strict=True)], lines, widths
 
 
 def _filled(rows: Iterator[Row], first: int) -> Iterator[Row]:
@@ -130,21 +134,21 @@ def _first_data(kinds: list[dict[int, str]], widths: list[int]) -> tuple[int, li
     figures = [(place, kind) for place, kind in votes if kind in _FIGURES]
     if not figures:
         raise DataError("the file has no rows of data with a time and a number")
+    # The anchor marks a row of data: the first steady column of times, or else of numbers.
     most = max(votes[figure] for figure in figures)
     steady = [(p, kind) for p, kind in figures if usual[p] == kind and 2 * votes[p, kind] >= most]
     anchor, wanted = min(steady or figures, key=lambda figure: (figure[1] != "time", figure[0]))
-    dated = [row.get(anchor) == wanted for row in kinds]
+    anchored = [number for number, row in enumerate(kinds) if row.get(anchor) == wanted]
     numeric = [place for place, kind in usual.items() if kind == "number"]
-    width = Counter(w for w, has in zip(widths[::-1], dated[::-1], strict=True) if has)
-    clean = (
+    usual_width = statistics.mode(widths[number] for number in reversed(anchored))
+    clean = [
         number
-        for number, row in enumerate(kinds)
-        if dated[number]
-        and widths[number] == width.most_common(1)[0][0]
-        and all(row.get(place) != "text" for place in numeric)
-    )
-    start = next(clean, dated.index(True))
-    while start and dated[start - 1]:
+        for number in anchored
+        if widths[number] == usual_width
+        and all(kinds[number].get(place) != "text" for place in numeric)
+    ]
+    start = (clean or anchored)[0]
+    while start - 1 in anchored:  # damaged rows just above it are data too
         start -= 1
     return start, numeric
 

@@ -16,11 +16,12 @@ from .dates import LONGEST
 from .table import Column, Mask, Table
 
 _AFFIX = rf"^(?:{MONEY} ?)+| ?(?:(?:{MONEY}|[a-z]{{3}})(?:/mwh)?|mw)$"
+_UNIT = re.compile(rf"(({MONEY} ?)+|eur|usd|cny)(/mwh)?|mwh?")
+_SPACERS = " '\u2019"  # between thousands, beside a point or a comma
 
 
 def _pattern(decimal: str, thousands: str) -> str:
-    grouped = rf"[1-9]\d{{0,2}}(?:(?:[{thousands}]\d{{3}})+|(?:[ '\u2019]\d{{3}})+)"
-    grouped = grouped.replace(r"\u2019", "\u2019")
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:[{thousands}]\d{{3}})+|(?:[{_SPACERS}]\d{{3}})+)"
     return rf"[+-]?(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?"
 
 
@@ -44,27 +45,29 @@ def read_numbers(
     text = _tidy(column.text[written])
     mark = decimal or _decimal_mark(table, column, text)
     fits = text.str.fullmatch(_PATTERNS[mark]).to_numpy(dtype=bool)
-    plain = text[fits].str.replace(
-        "[ '\u2019" + ("," if mark == "." else ".") + "]", "", regex=True
-    )
+    thousands = "," if mark == "." else "."
+    plain = text[fits].str.replace(f"[{_SPACERS}{thousands}]", "", regex=True)
     values[np.flatnonzero(written)[fits]] = plain.str.replace(",", ".").astype(float)
     values[filled & ~np.isfinite(values)] = np.inf
     for sentinel in filter(re.compile(_PATTERNS["."]).fullmatch, missing):
-        values[values == float(re.sub("[, '\u2019]", "", sentinel))] = np.nan
+        values[values == float(re.sub(f"[{_SPACERS},]", "", sentinel))] = np.nan
     return values
 
 
-def unreadable(table: Table, column: Column, row: int) -> DataError:
-    """The error for a cell that is no number. One with figures in it is never offered as a gap."""
+def refuse_unreadable(table: Table, column: Column, values: pd.Series) -> None:
+    """Refuse the first of `values`, by row, whose cell is no number."""
+    if not (unreadable := np.isinf(values)).any():
+        return
+    row = int(values.index[unreadable][0])
     cell = column.text.iloc[row]
     found = f"{table.at(row)} has {cell[:40]!r} in {column.name!r}, which is not"
     if column.kind != "number":
-        return DoubtError(f"{found} a number, nor are most cells there", ("column", ...))
-    if not re.search(r"\d", cell):
-        return DoubtError(f"{found} a number; mend it, or to read it as a gap", ("missing", [cell]))
+        raise DoubtError(f"{found} a number, nor are most cells there", ("column", ...))
+    if not re.search(r"\d", cell):  # a cell with figures in it is never offered as a gap
+        raise DoubtError(f"{found} a number; mend it, or to read it as a gap", ("missing", [cell]))
     if sum(bool(re.fullmatch(pattern, cell[:100])) for pattern in _PATTERNS.values()) == 1:
-        return DataError(f"{found} a number with the decimal mark of the column: mend it")
-    return DataError(f"{found} a plain, finite number: mend it, or take out its unit")
+        raise DataError(f"{found} a number with the decimal mark of the column: mend it")
+    raise DataError(f"{found} a plain, finite number: mend it, or take out its unit")
 
 
 def _tidy(text: pd.Series) -> pd.Series:
@@ -72,15 +75,11 @@ def _tidy(text: pd.Series) -> pd.Series:
     odd = ~text.str.fullmatch(r"-?[0-9.,]+").astype(bool)
     if not odd.any():
         return text
-    mended = (
-        text[odd].str.normalize("NFKC").str.lower().str.replace("[\u2212\u2013]", "-", regex=True)
-    )
-    affixes = {"".join(re.findall(_AFFIX, cell[-LONGEST:])).strip() for cell in mended.unique()} - {
-        ""
-    }
-    if len(affixes) == 1 and re.fullmatch(
-        rf"(({MONEY} ?)+|eur|usd|cny)(/mwh)?|mwh?", affixes.pop()
-    ):
+    mended = text[odd].str.normalize("NFKC").str.lower()
+    mended = mended.str.replace("[\u2212\u2013]", "-", regex=True)
+    units = {"".join(re.findall(_AFFIX, cell[-LONGEST:])).strip() for cell in mended.unique()}
+    units.discard("")
+    if len(units) == 1 and _UNIT.fullmatch(units.pop()):
         mended = mended.str.replace(_AFFIX, "", regex=True)
     mended = mended.str.replace(r"^\((.*)\)$", r"-\1", regex=True)
     return text.mask(odd, mended.str.replace(r"^(.+)-$", r"-\1", regex=True))

@@ -57,7 +57,8 @@ class Options:
         for name in given.keys() & {"time", "missing"}:
             value = given[name]
             given[name] = [str(v) for v in (value if isinstance(value, list | tuple) else [value])]
-        given |= {name: str(given[name]) for name in given.keys() & {"sheet", "encoding"}}
+        for name in given.keys() & {"sheet", "encoding"}:
+            given[name] = str(given[name])
         if "separator" in given:
             given["separator"] = mark = _SEPARATORS.get(str(given["separator"]), given["separator"])
             if not isinstance(mark, str) or len(mark) != 1 or mark in '"\r\n\0':

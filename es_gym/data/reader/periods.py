@@ -18,7 +18,7 @@ from ...support.arrays import Floats
 from ..limits import check_shape
 from .cells import PLACEHOLDERS
 from .dates import clock_of
-from .table import TEXT, Column, Table
+from .table import TEXT, Column, Table, names_of
 
 PERIODS = {3600: (23, 25), 1800: (46, 50), 900: (92, 100), 300: (276, 300)}
 """For each length in seconds, how many periods the shortest and the longest day have."""
@@ -51,7 +51,7 @@ def _numbers(labels: Sequence[str]) -> dict[float, int]:
     return {figure: i for i, figure in enumerate(order, int(order[0] != 0))}
 
 
-def counting(column: Column, dates: Floats) -> Column | None:
+def as_periods(column: Column, dates: Floats) -> Column | None:
     """The column as numbered periods, if it counts through each of its rows' `dates`."""
     codes, labels = pd.factorize(column.text)
     if not min(_WHOLE_DAYS) <= len(labels) <= 2 * max(_LONG_DAYS) or np.isnan(dates).all():
@@ -64,12 +64,12 @@ def counting(column: Column, dates: Floats) -> Column | None:
     return replace(column, text=text) if (text != "").mean() > 0.9 else None
 
 
-def unfolded(table: Table, columns: Sequence[Column]) -> Table | None:
+def stack_periods(table: Table, columns: Sequence[Column]) -> Table | None:
     """The table with a row a period, if it has a row a day and `columns` hold the day's periods.
 
     The periods' numbers and their values become the last two columns.
     """
-    number_of = _numbers([column.name for column in columns])
+    number_of = _numbers(names_of(columns))
     if len(columns) < min(_WHOLE_DAYS) - 1:
         return None
     if not number_of:
@@ -77,17 +77,12 @@ def unfolded(table: Table, columns: Sequence[Column]) -> Table | None:
             f"the {len(columns)} columns from {columns[0].name!r} to {columns[-1].name!r} look "
             "like a day's periods, but a whole day has 24, 48, 96 or 288 in order"
         )
-    names = {column.name for column in columns}
-    others = [column for column in table.columns if column.name not in names]
+    others = table.without(columns)
     days, count = len(table.lines), len(columns)
     check_shape(days * count, len(others) + 2)
     day, period = np.divmod(np.arange(days * count), count)
     numbers = Column.of("period", [number_of[_figure(column.name)] for column in columns])
-    values = Column(
-        "value",
-        pd.concat([column.text for column in columns], ignore_index=True),
-        np.concatenate([column.exact for column in columns]),
-    )
+    values = Column.joined("value", columns)
     rows = [column.take(day) for column in others]
     rows += [numbers.take(period), values.take(period * days + day)]
     return Table(rows, table.lines[day], table.line_word, table.separator)

@@ -13,7 +13,7 @@ import numpy as np
 from ...errors import DataError
 from ..doubts import DoubtError, listed
 from ..limits import MOST_LEVELS, MOST_LISTS, check_shape
-from .table import Column, Table, fold
+from .table import Column, Table, name_key
 
 Record = dict[str, Any]
 _USUAL = ("records", "results", "data")
@@ -39,7 +39,11 @@ def json_table(text: str, wanted: str | None, names: Sequence[str]) -> Table:
         return "time" in kinds, named, "number" in kinds, -depth, path.split(".")[-1] in _USUAL
 
     if wanted is not None:
-        best = [path for path in lists if fold(wanted) in (fold(path), fold(path.split(".")[-1]))]
+        best = [
+            path
+            for path in lists
+            if name_key(wanted) in (name_key(path), name_key(path.split(".")[-1]))
+        ]
     else:
         merits = {path: merit(path) for path in lists}
         top = max(merits.values())
@@ -73,27 +77,31 @@ def _collect(
     if isinstance(node, dict):
         for key, value in node.items():
             _collect(value, f"{path}.{key}".lstrip("."), outer, lists, level + 1)
-        # Lists of plain values that have one length are the columns of a table.
-        columns = {k: v for k, v in node.items() if isinstance(v, list) and not _nests(v)}
-        if len(columns) < 2 or len(set(map(len, columns.values()))) > 1:
-            return
-        node = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        node = _from_columns(node)
     for entry in node if isinstance(node, list) else ():
-        if isinstance(entry, list) and not _nests(entry):
-            entry = {f"column {i + 1}": cell for i, cell in enumerate(entry)}
-        if isinstance(entry, dict):
-            nests = _nests(entry.values())
-            record = outer | (_fields(entry, "", level) if nests else entry)
-            lists[path].append(record)
-            check_shape(len(lists[path]), len(record))
-            if len(lists) > MOST_LISTS:
-                raise DataError(f"the JSON is over the limit of {MOST_LISTS} lists")
-        elif isinstance(entry, list):
-            record, nests = outer, True
-        else:
+        if isinstance(entry, list) and _nests(entry):
+            _collect(entry, path, outer, lists, level + 1)
             continue
+        if isinstance(entry, list):
+            entry = {f"column {i + 1}": cell for i, cell in enumerate(entry)}
+        if not isinstance(entry, dict):
+            continue
+        nests = _nests(entry.values())
+        record = outer | (_fields(entry, "", level) if nests else entry)
+        lists[path].append(record)
+        check_shape(len(lists[path]), len(record))
+        if len(lists) > MOST_LISTS:
+            raise DataError(f"the JSON is over the limit of {MOST_LISTS} lists")
         if nests:
             _collect(entry, path, record, lists, level + 1)
+
+
+def _from_columns(node: Record) -> list[Record]:
+    """The rows of an object's lists of plain values, if it has several and they have one length."""
+    columns = {k: v for k, v in node.items() if isinstance(v, list) and not _nests(v)}
+    if len(columns) < 2 or len(set(map(len, columns.values()))) > 1:
+        return []
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def _nests(values: Any) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -15,15 +16,15 @@ import pandas as pd
 from ...errors import DataError, InputError
 from ..doubts import DoubtError, listed, warn
 from .cells import kind_of
-from .duplicates import label_columns, merge
+from .duplicates import group_numbers, label_columns, merge
 from .files import open_table
 from .header import Header
-from .numbers import blank, read_numbers, unreadable
+from .numbers import blank, read_numbers, refuse_unreadable
 from .options import Options
 from .starts import utc_starts
-from .table import Column, Table, fold
-from .times import Roles, by_period, has_clock, is_end, part_of, time_columns
-from .wall import wall_times, with_ends_found
+from .table import Column, Table, name_key, names_of
+from .times import TimeColumns, has_clock, is_end, named_part, time_columns, with_row_a_period
+from .wall import Wall, wall_times, with_ends_found
 from .zones import Zone
 
 Span = tuple[pd.Timestamp, pd.Timestamp]
@@ -142,90 +143,103 @@ def _label(cell: str) -> str:
 
 def _series(table: Table, name: str | None, given: Options, span: Span | None) -> pd.Series:
     roles = time_columns(table, given.time, given.dayfirst)
-    if name is None and not has_clock(roles) and (long := by_period(table)):
-        table, name = long, long.columns[-1].name
-        given = replace(given, time=[*(c.name for c in roles.values()), long.columns[-2].name])
+    if name is None and not has_clock(roles) and (stacked := with_row_a_period(table)):
+        *_, periods, value_column = stacked.columns
+        table, name = stacked, value_column.name
+        given = replace(given, time=[*names_of(roles.values()), periods.name])
         roles = time_columns(table, given.time, given.dayfirst)
-    while True:  # twice, if there are notes or totals to drop
-        column = _value_column(table, roles, name, given.where)
-        wall = wall_times(roles, given.dayfirst, _stamps(table, roles, given.stamps, given.time))
-        timeless = np.isnan(wall.seconds)
-        if not timeless.any():
-            break
-        _check_timeless(table, roles, column, np.flatnonzero(timeless).tolist())
-        table = table.take(~timeless)
-        roles = time_columns(table, given.time, given.dayfirst)
+    table, roles, column, wall = _rows_with_a_time(table, roles, name, given)
     if given.stamps is None:
         wall = with_ends_found(wall, roles)
+
     values = read_numbers(table, column, given.decimal, given.missing)
     filled = ~np.isnan(values)
     if not filled.any():
         raise DoubtError(f"column {column.name!r} has no values", ("column", ...))
-    if span is None and np.isinf(values).any():
-        raise unreadable(table, column, int(np.isinf(values).argmax()))
+    if span is None:
+        refuse_unreadable(table, column, pd.Series(values))
     if table.short is not None and (short := table.short & filled).any():
         warn(f"{table.at(short.argmax())} has fewer fields than the others, and may be cut short")
+
     labels = label_columns(table, roles, column)
-    groups = np.zeros(len(values))
-    for label in labels:
-        groups = pd.factorize(groups * len(values) + pd.factorize(label.text)[0])[0].astype(float)
-    # Beside a column in UTC, the user's zone describes the local one that was passed over.
-    passed_over = (
-        wall.zone
-        and not given.time
-        and any(
-            c.kind == "time" and c.name not in {r.name for r in roles.values()} and not is_end(c)
-            for c in table.columns
-        )
-    )
-    utc = utc_starts(table, wall, None if passed_over else given.tz, filled, groups)
-    rows = pd.DataFrame({"utc": utc, "value": values}).dropna(subset="utc")
+    groups = group_numbers(labels, len(values))
+    utc = utc_starts(table, wall, _user_zone(table, roles, wall, given), filled, groups)
+    rows = pd.DataFrame({"utc": utc, "value": values, "group": groups}).dropna(subset="utc")
     if span is not None:
-        by_time = rows.groupby("utc")["value"]
-        faulty = np.isinf(by_time.transform("max"))
-        faulty |= (by_time.transform("nunique") > 1) & (given.duplicates is None)
-        rows = rows[~faulty | rows["utc"].between(span[0].timestamp(), span[1].timestamp(), "left")]
-        for row in rows.index[np.isinf(rows["value"])]:
-            raise unreadable(table, column, row)
-    merged = merge(table, roles, rows, labels, groups, given.duplicates)
+        rows = _without_faults_outside(span, rows, given.duplicates)
+        refuse_unreadable(table, column, rows["value"])
+    merged = merge(table, roles, rows, labels, given.duplicates)
     index = pd.to_datetime(merged.index.astype("int64"), unit="s", utc=True).as_unit("us")
     return pd.Series(merged.to_numpy(), index.rename("time_utc"), name=column.title)
 
 
-def _stamps(table: Table, roles: Roles, stamps: str | None, named: Sequence[str]) -> str | None:
+def _rows_with_a_time(
+    table: Table, roles: TimeColumns, name: str | None, given: Options
+) -> tuple[Table, TimeColumns, Column, Wall]:
+    """The table less its notes and totals, with its time columns, value column and times."""
+    column = _value_column(table, roles, name, given.where)
+    wall = wall_times(roles, given.dayfirst, _stamps(table, roles, given.stamps, given.time))
+    timeless = np.isnan(wall.seconds)
+    if not timeless.any():
+        return table, roles, column, wall
+    _check_timeless(table, roles, column, np.flatnonzero(timeless).tolist())
+    table = table.take(~timeless)  # the rows that go may have swayed the choice of columns
+    return _rows_with_a_time(table, time_columns(table, given.time, given.dayfirst), name, given)
+
+
+def _user_zone(table: Table, roles: TimeColumns, wall: Wall, given: Options) -> dt.tzinfo | None:
+    """`tz`, unless it describes a column of local times that was passed over for one in UTC."""
+    others = table.without(roles.values())
+    has_local = any(column.kind == "time" and not is_end(column) for column in others)
+    return None if wall.zone and has_local and not given.time else given.tz
+
+
+def _without_faults_outside(span: Span, rows: pd.DataFrame, rule: str | None) -> pd.DataFrame:
+    """The rows less those outside `span` whose time has an unreadable value or a conflict."""
+    by_time = rows.groupby("utc")["value"]
+    faulty = np.isinf(by_time.transform("max"))
+    if rule is None:
+        faulty |= by_time.transform("nunique") > 1
+    inside = rows["utc"].between(span[0].timestamp(), span[1].timestamp(), "left")
+    return rows.drop(rows.index[faulty & ~inside])
+
+
+def _stamps(
+    table: Table, roles: TimeColumns, stamps: str | None, named: Sequence[str]
+) -> str | None:
     """`stamps`, except that "end" does not apply to a start that was preferred to its end."""
     beside_end = any(is_end(column) and column.kind == "time" for column in table.columns)
     chose_start = not named and not any(map(is_end, roles.values()))
     return "start" if stamps == "end" and beside_end and chose_start else stamps
 
 
-def _value_column(table: Table, roles: Roles, name: str | None, where: Mapping[str, str]) -> Column:
-    taken = {column.name for column in roles.values()}
+def _value_column(
+    table: Table, roles: TimeColumns, name: str | None, where: Mapping[str, str]
+) -> Column:
     if name is not None:
         column = table.find(name, "column")
-        if column.name in taken:
+        if column.name in names_of(roles.values()):
             raise DoubtError(f"column {column.name!r} tells the time", ("column", ...))
         return column
-    taken |= {table.find(key, "where").name for key in where}
-    others = [column for column in table.columns if column.name not in taken]
-    found = [c for c in others if c.kind == "number" and not part_of(c) and not _counts_rows(c)]
+    others = table.without([*roles.values(), *(table.find(key, "where") for key in where)])
+    found = [c for c in others if c.kind == "number" and not named_part(c) and not _counts_rows(c)]
     if len(found) == 1:
         return found[0]
-    if names := [column.name for column in found]:
+    if names := names_of(found):
         raise DoubtError(f"several columns hold numbers ({listed(names)})", ("column", names[0]))
-    names = [column.name for column in table.columns]
+    names = names_of(table.columns)
     raise DoubtError(
         f"no column of values among {listed(names)}", ("column" if names[1:] else "separator", ...)
     )
 
 
 def _counts_rows(column: Column) -> bool:
-    if not _COUNTER.fullmatch(fold(column.name)):
+    if not _COUNTER.fullmatch(name_key(column.name)):
         return False
     return bool((pd.to_numeric(column.text, errors="coerce").diff().dropna() == 1).all())
 
 
-def _check_timeless(table: Table, roles: Roles, column: Column, rows: list[int]) -> None:
+def _check_timeless(table: Table, roles: TimeColumns, column: Column, rows: list[int]) -> None:
     """Refuse a row without a time, unless it is a note or a total."""
     empty, written = blank(column, ()), {other.name: other.text for other in table.columns}
     for row in rows:
@@ -235,6 +249,6 @@ def _check_timeless(table: Table, roles: Roles, column: Column, rows: list[int])
             no_value = empty[row] or kind_of(column.text.iloc[row]) != "number"
             if no_value or cells[0].startswith("# ") or any(map(_TOTAL.match, cells)):
                 continue
-        names = listed(part.name for part in roles.values())
+        names = listed(names_of(roles.values()))
         found = f"{time[:60]!r}, which is not a valid time," if time else "a value but no time"
         raise DataError(f"{table.at(row)} has {found} in {names}")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -23,7 +23,7 @@ Mask = NDArray[np.bool_]
 TEXT = "string[pyarrow]"
 
 
-def fold(name: str) -> str:
+def name_key(name: str) -> str:
     """A name without its letter case, spacing and punctuation."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
 
@@ -51,6 +51,12 @@ class Column:
         text = pd.Series([cell_text(cell) for cell in cells], dtype=TEXT)
         return cls(name, text, np.array([isinstance(cell, float) for cell in cells], dtype=bool))
 
+    @classmethod
+    def joined(cls, name: str, columns: Sequence[Column]) -> Column:
+        """Several columns' cells, one column after another."""
+        text = pd.concat([column.text for column in columns], ignore_index=True)
+        return cls(name, text, np.concatenate([column.exact for column in columns]))
+
     def take(self, rows: Mask | NDArray[np.int64]) -> Column:
         """Some of the cells."""
         text = self.text.iloc[rows].reset_index(drop=True)
@@ -75,6 +81,11 @@ class Column:
         return max(("time", "number", "text"), key=lambda k: kinds[k]) if kinds else "empty"
 
 
+def names_of(columns: Iterable[Column]) -> list[str]:
+    """The columns' names."""
+    return [column.name for column in columns]
+
+
 @dataclass(frozen=True)
 class Table:
     """Columns of equal length."""
@@ -83,6 +94,7 @@ class Table:
     lines: NDArray[np.int64]
     """Where each row stands in the file."""
     line_word: str
+    """What a message calls such a place: "line", "row" or "record"."""
     separator: str | None = None
     short: Mask | None = None
     """Rows with fewer fields than the others."""
@@ -103,9 +115,14 @@ class Table:
         short = None if self.short is None else self.short[keep]
         return replace(self, columns=columns, lines=self.lines[keep], short=short)
 
+    def without(self, columns: Iterable[Column]) -> list[Column]:
+        """The columns other than these."""
+        taken = set(names_of(columns))
+        return [column for column in self.columns if column.name not in taken]
+
     def find(self, wanted: str, argument: str) -> Column:
         """The one column that a name means. `argument` is where the name came from."""
-        key, parts = fold(wanted), words(wanted)
+        key, parts = name_key(wanted), words(wanted)
 
         def holds_words(column: Column) -> bool:
             its = words(column.title)
@@ -114,8 +131,8 @@ class Table:
 
         tests: list[Callable[[Column], bool]] = [
             lambda column: column.name == wanted.strip(),
-            lambda column: key in (fold(column.name), fold(column.title)),
-            lambda column: key == fold(re.split(r"[\[(\uff08]", column.name)[0]),
+            lambda column: key in (name_key(column.name), name_key(column.title)),
+            lambda column: key == name_key(re.split(r"[\[(\uff08]", column.name)[0]),
             holds_words,
         ]
         for test in tests if key else tests[:1]:
@@ -123,14 +140,9 @@ class Table:
             if len(found) == 1:
                 return found[0]
             if found:
-                names = [column.name for column in found]
-                raise DoubtError(
-                    f"{wanted!r} fits several columns ({listed(names)})", (argument, ...)
-                )
-        names = [column.name for column in self.columns]
-        garbled = not key.isascii() and not "".join(names).isascii()
-        raise DoubtError(
-            f"no column {wanted!r} among {listed(names)}",
-            (argument, ...),
-            *[("encoding", ...)] * garbled,
-        )
+                cause = f"{wanted!r} fits several columns ({listed(names_of(found))})"
+                raise DoubtError(cause, (argument, ...))
+        names, remedies = names_of(self.columns), [(argument, ...)]
+        if not key.isascii() and not "".join(names).isascii():  # the names may be garbled
+            remedies.append(("encoding", ...))
+        raise DoubtError(f"no column {wanted!r} among {listed(names)}", *remedies)

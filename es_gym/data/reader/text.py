@@ -14,7 +14,7 @@ from ...errors import DataError
 from ..doubts import DoubtError
 from .cells import kind_of
 from .header import HEAD_ROWS, Row
-from .table import fold
+from .table import name_key
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -80,9 +80,9 @@ def _code_page(content: bytes, names: Sequence[str]) -> str:
     for page in _CODE_PAGES:
         with suppress(UnicodeDecodeError):
             readings[page] = sample.decode(page)
-    wanted = [fold(name) for name in names if not fold(name).isascii()]
+    wanted = [name_key(name) for name in names if not name_key(name).isascii()]
     for page, text in readings.items():
-        if any(name in fold(text) for name in wanted) or _CHINESE_TIME.search(text):
+        if any(name in name_key(text) for name in wanted) or _CHINESE_TIME.search(text):
             return page
     # A few accents among ASCII letters are too little for statistics, and mean Western text.
     if "cp1252" in readings and not re.search(rb"[\x80-\xff]{3}", sample):
@@ -103,23 +103,23 @@ def split(text: str, separator: str | None, first: int) -> tuple[str, Iterator[R
     head = re.sub(
         r"(?<![^\r\n])#(?![,;\t|])[^\r\n]*", lambda c: c[0].replace('"', ""), text[:_SAMPLE]
     )
-    separator = separator or max(",;\t|", key=lambda mark: _understood(head, mark))
+    separator = separator or max(",;\t|", key=lambda mark: _fit(head, mark))
     return separator, _rows(head + text[_SAMPLE:], separator, first)
 
 
-def _understood(sample: str, separator: str) -> tuple[float, int]:
-    """How much of a sample falls into times and numbers, and how many cells it has."""
-    understood, count, weight, above = 0, 0, 1.0, 0
+def _fit(sample: str, separator: str) -> tuple[float, int]:
+    """How many characters a separator turns into times and numbers, and into how many cells."""
+    understood, cells, weight, width_above = 0, 0, 1.0, 0
     with suppress(DataError):
         for _, row in islice(_rows(sample, separator, 1), HEAD_ROWS):
             if len(row) > 1:
                 whole = [cell for cell in row if not re.search('[;\t|"]', cell)]
                 figures = sum(len(cell) for cell in whole if kind_of(cell) in ("time", "number"))
-                if figures and not understood and above == 1:
+                if figures and not understood and width_above == 1:
                     weight = 0.5  # it splits the data but not their header
-                understood, count = understood + figures, count + len(row)
-            above = len(row) or above
-    return weight * understood, count
+                understood, cells = understood + figures, cells + len(row)
+            width_above = len(row) or width_above
+    return weight * understood, cells
 
 
 def _rows(text: str, separator: str, first: int) -> Iterator[Row]:

@@ -14,8 +14,8 @@ from ...errors import DataError
 from ...support.arrays import Floats
 from ..doubts import DoubtError, listed
 from .dates import DAY, Stamps, midnight, read_stamps
-from .periods import counting, unfolded
-from .table import TEXT, Column, Table, fold, words
+from .periods import as_periods, stack_periods
+from .table import TEXT, Column, Table, name_key, names_of, words
 from .zones import stated_zone
 
 PARTS = {
@@ -32,34 +32,35 @@ _TIME_NAME = re.compile(
 )
 _ENDS = {"end", "ending", "ende", "bis", "to", "until", "fin", "he"}
 _STARTS = {"start", "begin", "beginning", "from", "von", "anfang"}
-_ASIDES = re.compile("creat|updat|publi|issue|modif|export|download|retriev")
+_DATED = ("stamp", "date")
+_PUBLISHED = re.compile("creat|updat|publi|issue|modif|export|download|retriev")
 _FILLERS = re.compile("interval|period|delivery|settlement|date|time|stamp|hour|utc|gmt|local")
 
-Roles = dict[str, Column]
+TimeColumns = dict[str, Column]
 """The columns that tell the time: a "stamp", or a "date" and a "clock", or some of `PARTS`."""
 
 
-def part_of(column: Column) -> str | None:
+def named_part(column: Column) -> str | None:
     """The part of a time that a column's name says it holds."""
-    name = re.sub("(utc|gmt|local)$", "", fold(re.split(r"[\[(]", column.name)[0]))
+    name = re.sub("(utc|gmt|local)$", "", name_key(re.split(r"[\[(]", column.name)[0]))
     return next((part for part, names in PARTS.items() if re.fullmatch(names, name)), None)
 
 
-def _part(column: Column) -> str | None:
-    """`part_of`, if the cells are whole numbers."""
-    part = part_of(column)
+def _numbered_part(column: Column) -> str | None:
+    """`named_part`, if the cells are whole numbers."""
+    part = named_part(column)
     return part if part and np.isfinite(whole_numbers(column)).mean() >= 0.5 else None
 
 
 def _role(column: Column, named: bool) -> str | None:
     """What a column can tell of the time. Plain numbers need a telling name, or to be `named`."""
-    if column.kind == "number" and not (named or _TIME_NAME.search(fold(column.name))):
-        return _part(column)
+    if column.kind == "number" and not (named or _TIME_NAME.search(name_key(column.name))):
+        return _numbered_part(column)
     if column.kind not in ("time", "number"):
         return None
     read = read_times(column, pd.Series(column.sample, dtype=TEXT), True)
     if column.kind == "number" and read.bad.mean() > 0.5:
-        return _part(column)
+        return _numbered_part(column)
     if np.isnan(read.date).all() and np.isfinite(read.clock).any() and not read.bad.all():
         return "clock"
     return "stamp" if (read.clock > 0).any() else "date"
@@ -88,7 +89,7 @@ def read_times(column: Column, text: pd.Series, dayfirst: bool | None) -> Stamps
 
 def _says(column: Column, marks: set[str]) -> bool:
     """Whether a column's name has one of some words, be it run together as INTERVALENDTIME."""
-    parts = _FILLERS.split(fold(column.name))
+    parts = _FILLERS.split(name_key(column.name))
     joined = any(p.startswith(m) or p.endswith(m) for p in parts for m in marks if len(m) > 2)
     return joined or bool(marks & set(words(column.title)))
 
@@ -103,140 +104,153 @@ def is_end(column: Column) -> bool:
     return (_says(column, _ENDS) or "结束" in column.name) and not is_start(column)
 
 
-def time_columns(table: Table, names: Sequence[str], dayfirst: bool | None) -> Roles:
+def time_columns(table: Table, names: Sequence[str], dayfirst: bool | None) -> TimeColumns:
     """The columns that `names` asks for, or else those that leave no doubt."""
     if names:
         return _named([table.find(name, "time") for name in names], dayfirst)
-    found: dict[str, list[Column]] = {}
-    for column in table.columns:
-        if role := _role(column, named=False):
-            found.setdefault(role, []).append(column)
-    # Beside written dates, numbers that merely could be dates are values.
-    if any(c.kind == "time" for role in ("stamp", "date") for c in found.get(role, ())):
-        for role in found.keys() & {"stamp", "date"}:
-            found[role] = [column for column in found[role] if column.kind == "time"]
-        found = {role: columns for role, columns in found.items() if columns}
-    timely = {
-        role: kept
-        for role, columns in found.items()
-        if (kept := [c for c in columns if not _ASIDES.search(fold(c.name))])
-    }
-    if {"stamp", "date", "year"} & timely.keys():
-        found = timely
+    found = _candidates(table)
     if "stamp" in found:
         wanted = ["stamp"]
     elif "date" in found or {"year", "month", "day"} <= found.keys():
         wanted = ["date"] if "date" in found else ["year", "month", "day"]
         wanted += ["clock"] if "clock" in found else ["hour", "period", "minute"]
     else:
-        every = [column.name for column in table.columns]
         raise DoubtError(
-            f"no column with dates among {listed(every)}",
+            f"no column with dates among {listed(names_of(table.columns))}",
             ("time", ...),
             ("header", ...),
             ("separator", ...),
         )
-    roles = {role: _one(found[role], dayfirst) for role in wanted if role in found}
-    return roles if has_clock(roles) else roles | _period_among(table.columns, roles, dayfirst)
+    roles = {role: _best_of(found[role], dayfirst) for role in wanted if role in found}
+    if has_clock(roles):
+        return roles
+    return roles | _period_among(table.without(roles.values()), roles, dayfirst)
 
 
-def has_clock(roles: Roles) -> bool:
+def _candidates(table: Table) -> dict[str, list[Column]]:
+    """For each role, the columns that could have it."""
+    found = [(role, column) for column in table.columns if (role := _role(column, named=False))]
+    # Beside written dates, numbers that merely could be dates are values.
+    if any(role in _DATED and column.kind == "time" for role, column in found):
+        found = [(role, c) for role, c in found if role not in _DATED or c.kind == "time"]
+    # When a row was published counts only if nothing else dates it.
+    of_values = [(role, c) for role, c in found if not _PUBLISHED.search(name_key(c.name))]
+    if any(role in (*_DATED, "year") for role, _ in of_values):
+        found = of_values
+    by_role: dict[str, list[Column]] = {}
+    for role, column in found:
+        by_role.setdefault(role, []).append(column)
+    return by_role
+
+
+def has_clock(roles: TimeColumns) -> bool:
     """Whether the columns tell the time of day as well as the date."""
     return bool(roles.keys() & {"stamp", "clock", "hour", "period"})
 
 
-def _period_among(columns: Sequence[Column], roles: Roles, dayfirst: bool | None) -> Roles:
+def _period_among(
+    columns: Sequence[Column], roles: TimeColumns, dayfirst: bool | None
+) -> TimeColumns:
     """The column that counts through each date of `roles`, whatever its name, if there is one."""
     dates = midnights(roles, dayfirst)
-    taken = {column.name for column in roles.values()}
-    found = [p for c in columns if c.name not in taken and (p := counting(c, dates))]
-    if any(not period.text.equals(found[0].text) for period in found):
-        names = [period.name for period in found]
+    found = [periods for column in columns if (periods := as_periods(column, dates))]
+    if any(not periods.text.equals(found[0].text) for periods in found):
         raise DoubtError(
-            f"several columns count through the day ({listed(names)})",
-            ("time", [*(column.name for column in roles.values()), names[0]]),
+            f"several columns count through the day ({listed(names_of(found))})",
+            ("time", names_of([*roles.values(), found[0]])),
         )
     return {"period": found[0]} if found else {}
 
 
-def by_period(table: Table) -> Table | None:
+def with_row_a_period(table: Table) -> Table | None:
     """The table with a row a period, if it has a column for each period of the day."""
 
     def names_period(column: Column) -> bool:
         rest = re.sub(r"(?i)(?<=\d) ?([ab]|[ap]m|to)\b|column|[(\[].*|\d", "", column.name[:80])
-        short = len(fold(rest)) <= 2 or part_of(replace(column, name=rest)) in ("hour", "period")
+        short = len(name_key(rest)) <= 2 or named_part(replace(column, name=rest)) in (
+            "hour",
+            "period",
+        )
         return short and any(map(str.isdigit, column.name.partition("column ")[0]))
 
-    return unfolded(table, list(filter(names_period, table.columns)))
+    return stack_periods(table, list(filter(names_period, table.columns)))
 
 
-def _named(columns: list[Column], dayfirst: bool | None) -> Roles:
-    roles: Roles = {}
+def _named(columns: list[Column], dayfirst: bool | None) -> TimeColumns:
+    """The roles of the columns that the user named, in their order."""
+    roles: TimeColumns = {}
     for column in columns:
         role = _role(column, named=True)
         if role is None and _has_date(roles) and not has_clock(roles):
-            counted = _period_among([column], roles, dayfirst)
-            if counted and not np.array_equal(
-                whole_numbers(column), whole_numbers(counted["period"]), True
-            ):
-                role, column = "period", counted["period"]
+            periods = as_periods(column, midnights(roles, dayfirst))
+            # Labels that are their own numbers get their role below, where they may be hours.
+            if periods and not np.array_equal(whole_numbers(column), whole_numbers(periods), True):
+                role, column = "period", periods
         if role is None and column.kind == "number" and len(columns) > 1:
-            order = ["hour", "minute"] if "date" in roles else ["year", "month", "day", "hour"]
-            role = next((part for part in order if part not in roles), "minute")
-            if (role == "minute" and is_share(column)) or (
-                role == "hour" and np.nanmax(whole_numbers(column), initial=0) > 25
-            ):
-                role = "period"
-        if role is None or role in roles:
+            role = _next_part(column, roles)
+        if role is None:
             like = f", such as {column.sample[0][:40]!r}" if column.sample else ""
-            cause = "repeats a part of the time" if role else f"holds no readable times{like}"
-            raise DataError(f"column {column.name!r} {cause}")
+            raise DataError(f"column {column.name!r} holds no readable times{like}")
+        if role in roles:
+            raise DataError(f"column {column.name!r} repeats a part of the time")
         roles[role] = column
     if not _has_date(roles):
-        names = [column.name for column in columns]
-        raise DoubtError(f"there is no whole date in {listed(names)}", ("time", ...))
+        raise DoubtError(f"there is no whole date in {listed(names_of(columns))}", ("time", ...))
     return roles
 
 
-def _has_date(roles: Roles) -> bool:
+def _next_part(column: Column, roles: TimeColumns) -> str:
+    """The role of numbers whose name says nothing: the largest part that `roles` lacks."""
+    parts = ["hour"] if "date" in roles else ["year", "month", "day", "hour"]
+    part = next((part for part in parts if part not in roles), "minute")
+    if part == "minute" and counts_within_hour(column):
+        return "period"
+    if part == "hour" and np.nanmax(whole_numbers(column), initial=0) > 25:
+        return "period"
+    return part
+
+
+def _has_date(roles: TimeColumns) -> bool:
     return bool({"stamp", "date"} & roles.keys()) or {"year", "month", "day"} <= roles.keys()
 
 
-def is_share(column: Column) -> bool:
+def counts_within_hour(column: Column) -> bool:
     """Whether a column may number the halves, quarters or twelfths of each hour."""
     numbers = np.unique(whole_numbers(column), equal_nan=True)
     numbers = numbers[np.isfinite(numbers)].tolist()
     return numbers in ([1, 2], [1, 2, 3, 4], list(range(1, 13)))
 
 
-def _one(columns: list[Column], dayfirst: bool | None) -> Column:
+def _best_of(columns: list[Column], dayfirst: bool | None) -> Column:
     """Of rivals, the start and not the end, and UTC and not the same moments in local time."""
     columns = [column for column in columns if not is_end(column)] or columns
     if len(columns) == 1:
         return columns[0]
     reads = [read_times(column, column.text, dayfirst) for column in columns]
-    walls = [np.nan_to_num(read.date) + np.nan_to_num(read.clock) for read in reads]
     good = ~np.any([read.bad for read in reads], axis=0)
-    zoned = [
-        i
-        for i, column in enumerate(columns)
-        if stated_zone(column.title) or np.isfinite(reads[i].offset[good]).all()
-    ]
-    best = next((i for i in zoned if stated_zone(columns[i].title) == dt.UTC), [*zoned, 0][0])
-    shifts = [np.unique((wall - walls[best])[good]) for wall in walls]
-    if all(not shift.any() for shift in shifts):
+    walls = [(np.nan_to_num(read.date) + np.nan_to_num(read.clock))[good] for read in reads]
+    offsets = [read.offset[good] for read in reads]
+    zones = [stated_zone(column.title) for column in columns]
+    in_utc = [i for i, zone in enumerate(zones) if zone == dt.UTC]
+    zoned = [i for i, zone in enumerate(zones) if zone or np.isfinite(offsets[i]).all()]
+    best = (in_utc or zoned or [0])[0]
+
+    shifts = [wall - walls[best] for wall in walls]
+    if not any(shift.any() for shift in shifts):
         return columns[best]
-    in_utc = [i for i in zoned if stated_zone(columns[i].title) == dt.UTC]
-    steady = all(np.ptp(shift) <= 3600 and np.abs(shift).max() <= 14 * 3600 for shift in shifts)
-    instants = [(walls[i] - np.nan_to_num(reads[i].offset))[good] for i in zoned]
-    agree = all(np.array_equal(instants[0], other) for other in instants)
-    if zoned and steady and (agree or len(in_utc) == 1):
+    # Two zones are at most 14 hours apart, and summer time changes that by an hour.
+    zones_apart = all(
+        np.ptp(shift) <= 3600 and np.abs(shift).max() <= 14 * 3600 for shift in shifts
+    )
+    instants = [walls[i] - np.nan_to_num(offsets[i]) for i in zoned]
+    zoned_agree = all(np.array_equal(instants[0], other) for other in instants)
+    if zoned and zones_apart and (zoned_agree or len(in_utc) == 1):
         return columns[best]
-    names = [column.name for column in columns]
+    names = names_of(columns)
     raise DoubtError(f"several columns tell the time ({listed(names)})", ("time", names[0]))
 
 
-def midnights(roles: Roles, dayfirst: bool | None, read: Stamps | None = None) -> Floats:
+def midnights(roles: TimeColumns, dayfirst: bool | None, read: Stamps | None = None) -> Floats:
     """Each row's midnight. `read` is what the column of dates says, if it was read already."""
     if column := roles.get("stamp") or roles.get("date"):
         read = read or read_times(column, column.text, dayfirst)

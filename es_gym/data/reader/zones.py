@@ -12,6 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ...errors import DataError
 from ...support.arrays import Floats
@@ -19,6 +20,7 @@ from ..doubts import DoubtError
 from ..intervals import seconds
 
 Zone = str | float | dt.tzinfo
+Rows = NDArray[np.intp]
 
 # Hours from UTC. Labels that mean several things, such as CST, IST and BST, are left out.
 LABELS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1}
@@ -67,6 +69,12 @@ def time_zone(tz: Zone) -> dt.tzinfo:
     )
 
 
+def fixed_name(hours: float) -> str:
+    """An offset from UTC as `time_zone` takes it, such as "UTC+5:30"."""
+    whole, minutes = divmod(round(abs(hours) * 60), 60)
+    return f"UTC{'-' if hours < 0 else '+'}{whole}" + (f":{minutes}" if minutes else "")
+
+
 def standard_hours(zone: dt.tzinfo, year: int) -> float:
     """A zone's offset from UTC outside summer time."""
     offsets = [pd.Timestamp(year, month, 15).tz_localize(zone).utcoffset() for month in (1, 7)]
@@ -75,12 +83,11 @@ def standard_hours(zone: dt.tzinfo, year: int) -> float:
 
 def stated_zone(text: str) -> dt.tzinfo | None:
     """The zone that a column's name or a cell states."""
-    names = _NAME.findall(text.replace("\u2212", "-"))
     # In "CET (UTC+1) / CEST (UTC+2)" the offsets only explain the pair.
-    pair = re.search(r"([CEW])ET\b.*/ ?\1EST", text[:200].upper())
-    for name in (
-        [f"{pair[1]}ET/{pair[1]}EST"] if pair else sorted(names, key=lambda n: "/" not in n)
-    ):
+    if pair := re.search(r"([CEW])ET\b.*/ ?\1EST", text[:200].upper()):
+        return _zone_named(f"{pair[1]}ET/{pair[1]}EST")
+    names = _NAME.findall(text.replace("\u2212", "-"))
+    for name in sorted(names, key=lambda name: "/" not in name):  # regions go before offsets
         with suppress(DoubtError):
             return _zone_named(name)
     return None
@@ -115,29 +122,33 @@ def to_utc(wall: Floats, zone: dt.tzinfo, groups: Floats) -> tuple[Floats, list[
     """
     one, other = localize(wall, zone), localize(wall, zone, summer=False)
     early, late = np.minimum(one, other), np.maximum(one, other)
-    utc, lone = early.copy(), []
+    utc, one_pass = early.copy(), []
     days = wall // 86_400
     for day in np.unique(days[early < late]):
-        rows = np.flatnonzero(days == day)
-        name = str(np.datetime64(int(day), "D"))
-        repeated = rows[early[rows] < late[rows]]
-        plain = wall[np.setdiff1d(rows, repeated)]
-        steps = np.sign(np.diff(plain if len(np.unique(plain)) > 1 else wall))
-        forward = float(steps[steps != 0].mean()) if steps.any() else 1.0
-        repeated = repeated if forward > 0 else repeated[::-1]
-        turns = np.flatnonzero(np.diff(wall[repeated]) <= 0)
-        several = len(np.unique(plain)) < len(plain)
-        if len(turns) and abs(forward) < 0.6:
-            raise DataError(
-                f"the rows of {name} are not in time order, so the two passes through its "
-                "repeated hour cannot be told apart: sort the file, or add UTC offsets"
-            )
-        if len(turns) == 1 and not several:
-            second = np.arange(len(repeated)) > turns[0]
-        else:
-            keys = [wall[repeated], groups[repeated] * several]
-            second = pd.Series(repeated).groupby(keys).cumcount().to_numpy() % 2 == 1
-        utc[repeated[second]] = late[repeated[second]]
-        if not second.any():
-            lone.append(name)
-    return utc, lone
+        name, of_day = str(np.datetime64(int(day), "D")), days == day
+        repeated = np.flatnonzero(of_day & (early < late))
+        second = _second_pass(wall, repeated, wall[of_day & ~(early < late)], groups, name)
+        utc[second] = late[second]
+        if not len(second):
+            one_pass.append(name)
+    return utc, one_pass
+
+
+def _second_pass(wall: Floats, rows: Rows, rest_of_day: Floats, groups: Floats, day: str) -> Rows:
+    """Of the `rows` in a day's repeated hour, those that come after the clocks have gone back."""
+    distinct = len(np.unique(rest_of_day))
+    steps = np.sign(np.diff(rest_of_day if distinct > 1 else wall))
+    forward = float(steps[steps != 0].mean()) if steps.any() else 1.0  # -1 if newest first
+    rows = rows if forward > 0 else rows[::-1]
+    turns = np.flatnonzero(np.diff(wall[rows]) <= 0)
+    if len(turns) and abs(forward) < 0.6:
+        raise DataError(
+            f"the rows of {day} are not in time order, so the two passes through its "
+            "repeated hour cannot be told apart: sort the file, or add UTC offsets"
+        )
+    one_series = distinct == len(rest_of_day)
+    if len(turns) == 1 and one_series:
+        return rows[turns[0] + 1 :]
+    # Otherwise every second row with one time, in one series, is of the second pass.
+    keys = [wall[rows]] if one_series else [wall[rows], groups[rows]]
+    return np.extract(pd.Series(rows).groupby(keys).cumcount() % 2 == 1, rows)
