@@ -144,6 +144,7 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
         self.market = self.market_type.for_split(
             data.with_splits(fold, splits), self.defaults | params, engine, split
         )
+        self.market._seal()
         self.fold = fold
         self.splits = None if splits is None else FrozenDict(splits)
         self.episodes: list[Episode] = FrozenList(self.market.episodes(split))
@@ -160,6 +161,10 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
         self.observation_space = gym.spaces.Box(
             -OBSERVATION_LIMIT, OBSERVATION_LIMIT, (len(self.observation_names),), np.float32
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.market._seal()  # a market pickles as its arguments, and so is built anew
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

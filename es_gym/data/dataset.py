@@ -17,7 +17,7 @@ import pandas as pd
 
 from ..errors import DataError, InputError, unknown
 from ..support.arrays import Floats
-from ..support.readonly import FrozenDict, refusal
+from ..support.readonly import FrozenDict, ReadOnly
 from .build import Capacity, Frame, build
 from .columns import KINDS, checked_table
 from .days import cut_days
@@ -28,7 +28,7 @@ from .store import located, write
 PER_EUR = {"EUR": 1.0, "USD": 1.1, "CNY": 7.8}
 
 
-class Dataset:
+class Dataset(ReadOnly):
     """Whole days of quarter-hourly series. Arrays have shape (days, 96).
 
     A data set is read-only, since cached results are filed under its `hash`.
@@ -51,7 +51,7 @@ class Dataset:
     """
 
     splitting = Splitting()
-    _sealed = False
+    _writable = ()
 
     def __init__(
         self,
@@ -80,15 +80,7 @@ class Dataset:
         if not self.dates:
             raise DataError(f"data set {name!r} has no whole day: {self.dropped[self._days.first]}")
         self._index = {date: day for day, date in enumerate(self.dates)}
-        self._sealed = True
-
-    def __setattr__(self, name: str, value: object) -> None:
-        if self._sealed:
-            raise refusal(self, name)
-        super().__setattr__(name, value)
-
-    def __delattr__(self, name: str) -> None:
-        raise refusal(self, name)
+        self._seal()
 
     @classmethod
     def from_frame(

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import datetime as dt
-from abc import ABCMeta, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, wraps
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
@@ -16,7 +15,7 @@ from ..data import Dataset
 from ..errors import InputError, unknown
 from ..moved import OldMembers
 from ..support.arrays import Floats, finite_array, hourly
-from ..support.readonly import frozen, refusal
+from ..support.readonly import ReadOnly
 from .params import Generator, Params
 from .sites import check_sites
 
@@ -60,32 +59,12 @@ class Outcome:
     """What the market's next step, pictures and reports need. It must pickle."""
 
 
-class _Sealing(ABCMeta):
-    """Makes a market read-only once it is built, and its lazy arrays once they are computed."""
-
-    def __init__(cls, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        for name, member in vars(cls).items():
-            if isinstance(member, cached_property) and not name.startswith("_"):
-                member.func = _freezing(member.func)
-
-    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
-        market = super().__call__(*args, **kwargs)
-        frozen(tuple(value for name, value in vars(market).items() if not name.startswith("_")))
-        market._sealed = True
-        return market
-
-
-def _freezing(compute: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    return wraps(compute)(lambda market: frozen(compute(market)))
-
-
-class Market(OldMembers, Generic[P], metaclass=_Sealing):
+class Market(OldMembers, ReadOnly, ABC, Generic[P]):
     """A market's rules on one data set.
 
     A market keeps no episode state: an outcome is a function of the episode, the outcomes so far
     and the decision. What it caches must never change an answer, and is dropped on pickling.
-    Once it is built, its public attributes and their arrays are read-only.
+    Once an environment has it, its public attributes and their arrays are read-only.
     """
 
     name: ClassVar[str]
@@ -99,7 +78,6 @@ class Market(OldMembers, Generic[P], metaclass=_Sealing):
     """What `prepare` costs for one day, as a number of steps that are taken without a table."""
     source: ClassVar[str] = ""
     """A hash of the source of a market that is written outside the package."""
-    _sealed = False
 
     def __init__(self, dataset: Dataset, params: P, engine: str = "fast") -> None:
         if engine not in ENGINES:
@@ -114,11 +92,6 @@ class Market(OldMembers, Generic[P], metaclass=_Sealing):
     def for_split(cls, dataset: Dataset, params: dict[str, Any], engine: str, split: str) -> Self:
         """The market from unchecked parameters. Some markets take defaults from the split."""
         return cls(dataset, cast(P, cls.params_type.build(**params)), engine)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if self._sealed and not name.startswith("_"):
-            raise refusal(self, name)
-        super().__setattr__(name, value)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.dataset, self.params, self.engine)

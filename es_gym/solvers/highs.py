@@ -28,15 +28,18 @@ _OPTIONS: dict[str, float | str] = {
 }
 # A warm start lets HiGHS choose between the primal and the dual method, and skips the
 # perturbation whose clean-up would take longer than the solve. A cold one takes every care.
-_WARM, _COLD = (
-    {
-        "simplex_strategy": strategy,
-        "dual_simplex_cost_perturbation_multiplier": perturbation,
-        "primal_simplex_bound_perturbation_multiplier": perturbation,
-        "simplex_iteration_limit": iterations,
-    }
-    for strategy, perturbation, iterations in ((0, 0.0, 100_000), (1, 1.0, 2**31 - 1))
-)
+_WARM: dict[str, float | str] = {
+    "simplex_strategy": 0,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
+    "primal_simplex_bound_perturbation_multiplier": 0.0,
+    "simplex_iteration_limit": 100_000,
+}
+_COLD: dict[str, float | str] = {
+    "simplex_strategy": 1,
+    "dual_simplex_cost_perturbation_multiplier": 1.0,
+    "primal_simplex_bound_perturbation_multiplier": 1.0,
+    "simplex_iteration_limit": 2**31 - 1,
+}
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
 
 

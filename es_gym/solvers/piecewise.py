@@ -78,11 +78,10 @@ def best_run(
         left = max(right - 1, 0)
         width = corners[t, right, _MOVE] - corners[t, left, _MOVE]
         mix = min((moves[t] - corners[t, left, _MOVE]) / width, 1.0) if width else 0.0
-        earned += (1 - mix) * corners[t, left, _EARNED] + mix * corners[t, right, _EARNED]
-        charge[t] = (1 - mix) * corners[t, left, _CHARGE] + mix * corners[t, right, _CHARGE]
-        discharge[t] = (1 - mix) * corners[t, left, _DISCHARGE] + mix * corners[
-            t, right, _DISCHARGE
-        ]
+        before, after = corners[t, left], corners[t, right]
+        earned += (1 - mix) * before[_EARNED] + mix * after[_EARNED]
+        charge[t] = (1 - mix) * before[_CHARGE] + mix * after[_CHARGE]
+        discharge[t] = (1 - mix) * before[_DISCHARGE] + mix * after[_DISCHARGE]
         level[t] = min(max(level[t + 1] - moves[t], low[t]), high[t])
     return earned, charge, discharge, level
 
@@ -122,25 +121,30 @@ def _corners(
                 points[t, place, _EARNED] = sales - wear[t] * (charge + discharge)
                 points[t, place, _CHARGE], points[t, place, _DISCHARGE] = charge, discharge
                 count += 1
-
-        kept = 1
-        for point in range(1, count):
-            move, earned = points[t, point, _MOVE], points[t, point, _EARNED]
-            if move == points[t, kept - 1, _MOVE]:
-                if earned <= points[t, kept - 1, _EARNED]:
-                    continue
-                kept -= 1
-            while kept > 1:  # drop the corners that lie under the line to this point
-                x0, y0 = points[t, kept - 2, _MOVE], points[t, kept - 2, _EARNED]
-                x1, y1 = points[t, kept - 1, _MOVE], points[t, kept - 1, _EARNED]
-                if (y1 - y0) * (move - x0) > (earned - y0) * (x1 - x0):
-                    break
-                kept -= 1
-            for field in range(4):
-                points[t, kept, field] = points[t, point, field]
-            kept += 1
-        counts[t] = kept
+        counts[t] = _keep_upper_hull(points[t], count)
     return points, counts
+
+
+@jit
+def _keep_upper_hull(points: Floats, count: int) -> int:
+    """Move the corners of the upper hull of points, in order of move, to the front. Count them."""
+    kept = 1
+    for point in range(1, count):
+        move, earned = points[point, _MOVE], points[point, _EARNED]
+        if move == points[kept - 1, _MOVE]:
+            if earned <= points[kept - 1, _EARNED]:
+                continue
+            kept -= 1
+        while kept > 1:  # drop the corners that lie under the line to this point
+            x0, y0 = points[kept - 2, _MOVE], points[kept - 2, _EARNED]
+            x1, y1 = points[kept - 1, _MOVE], points[kept - 1, _EARNED]
+            if (y1 - y0) * (move - x0) > (earned - y0) * (x1 - x0):
+                break
+            kept -= 1
+        for field in range(4):
+            points[kept, field] = points[point, field]
+        kept += 1
+    return kept
 
 
 @jit

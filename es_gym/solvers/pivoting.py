@@ -74,10 +74,10 @@ def _set_bounds(s: State, variables: Indices, lower: Floats, upper: Floats) -> N
     for j, variable in enumerate(s.resting):
         low, high, reduced = s.lower[variable], s.upper[variable], s.tableau[-1, j]
         to_upper = s.x[variable] >= high if abs(reduced) <= PROOF else reduced < 0
-        shift = (high if to_upper and high < np.inf else low) - s.x[variable]
-        if shift != 0:
-            s.x[variable] = high if to_upper and high < np.inf else low
-            places[count], shifts[count] = j, shift
+        bound = high if to_upper and high < np.inf else low
+        if bound != s.x[variable]:
+            places[count], shifts[count] = j, bound - s.x[variable]
+            s.x[variable] = bound
             count += 1
     for i, variable in enumerate(s.basic):
         total = 0.0

@@ -66,7 +66,7 @@ class SweepLP:
         self._d_x = d_floor @ self._reduced.shift.T
         d_cost, d_bound = self._d_cost @ self._reduced.lift, d_floor @ self._reduced.to_bounds.T
         self._priced, self._bounded = (np.flatnonzero(d.any(axis=0)) for d in (d_cost, d_bound))
-        self._slopes = d_cost[:, self._priced], d_bound[:, self._bounded]
+        self._cost_slopes, self._bound_slopes = d_cost[:, self._priced], d_bound[:, self._bounded]
         self.unproven = 0
         """How many LPs were left to HiGHS."""
 
@@ -77,18 +77,20 @@ class SweepLP:
         form = self._form
         self._cost, self._offset, self._x = form.cost, form.offset, self._reduced.shift @ form.floor
         cost, lower, upper = self._reduced.data()
-        self._base = cost[self._priced], lower[self._bounded], upper[self._bounded]
+        self._base_cost = cost[self._priced]
+        self._base_lower, self._base_upper = lower[self._bounded], upper[self._bounded]
 
     def solve(self, series: Floats) -> Optima:
         """Solve for each row of `series`, which is quickest if neighbouring rows are alike."""
-        costs, moves = (series @ slopes for slopes in self._slopes)
-        costs, lowers, uppers = costs + self._base[0], moves + self._base[1], moves + self._base[2]
+        costs, moves = series @ self._cost_slopes + self._base_cost, series @ self._bound_slopes
+        lowers, uppers = moves + self._base_lower, moves + self._base_upper
         x, done = self._x + series @ self._d_x, 0
         while done < len(series):
             fresh = self._state is None
             state = self._state or self._first_basis(series[done])
-            rest = costs[done:], self._bounded, lowers[done:], uppers[done:]
-            found = follow(state, self._priced, *rest)
+            found = follow(
+                state, self._priced, costs[done:], self._bounded, lowers[done:], uppers[done:]
+            )
             x[done : done + len(found)] += (self._reduced.lift @ found.T).T
             done += len(found)
             # Where a proof fails, rounding has usually built up, and a new tableau mends that.

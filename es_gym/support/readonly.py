@@ -11,13 +11,6 @@ from ..errors import ReadOnlyError
 T = TypeVar("T")
 
 
-def refusal(owner: object, name: str) -> ReadOnlyError:
-    """The error for an edit to `owner.name`."""
-    return ReadOnlyError(
-        f"{type(owner).__name__}.{name} is read-only: make a new one with other arguments"
-    )
-
-
 def frozen(value: T) -> T:
     """The value, with every array in it made read-only, through tuples too."""
     if isinstance(value, np.ndarray):
@@ -28,8 +21,40 @@ def frozen(value: T) -> T:
     return value
 
 
+class ReadOnly:
+    """Once it is sealed, an object's public attributes and their arrays cannot be changed.
+
+    A cached property that holds an array returns it `frozen`.
+    """
+
+    _sealed = False
+    _writable: tuple[str, ...] = ("_",)
+    """How the names begin that can still be set, for caches and solvers."""
+
+    def _seal(self) -> None:
+        if not self._sealed:
+            frozen(tuple(value for name, value in vars(self).items() if not name.startswith("_")))
+            self._sealed = True
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if self._sealed and not name.startswith(self._writable):
+            raise _refusal(self, name)
+        super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        if self._sealed and not name.startswith(self._writable):
+            raise _refusal(self, name)
+        super().__delattr__(name)
+
+
+def _refusal(owner: object, name: str) -> ReadOnlyError:
+    return ReadOnlyError(
+        f"{type(owner).__name__}.{name} is read-only: make a new one with other arguments"
+    )
+
+
 def set_once(owner: type, *names: str) -> None:
-    """Let each of these attributes of a class's instances be set once only."""
+    """Let these attributes be set once only. Unlike `ReadOnly`, this slows no other assignment."""
     for name in names:
         setattr(owner, name, _SetOnce(name))
 
@@ -42,7 +67,7 @@ class _SetOnce:
 
     def __set__(self, instance: object, value: object) -> None:
         if self._name in vars(instance):
-            raise refusal(instance, self._name)
+            raise _refusal(instance, self._name)
         vars(instance)[self._name] = value
 
 

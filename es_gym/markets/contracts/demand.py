@@ -8,6 +8,7 @@ import numpy as np
 
 from ...data import Dataset
 from ...support.arrays import Floats
+from ...support.readonly import frozen
 from ..base import Market
 from .follower import STEP_HOURS
 from .params import ContractsParams
@@ -37,16 +38,16 @@ class Demand(Market[ContractsParams]):
         base = np.zeros_like(self.demand_mw)
         for user in np.flatnonzero(self.max_mwh):
             base[:, user] = lowest_mode(self.demand_mw[:, user], *settings)
-        return base
+        return frozen(base)
 
     @cached_property
     def fluctuation_mw(self) -> Floats:
         """The rest of demand (37)-(38), which the real-time pool may serve."""
-        return self.demand_mw - self.base_mw
+        return frozen(self.demand_mw - self.base_mw)
 
     @cached_property
     def energy_bill(self) -> Floats:
         """What users pay for base demand at the mid price, of shape (days, users)."""
         mid = (self.price + self.sell) / 2
         bill: Floats = -STEP_HOURS * (self.base_mw * mid[:, None]).sum(axis=2)
-        return bill
+        return frozen(bill)

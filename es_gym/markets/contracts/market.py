@@ -12,6 +12,7 @@ import numpy as np
 from ...data import Dataset
 from ...errors import DataError
 from ...support.arrays import Floats
+from ...support.readonly import frozen
 from ..base import ROUNDING, Episode, Outcome, generator_names, money
 from .curves import Point
 from .demand import Demand
@@ -101,13 +102,14 @@ class Contracts(Demand):
     def largest_mwh(self) -> Floats:
         """The largest size that a legal decision can give each of `parts`."""
         most = [self.max_mwh[list(store.users)].sum() for store in self.stores]
-        return np.append(self.params.capacity_mwh, np.minimum(most, self.params.max_total_mwh))
+        set_aside = np.minimum(most, self.params.max_total_mwh)
+        return frozen(np.append(self.params.capacity_mwh, set_aside))
 
     @cached_property
     def smallest_mwh(self) -> Floats:
         """The smallest such size."""
         set_aside = min(self.max_mwh.sum(), self.params.max_total_mwh)
-        return np.append(self.params.capacity_mwh - set_aside, np.zeros(len(self.stores)))
+        return frozen(np.append(self.params.capacity_mwh - set_aside, np.zeros(len(self.stores))))
 
     def period(self, episode: Episode, step: int) -> Days:
         """The days of one of an episode's periods."""

@@ -15,7 +15,7 @@ from ...solvers.program import failure
 from ...support.arrays import Floats
 from ...support.cache import digest
 from ...support.code_hash import package_code
-from ...support.readonly import frozen, refusal
+from ...support.readonly import ReadOnly, frozen
 from .curves import LOCK, TOLERANCE, Point, kept_curve
 from .demand import Demand
 from .follower import STEP_HOURS, contract_model, pool_model
@@ -42,7 +42,7 @@ _LONGEST_WHOLE = 14  # days up to which one LP for the period beats a search for
 _MAX_TOLLS = 200
 
 
-class Store(ABC):
+class Store(ReadOnly, ABC):
     """A part of the store, with the demand that it serves."""
 
     def __init__(self, market: Demand, identity: object) -> None:
@@ -51,11 +51,7 @@ class Store(ABC):
         code = package_code(market, self), market.source
         self.key = digest([market.dataset.hash, physics, code, identity])
         """Equal for two stores only if their day's problems are."""
-
-    def __setattr__(self, name: str, value: object) -> None:
-        if name in vars(self) or hasattr(type(self), name):
-            raise refusal(self, name)
-        super().__setattr__(name, value)
+        self._seal()
 
     @abstractmethod
     def series(self, days: Sequence[int]) -> dict[str, Floats]:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ...solvers import FastLP, Program, Result, linear_program
 from ...solvers.sweep import SweepLP
 from ...support.arrays import Floats, hourly
-from ...support.readonly import frozen, set_once
+from ...support.readonly import ReadOnly
 from ..base import Market
 from .follower import RelaxFirst, net_flow, settlement_values, station_model
 from .known_answers import SAME, Answer, KnownAnswers, Quote, lease_key
@@ -32,7 +32,7 @@ def program_for(
     return linear_program(model(big if p.exclusive else None), engine)
 
 
-class Stations:
+class Stations(ReadOnly):
     """Every station's best answer. The fast engine saves solves, and changes no answer.
 
     A station's problem scales with its rating, apart from the limit on leases. So a smaller station
@@ -49,9 +49,9 @@ class Stations:
         self._params: HybridParams = market.params
         stations = self._params.stations
         actual_mw, forecast_mw = market.output_mw(stations)
-        self.rating = frozen(np.array([station.rating_mw for station in stations]))
-        self.actual_mw, self.forecast_mw = frozen((actual_mw, hourly(forecast_mw)))
-        self.ticks = frozen(self._params.ticks)
+        self.rating = np.array([station.rating_mw for station in stations])
+        self.actual_mw, self.forecast_mw = actual_mw, hourly(forecast_mw)
+        self.ticks = self._params.ticks
         level = np.abs(market.price)
         levels = [level.mean(axis=1, keepdims=True), level.reshape(len(level), PHASES, -1).mean(2)]
         self._level = np.maximum(np.hstack(levels), self._params.price_floor)
@@ -63,6 +63,7 @@ class Stations:
         self._sheets: LRUCache[tuple[int, int], KnownAnswers] = LRUCache(
             _KEPT_BYTES, KnownAnswers.size
         )
+        self._seal()
 
     def rent(self, day: int, quote: Quote) -> Floats:
         """What a MWh of D costs for the day, and a MWh of H in each phase (2)."""
@@ -189,9 +190,6 @@ class Stations:
     @cached_property
     def _sweeper(self) -> SweepLP:
         return SweepLP(station_model(self._params), "rent")
-
-
-set_once(Stations, "rating", "actual_mw", "forecast_mw", "ticks")
 
 
 def _answer_of(result: Result, values: dict[str, Floats]) -> Answer:
