@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 from es_gym.data import load_dataset
 from es_gym.data.loading import Source
 from es_gym.errors import EsGymError, InputError, unexpected, unknown
-from es_gym.markets.base import Episode, Market, Outcome, money, monies
+from es_gym.markets.base import Episode, Market, Outcome, Request, money, monies
 from es_gym.markets.private import checked_draw
 from es_gym.moved import OldMembers
 from es_gym.solving.running import solve
@@ -61,6 +61,16 @@ def limited(values: Floats) -> Vector:
     if values.ndim == 1 and values.dot(values) <= OBSERVATION_LIMIT**2:  # quicker than clipping
         return values.astype(np.float32)
     return np.maximum(np.minimum(values, OBSERVATION_LIMIT), -OBSERVATION_LIMIT).astype(np.float32)
+
+
+def _info(outcome: Outcome) -> dict[str, Any]:
+    gain = money(outcome.gain)
+    return {
+        "gain": gain,
+        "profit": gain if outcome.profit == outcome.gain else money(outcome.profit),
+        "follower_profit": monies(outcome.follower_profit.tolist()),
+        **outcome.info,
+    }
 
 
 class EpisodeError(EsGymError, gym.error.ResetNeeded):
@@ -154,6 +164,7 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
         self.previous: list[Outcome] = []
         self.resets = 0
         self._episode_market = self.market
+        self._answered: Outcome | None = None  # the next outcome, if it was solved in a batch
         self._steps = self.market.steps
         self.action_names = self._action_names()
         self.observation_names = self._observation_names()
@@ -187,20 +198,19 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
 
     def step(self, action: ArrayLike) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         """Take one decision. An action outside the box is clipped."""
-        episode, history = self.episode or self._started(), self.history
-        if len(history) == self._steps:
-            raise EpisodeError("the episode has ended: call reset() before step()")
-        outcome = self._episode_market.step(episode, history, self.decode(action))
-        history.append(outcome)
-        gain = money(outcome.gain)
-        info = {
-            "gain": gain,
-            "profit": gain if outcome.profit == outcome.gain else money(outcome.profit),
-            "follower_profit": monies(outcome.follower_profit.tolist()),
-            **outcome.info,
-        }
-        ended = len(history) == self._steps
-        return self._observation(episode), gain / self.reward_scale, ended, False, info
+        episode = self._under_way()
+        outcome = self._answered or self._episode_market.step(
+            episode, self.history, self.decode(action)
+        )
+        self.history.append(outcome)
+        info = _info(outcome)
+        reward = info["gain"] / self.reward_scale
+        terminated = len(self.history) == self._steps
+        return self._observation(episode), reward, terminated, False, info
+
+    def request(self, action: ArrayLike) -> Request:
+        """What `step` would ask of the market for an action."""
+        return Request(self._episode_market, self._under_way(), self.history, self.decode(action))
 
     def decode(self, action: ArrayLike) -> Floats:
         """The legal decision that an action stands for."""
@@ -326,6 +336,11 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
         if self.episode is None:
             raise EpisodeError("no episode has started: call reset() first")
         return self.episode
+
+    def _under_way(self) -> Episode:
+        if len(self.history) == self._steps:
+            raise EpisodeError("the episode has ended: call reset() before step()")
+        return self.episode or self._started()
 
     def _observation(self, episode: Episode) -> Vector:
         return limited(self._observe(episode))

@@ -241,7 +241,18 @@ def make(env_id: str, **arguments: Any) -> gym.Env[Any, Any]:
 
 
 def make_vec(env_id: str, num_envs: int, api: str = "gymnasium", **arguments: Any) -> Any:
-    """Several environments of one id as a vector environment."""
+    """Several environments of one id as a vector environment, with their followers solved together.
+
+    It is seeded and resets as `gymnasium.make_vec(..., vectorization_mode="sync")` does. A market
+    that cannot solve its followers together steps in turn.
+
+    Args:
+        env_id: as for `make`.
+        num_envs: how many environments there are. They share one market, and so its memory.
+        api: "gymnasium", or "sb3" for a vector environment of Stable-Baselines3.
+        **arguments: those of `make`; `workers`, the most threads to solve on, which changes no
+            result and is one a core by default; and Gymnasium's `autoreset_mode`.
+    """
     return load(_VECTOR)(env_id, num_envs, api, **arguments)
 
 

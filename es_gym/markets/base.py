@@ -6,7 +6,7 @@ import datetime as dt
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, Self, TypeVar, cast
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,6 +57,15 @@ class Outcome:
     """More entries for the step's `info`: fresh objects, rounded, finite and repeatable."""
     detail: Any = None
     """What the market's next step, pictures and reports need. It must pickle."""
+
+
+class Request(NamedTuple):
+    """The arguments of one `Market.step`, with the market that is to answer."""
+
+    market: Any
+    episode: Episode
+    past: list[Outcome]
+    decision: Floats
 
 
 class Market(OldMembers, ReadOnly, ABC, Generic[P]):
@@ -133,6 +142,19 @@ class Market(OldMembers, ReadOnly, ABC, Generic[P]):
     @abstractmethod
     def step(self, episode: Episode, past: Sequence[Outcome], decision: Floats) -> Outcome:
         """The outcome of a legal decision at step `len(past)`."""
+
+    @property
+    def batches(self) -> bool:
+        """Whether `step_many` solves its requests together, and so is quicker than `step`."""
+        return False
+
+    def step_many(self, requests: Sequence[Request]) -> list[Outcome]:
+        """The outcomes of independent steps, in this market or in its draws of private costs.
+
+        Each depends on its own request alone. Where the market `batches`, it equals `step`'s only
+        to the solvers' tolerance, so a score never comes from here.
+        """
+        return [one.market.step(one.episode, one.past, one.decision) for one in requests]
 
     def unprepared(self, days: Iterable[int]) -> list[int]:
         """Those of `days` whose response table is not in the disk cache. Most markets need none."""

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 import es_gym
+from es_gym.markets.base import Request
 from es_gym.markets.services import STORES, Services, ServicesParams, break_even_markups
 from es_gym.markets.services.follower import column
+from es_gym.solvers.qp import LiveQP
 
 FLYWHEEL = {
     "name": "flywheel",
@@ -160,6 +162,35 @@ def test_the_fast_engines_sparse_model_is_the_reference_model(ten_days, seed):
         ours, theirs = check_day(fast, day, markups), check_day(plain, day, markups)
         assert ours.follower_profit == pytest.approx(theirs.follower_profit, rel=1e-8, abs=1e-4)
         assert ours.gain == pytest.approx(theirs.gain, abs=0.05, rel=1e-4)
+
+
+def check_batch(market, plain, days, markups):
+    """The batch keeps every limit, and agrees with the CVXPY engine."""
+    requests = [Request(market, (day,), [], own) for day, own in zip(days, markups, strict=True)]
+    for (_, (day,), _, own), ours in zip(requests, market.step_many(requests), strict=True):
+        check_dispatch(market, day, own, ours.detail.dispatch)
+        theirs = plain.step((day,), [], own)
+        assert ours.follower_profit == pytest.approx(theirs.follower_profit, rel=1e-8, abs=1e-4)
+        assert ours.gain == pytest.approx(theirs.gain, abs=0.05, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_batch_with_odd_parameters_and_zero_prices_is_the_reference_model(ten_days, seed):
+    rng = np.random.default_rng(100 + seed)
+    params, count = odd_params(rng), 1 + seed
+    fast, plain = (market_of(ten_days, engine, **params) for engine in ("fast", "cvxpy"))
+    charged = rng.random((count, 3, 1)) < 0.6
+    markups = rng.uniform(0, 499, (count, *fast.decision_shape)) * charged
+    check_batch(fast, plain, rng.integers(10, size=count), markups)
+
+
+def test_a_batch_of_whole_days_is_the_reference_model(ten_days, monkeypatch):
+    monkeypatch.setattr(LiveQP, "solve", None)  # all of them converge
+    rng = np.random.default_rng(0)
+    fast, plain = (market_of(ten_days, engine) for engine in ("fast", "cvxpy"))
+    markups = rng.uniform(0, 499, (19, *fast.decision_shape))
+    markups[0], markups[1], markups[2, 0] = 0, 499, 0
+    check_batch(fast, plain, np.arange(19) % 10, markups)
 
 
 def feasible_on_every_day(dataset):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import cvxpy as cp
 import numpy as np
@@ -13,7 +14,9 @@ from ...data import Dataset
 from ...errors import DataError
 from ...solvers import (
     SCIP_OPTIONS,
+    BatchQP,
     CvxpyProgram,
+    FastQP,
     Program,
     Result,
     ScipQP,
@@ -21,7 +24,7 @@ from ...solvers import (
     require_scip,
 )
 from ...support.arrays import Floats, hourly
-from ..base import ROUNDING, DailyMarket, Episode, Outcome, money, monies
+from ..base import ROUNDING, DailyMarket, Episode, Outcome, Request, money, monies
 from .follower import (
     MODES,
     column,
@@ -96,7 +99,28 @@ class Services(DailyMarket[ServicesParams]):
         return bool(min(decision.min(), self.params.max_markup - decision.max()) >= -ROUNDING)
 
     def step(self, episode: Episode, past: Sequence[Outcome], decision: Floats) -> Outcome:
-        answer = self.answer(episode[len(past)], decision)
+        return self._outcome(decision, self.answer(episode[len(past)], decision))
+
+    @property
+    def batches(self) -> bool:
+        unchanged = type(self).step is Services.step and type(self).answer is Services.answer
+        return unchanged and self.engine == "fast" and not self.params.commitment
+
+    def step_many(self, requests: Sequence[Request]) -> list[Outcome]:
+        if not self.batches:
+            return super().step_many(requests)
+        asked = [(one.market, one.episode[len(one.past)], one.decision) for one in requests]
+        dispatches = BatchQP().results(
+            cast(FastQP, self._users).form,
+            [market.needs(day) | {"markup": markups} for market, day, markups in asked],
+            [self.where(day) for _, day, _ in asked],
+        )
+        return [
+            self._outcome(markups, self._day(day, markups, dispatch))
+            for (_, day, markups), dispatch in zip(asked, dispatches, strict=True)
+        ]
+
+    def _outcome(self, decision: Floats, answer: Day) -> Outcome:
         gain = float(answer.paid.sum())  # (13)
         info = {
             "service_gain": monies(answer.paid.sum(axis=(1, 2))),
@@ -108,6 +132,9 @@ class Services(DailyMarket[ServicesParams]):
     def answer(self, day: int, markups: Floats) -> Day:
         """The users' equilibrium on a day."""
         dispatch = self._users.solve(self.needs(day) | {"markup": markups}, self.where(day))
+        return self._day(day, markups, dispatch)
+
+    def _day(self, day: int, markups: Floats, dispatch: Result) -> Day:
         sold = sales(dispatch)
         return Day(day, with_unit_reserve(dispatch), sold, self.by_hour(markups)[:, None] * sold)
 
