@@ -11,7 +11,7 @@ from pydantic import Field
 from scipy.optimize import minimize
 from scipy.stats import qmc
 
-from es_gym.markets.base import Episode, Market
+from es_gym.markets.base import Episode, Market, Outcome, Request
 from es_gym.solving.queries import count, tally
 from es_gym.solving.solution import Plan, Task, knows
 from es_gym.support.arrays import Floats
@@ -20,6 +20,8 @@ from es_gym.support.code_hash import package_code
 
 Seed = Annotated[int, Field(ge=0)]
 Population = Annotated[int, Field(ge=4, le=100_000)]
+Case = tuple[Market[Any], Episode, int]
+"""A market or one of its draws, an episode, and the number of steps to play."""
 
 
 @knows("observation")
@@ -49,15 +51,14 @@ def fitted(market: Market[Any], name: Any, fit: Callable[[], ArrayLike]) -> Floa
 
 def constant_by_trial(
     task: Task[Market[Any]],
-    cases: Callable[[], list[tuple[Market[Any], Episode, int]]],
+    cases: Callable[[], list[Case]],
     *,
     samples: int,
     evaluations: int,
 ) -> Plan:
     """The one decision that gains most over some cases, by `best_in_box` on the action coding.
 
-    A case is a market, an episode, and the number of steps to play. `evaluations` is for each
-    number of an action.
+    `evaluations` is for each number of an action.
     """
     size = task.action_size
 
@@ -66,8 +67,7 @@ def constant_by_trial(
 
         def gain(unit: Floats) -> float:
             count(sum(steps for *_, steps in tried))
-            decision = task.decode(2 * unit - 1)
-            plays = (market.replay(days, [decision] * steps) for market, days, steps in tried)
+            plays = _repeated(task.market, tried, task.decode(2 * unit - 1))
             return sum(outcome.gain for outcomes in plays for outcome in outcomes)
 
         best = best_in_box(gain, size, samples=samples, evaluations=evaluations * size)
@@ -75,6 +75,17 @@ def constant_by_trial(
 
     coding = [task.decode(np.full(size, action)) for action in (-1, -0.5, 0, 0.5, 1)]
     return Plan([fitted(task.market, ["constant", coding], fit)] * task.market.steps)
+
+
+def _repeated(market: Market[Any], cases: list[Case], decision: Floats) -> list[list[Outcome]]:
+    """Each case's outcomes if one decision is taken at every step. The cases advance together."""
+    decision = market.check(decision)
+    requests = [(Request(drawn, days, [], decision), steps) for drawn, days, steps in cases]
+    for step in range(max(steps for _, steps in requests)):
+        playing = [request for request, steps in requests if step < steps]
+        for request, outcome in zip(playing, market.step_many(playing), strict=True):
+            request.past.append(outcome)
+    return [request.past for request, _ in requests]
 
 
 def best_in_box(

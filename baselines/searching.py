@@ -8,17 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from es_gym.markets.base import Market, money
+from es_gym.markets.base import Market, Request, money
 from es_gym.solving.queries import count
 from es_gym.solving.solution import Plan, Task
 from es_gym.support.arrays import Floats
 
 from .common import generator
-from .whales import check_effort
+from .whales import Objective, check_effort
 
-Searcher = Callable[
-    [Callable[[Floats], float], int, int, int, np.random.Generator], tuple[Floats, list[float]]
-]
+Searcher = Callable[[Objective, int, int, int, np.random.Generator], tuple[Floats, list[float]]]
 """Takes and returns what `whale_search` does."""
 
 
@@ -35,12 +33,16 @@ def search_days(
     check_effort(population, rounds)
     rng = generator(task, seed)
 
-    def gain(day: int, unit: Floats) -> float:
-        count()
-        return money(gain_of(day, decision_at(unit)))
+    def gains(day: int, units: Floats) -> list[float]:
+        count(len(units))
+        market, decisions = task.market, [decision_at(unit) for unit in units]
+        if len(units) == 1 or not market.batches:
+            return [money(gain_of(day, decision)) for decision in decisions]
+        requests = [Request(market, (day,), [], decision) for decision in decisions]
+        return [money(outcome.gain) for outcome in market.step_many(requests)]
 
     runs = [
-        search(partial(gain, day), task.action_size, population, rounds, rng)
+        search(Objective(partial(gains, day)), task.action_size, population, rounds, rng)
         for day in task.episode
     ]
     progress = np.sum([progress for _, progress in runs], axis=0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +11,17 @@ from es_gym.errors import InputError
 from es_gym.support.arrays import Floats
 
 MOST_TRIALS = 10_000_000
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The gain at points of the unit box. A call asks for one point's."""
+
+    gains: Callable[[Floats], list[float]]
+    """Takes a row for each point, so that a market can answer them together."""
+
+    def __call__(self, point: Floats) -> float:
+        return self.gains(point[None])[0]
 
 
 def check_effort(population: int, iterations: int) -> None:
@@ -22,7 +34,7 @@ def check_effort(population: int, iterations: int) -> None:
 
 
 def whale_search(
-    gain: Callable[[Floats], float],
+    objective: Objective,
     size: int,
     population: int,
     iterations: int,
@@ -30,11 +42,11 @@ def whale_search(
 ) -> tuple[Floats, list[float]]:
     """The best point found, and the best gain at the start and after each iteration."""
     whales = rng.random((population, size))
-    gains = [gain(whale) for whale in whales]
+    gains = objective.gains(whales)
     best, progress = whales[np.argmax(gains)], [max(gains)]
     for reach in np.linspace(2, 0, iterations, endpoint=False):
         whales = swim(whales, best, reach, rng)
-        gains = [gain(whale) for whale in whales]
+        gains = objective.gains(whales)
         if max(gains) > progress[-1]:
             best = whales[np.argmax(gains)]
         progress.append(max(progress[-1], *gains))

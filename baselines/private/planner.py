@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from es_gym.markets.base import Outcome
+from es_gym.markets.base import Outcome, Request
 from es_gym.markets.private import PrivateMarket
 from es_gym.solving.queries import count
 from es_gym.solving.solution import Method, Task
@@ -87,5 +87,5 @@ class DailyPlanner(Planner):
 
     def _outcomes(self, points: Floats, step: int, decision: Floats) -> list[Outcome]:
         count(len(points))
-        day = (self.task.episode[step],)
-        return [self.task.market.with_costs(point).step(day, [], decision) for point in points]
+        market, day = self.task.market, (self.task.episode[step],)
+        return market.step_many([Request(market.with_costs(p), day, [], decision) for p in points])
