@@ -38,20 +38,21 @@ class LiveQP:
     def __init__(self, **settings: float) -> None:
         self._settings = settings
         self._live: Any = None
-        self._held: tuple[Any, Any] = None, None
+        self._held: tuple[Any, Any, Any] = None, None, None
 
     def solve(self, form: Matrices | Compiled, where: str) -> Optimum:
         """The optimum. `where` names the market and day in errors."""
-        matrix, hessian = self._held
-        if matrix is not form.matrix or not _same_pattern(hessian, form.hessian):
+        matrix, equality, hessian = self._held
+        same_rows = matrix is form.matrix and equality is form.equality
+        if not same_rows or not _same_pattern(hessian, form.hessian):
             self._live = self._set_up(form, careful=False)
         elif hessian is not form.hessian:
             self._live.update(P=sp.csc_matrix(form.hessian))
-        self._held = form.matrix, form.hessian
+        self._held = form.matrix, form.equality, form.hessian
         solver = self._live
         solver.update(**_vectors(form))
         if solver.solve() != piqp.PIQP_SOLVED:
-            self._held, solver = (None, None), self._set_up(form, careful=True)
+            self._held, solver = (None, None, None), self._set_up(form, careful=True)
             if (status := solver.solve()) != piqp.PIQP_SOLVED:
                 raise failure(where, cp.PIQP, status.name.removeprefix("PIQP_").lower())
         result, row_dual = solver.result, np.empty(len(form.equality))

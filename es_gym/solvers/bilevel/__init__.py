@@ -1,8 +1,9 @@
 """The operator's best prices against convex followers. Nothing here knows a market.
 
-A `PricingProblem` holds the followers' compiled problem. `Search` finds good prices, `Conditions`
-improves and proves them, and `bounds` limits what any prices can gain. `best_prices` does all
-three.
+A `PricingProblem` holds the followers' compiled problem, and any problem of the operator's own and
+rules on its prices. `Search` finds good prices, `Conditions` improves and proves them, and `bounds`
+limits what any prices can gain. `best_prices` does all three, in the units that `units` finds.
+`response` gives the answer to some prices where the operator's own costs break ties.
 """
 
 from ...moved import old_names

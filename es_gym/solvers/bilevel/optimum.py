@@ -1,23 +1,33 @@
-"""A game's best prices, by a search and then a proof."""
+"""A pricing problem's best prices, by a search and then a proof."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import SolverError
 from ...support.arrays import Floats
+from ..accurate import AccurateSolver, size_of_terms
+from ..matrices import Matrices
+from ..qp import Optimum
+from ..scaling import typical, without_far_limits
 from ..scip import has_scip
 from .bounds import gain_bound
+from .kkt import Conditions
 from .padm import Search
 from .problem import Candidate, PricingProblem, best_of
-from .single import best_single_price
+from .single import Bisection
+from .units import Rescaled, rescaled, without_unrelated
 
 _FLATS = np.linspace(0, 1, 21)
 _SHADES = (1.0, 1 - 1e-5, 1 - 1e-4, 1 - 5e-4)
+_CLIMBS = 20
+_TERMS_ERROR, _VALUE_ERROR = 1e-8, 1e-6
+"""What a solver that shows no duals may be off by: these parts of the terms, and of its result."""
 
 
 class Best(NamedTuple):
@@ -26,7 +36,7 @@ class Best(NamedTuple):
     gain: float
     prices: Floats
     bound: float
-    """No prices gain more. It is infinite if nothing is proven."""
+    """No prices gain more. It is the least bound found, and infinite if nothing is proven."""
     hit_time_limit: bool
     queries: int
     """How often the search asked its own copy of the followers."""
@@ -44,58 +54,155 @@ def best_prices(
 ) -> Best:
     """The best of flat prices, of a search and of SCIP. Each is tried only if a gap remains.
 
+    The solvers see the problem in units of its own, and every bound allows for their errors.
+
     Args:
         game: the followers, and the limits on prices.
         offer: puts prices to the market itself, which has the last word on rounding and on ties.
-        restarts: those of `Search.best`.
+        restarts: how often the search starts again from near its best point.
         rng: where the restarts come from.
         seconds: SCIP's time. With 0, or without the extra, it is left out.
         gap: the relative gap between gain and bound that is small enough.
         guesses: prices that the caller expects to do well, for the search to try.
     """
-    search = Search(game)
-    conditions = search.conditions
+    progress = _Progress(game, offer, gap)
+    # A step that fails leaves what the others have found.
+    if game.is_plain and game.low.size == 1:
+        with suppress(SolverError):
+            progress.bisect()
+    if progress.is_open():
+        with suppress(SolverError):
+            progress.relax()
+    if progress.is_open():
+        with suppress(SolverError):
+            (progress.alternate if game.is_plain else progress.climb)(restarts, rng, guesses)
+    if progress.is_open() and seconds and has_scip():
+        with suppress(SolverError):
+            progress.prove(seconds)
+    best = progress.best
+    return Best(best.gain, best.prices, progress.bound(), progress.timed_out, progress.queries)
 
-    def settled(prices: Floats) -> Candidate:
-        """The best of some prices and of their polished twin, each shaded ever more."""
+
+class _Progress:
+    """The best prices and the bounds so far, in the caller's units, and the steps that add to them.
+
+    It starts from flat prices, and takes its own units from the best of those.
+    """
+
+    def __init__(
+        self, problem: PricingProblem, offer: Callable[[Floats], Candidate], gap: float
+    ) -> None:
+        self._offer, self._gap = offer, gap
+        self.best = best_of(offer(problem.flat(place)) for place in _FLATS)
+        self.queries, self.timed_out = 0, False
+        self._bounds: list[float] = []
+        self._units, self._terms = _in_own_units(without_unrelated(problem), self.best.prices)
+        self._problem = self._units.problem
+        self._conditions = Conditions(self._problem)
+
+    def bound(self) -> float:
+        """The least bound. One that known prices exceed, beyond the market's rounding, is none."""
+        gain = self.best.gain
+        valid = [bound for bound in self._bounds if bound >= gain - 1e-5 * abs(gain) - self._noise]
+        return max(gain, min(valid, default=np.inf))
+
+    def is_open(self) -> bool:
+        """Whether more than the gap lies between the best gain and the bound."""
+        return self.bound() - self.best.gain > self._gap * abs(self.best.gain) + self._noise
+
+    def bisect(self) -> None:
+        """Find and prove the best single price."""
+        bisection = Bisection(self._problem)
+        try:
+            self._settle(bisection.best(self._gap / 2).prices)
+            self._bounds.append(self._units.money * bisection.bound(self._gap / 4))
+        finally:
+            self.queries += bisection.queries
+
+    def relax(self) -> None:
+        """Take the bounds that cost only a few convex solves."""
+        problem = self._problem
+        if relaxed := self._conditions.relaxed():
+            self._bounds.append(self._units.money * relaxed.gain)
+            self._settle(relaxed.prices)
+        if problem.operator is None and without_far_limits(problem.followers) is problem.followers:
+            self._add_with_allowance(gain_bound(replace(problem, rules=None)))
+
+    def alternate(self, restarts: int, rng: np.random.Generator, guesses: Sequence[Floats]) -> None:
+        """Search a plain problem with the penalty alternating direction method."""
+        problem = self._problem
+        search = Search(replace(problem, followers=without_far_limits(problem.followers)))
+        starts = [prices / self._units.prices for prices in (self.best.prices, *guesses)]
+        try:
+            self._settle(search.best(restarts, rng, starts).prices)
+        finally:
+            self.queries += search.queries
+
+    def climb(self, restarts: int, rng: np.random.Generator, guesses: Sequence[Floats]) -> None:
+        """Search by the KKT programme alone, which knows the operator's problem and the rules."""
+        problem = self._problem
+
+        def climb_from(prices: Floats) -> None:
+            self.queries += 1
+            if found := self._conditions.climbed(problem.legal(prices), _CLIMBS):
+                self._try([found.prices])
+
+        for prices in (self.best.prices, *guesses):
+            climb_from(prices / self._units.prices)
+        for _ in range(restarts):
+            if self.is_open():
+                jump = rng.normal(0, rng.uniform(0.02, 0.3), problem.low.shape)
+                climb_from(
+                    self.best.prices / self._units.prices + jump * (problem.high - problem.low)
+                )
+
+    def prove(self, seconds: float) -> None:
+        """Give SCIP some time."""
+        known = self.best.gain / self._units.money
+        proof = self._conditions.prove(seconds, known, self._gap / 2)
+        self.timed_out = not proof.finished
+        self._add_with_allowance(proof.bound)
+        if proof.prices is not None:
+            self._settle(proof.prices)
+
+    @property
+    def _noise(self) -> float:
+        """An amount of money too small to tell from nothing."""
+        return min(1e-5, 1e-6 * self._units.money)
+
+    def _add_with_allowance(self, bound: float) -> None:
+        allowance = _TERMS_ERROR * self._terms + _VALUE_ERROR * abs(bound)
+        self._bounds.append(self._units.money * (bound + allowance))
+
+    def _settle(self, prices: Floats) -> None:
+        """Try some scaled prices, and their polished twin."""
         points = [prices]
         with suppress(SolverError):
-            points += [twin.prices for twin in [conditions.polished(prices)] if twin]
-        return best_of(offer(game.shaded(point, shade)) for point in points for shade in _SHADES)
+            if twin := self._conditions.polished(prices):
+                points.append(twin.prices)
+        self._try(points)
 
-    def bound() -> float:
-        """One that known prices exceed, by more than the solvers' tolerances, is no bound."""
-        least = best.gain - 1e-5 * abs(best.gain) - 1e-5
-        return max(best.gain, min((each for each in bounds if each >= least), default=np.inf))
+    def _try(self, points: Sequence[Floats]) -> None:
+        """Offer scaled prices. Shading them ever more makes sure that a tie is won."""
+        problem = self._problem
+        shaded = [problem.shaded(point, shade) for point in points for shade in _SHADES]
+        offers = (self._offer(self._units.prices * prices) for prices in shaded)
+        self.best = best_of([self.best, *offers])
 
-    def is_open() -> bool:
-        return bound() - best.gain > gap * abs(best.gain) + 1e-5
 
-    best = best_of(offer(game.flat(place)) for place in _FLATS)
-    bounds: list[float] = []
-    hit_time_limit = False
-    # A step that fails, as on badly scaled followers, leaves what the others have found.
-    if game.low.size == 1:
-        with suppress(SolverError):
-            found, inside = best_single_price(game, search.bought, gap / 2)
-            bounds.append(max(inside, best.gain))
-            best = best_of([best, settled(found.prices)])
-    if is_open():
-        if relaxed := conditions.relaxed():
-            bounds.append(relaxed.gain)
-            best = best_of([best, settled(relaxed.prices)])
-        with suppress(SolverError):
-            bounds.append(gain_bound(game))
-    if is_open():
-        with suppress(SolverError):
-            best = best_of(
-                [best, settled(search.best(restarts, rng, [best.prices, *guesses]).prices)]
-            )
-    if is_open() and seconds and has_scip():
-        with suppress(SolverError):
-            proof = conditions.prove(seconds, best.gain, gap / 2)
-            if proof.prices is not None:
-                best = best_of([best, settled(proof.prices)])
-            bounds.append(proof.bound)
-            hit_time_limit = not proof.finished
-    return Best(best.gain, best.prices, bound(), hit_time_limit, search.queries)
+def _in_own_units(problem: PricingProblem, prices: Floats) -> tuple[Rescaled, float]:
+    """The problem in units that fit its answer to good prices, and the size of its terms there."""
+
+    def answered(enlarged: float) -> tuple[Rescaled, Matrices, Optimum]:
+        units = rescaled(problem, prices, enlarged)
+        followers = units.problem.at(prices / units.prices)
+        return units, followers, AccurateSolver().solve(followers, problem.where)
+
+    try:
+        units, followers, optimum = answered(1.0)
+        largest = typical([optimum.x[units.problem.sold.indices]], quantile=1.0)
+        if largest > 16:
+            units, followers, optimum = answered(largest / 4)
+    except SolverError:  # with no measure of the solvers' errors, no allowance covers them
+        return rescaled(problem, prices), np.inf
+    return units, size_of_terms(followers, optimum)

@@ -1,4 +1,4 @@
-"""A pricing game: an operator sets prices, and followers answer by solving one convex QP."""
+"""A pricing problem: an operator sets prices, and followers answer by solving one convex QP."""
 
 from __future__ import annotations
 
@@ -13,8 +13,10 @@ from numpy.typing import ArrayLike
 
 from ...support.arrays import Floats
 from ..compiled import Compiled
-from ..matrices import Matrices, side_by_side
+from ..matrices import Matrices, side_by_side, unconstrained
 from ..program import Values
+from .legal import LegalPrices
+from .linked import Linked
 
 
 class Candidate(NamedTuple):
@@ -29,6 +31,14 @@ def best_of(candidates: Iterable[Candidate]) -> Candidate:
     return max(candidates, key=lambda candidate: candidate.gain)
 
 
+class Dispatch(NamedTuple):
+    """The operator's own problem in y, in which `model.link y` must equal `demand x`."""
+
+    model: Linked
+    """Its least value is 0 if nothing is bought."""
+    demand: sp.csr_array
+
+
 @dataclass(frozen=True)
 class PricingProblem:
     """The followers pick x, and so buy `sold x`. The operator gains `(prices - unit_cost)' sold x`.
@@ -41,6 +51,8 @@ class PricingProblem:
         high: the highest prices.
         unit_cost: what each unit that is bought costs the operator.
         where: names the market and day in errors.
+        operator: the operator's own problem, whose least cost comes off the gain.
+        rules: more limits on the prices, which are `rules.link y`.
     """
 
     followers: Matrices
@@ -49,6 +61,8 @@ class PricingProblem:
     high: Floats
     unit_cost: Floats
     where: str
+    operator: Dispatch | None = None
+    rules: Linked | None = None
 
     @classmethod
     def of(
@@ -62,12 +76,17 @@ class PricingProblem:
         high: ArrayLike,
         unit_cost: ArrayLike = 0.0,
     ) -> PricingProblem:
-        """The game of a compiled problem whose parameter `name` holds the prices."""
+        """That of a compiled problem whose parameter `name` holds the prices."""
         zeros = np.zeros(form.parameters[name][1])
         form.update({**values, name: zeros}, where, "CVXPY")
         ends = (np.atleast_1d(zeros) + np.asarray(end) for end in (low, high, unit_cost))
         lowest, highest, cost = ends
         return cls(form.matrices(), form.priced(name), lowest, highest, cost, where)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the prices fill a box, and the operator has no costs but `unit_cost`."""
+        return self.operator is None and self.rules is None
 
     def at(self, prices: Floats) -> Matrices:
         """The followers' problem at some prices."""
@@ -78,12 +97,12 @@ class PricingProblem:
         return np.reshape(self.sold @ x, self.low.shape)
 
     def flat(self, place: float) -> Floats:
-        """The prices that all lie at one place, from 0 (the lowest) to 1 (the highest)."""
-        return self.low + place * (self.high - self.low)
+        """The legal prices nearest to one place for all, from 0 (the lowest) to 1 (the highest)."""
+        return self.legal(self.low + place * (self.high - self.low))
 
     def legal(self, prices: Floats) -> Floats:
-        """The nearest prices between the lowest and the highest."""
-        return np.clip(prices.reshape(self.low.shape), self.low, self.high)
+        """The nearest prices that lie between the lowest and the highest, and keep the rules."""
+        return self._legal_prices.nearest(prices.reshape(self.low.shape))
 
     def shaded(self, prices: Floats, factor: Floats | float) -> Floats:
         """The legal prices whose margins over the unit cost are `factor` times those of `prices`.
@@ -93,15 +112,50 @@ class PricingProblem:
         """
         return self.legal(self.unit_cost + factor * (prices - self.unit_cost))
 
+    def in_places(self) -> PricingProblem:
+        """The same problem, whose prices are places from 0 (the lowest) to 1 (the highest).
+
+        Days whose limits and unit costs differ can so be put `together`. What the lowest prices
+        pay goes into the followers' cost, and comes off the operator's.
+        """
+        size, room = self.low.size, (self.high - self.low).ravel()
+        identity = sp.eye_array(size, format="csr")
+        nothing = Dispatch(Linked(unconstrained(np.zeros(size)), identity), self.sold)
+        model, demand = self.operator or nothing
+        cost = model.problem.cost + (self.unit_cost - self.low).ravel() @ model.link
+        zeros = np.zeros(self.low.shape)
+        return PricingProblem(
+            followers=self.at(self.low),
+            sold=sp.csr_array(sp.diags_array(room) @ self.sold),
+            low=zeros,
+            high=zeros + 1,
+            unit_cost=zeros,
+            where=self.where,
+            operator=Dispatch(Linked(replace(model.problem, cost=cost), model.link), demand),
+        )
+
     @cached_property
     def _paid(self) -> sp.csr_array:
         return sp.csr_array(self.sold.T)
 
+    @cached_property
+    def _legal_prices(self) -> LegalPrices:
+        return LegalPrices(self.low, self.high, self.rules, self.where)
+
 
 def together(games: Sequence[PricingProblem], where: str) -> PricingProblem:
-    """Problems with the same prices as one: several followers, or one decision for many days."""
+    """Problems with the same prices as one: several followers, or one decision for many days.
+
+    The limits, the rules and the unit cost are those of the first.
+    """
+    whole = replace(games[0], where=where)
     if len(games) == 1:
-        return replace(games[0], where=where)
-    followers = side_by_side([game.followers for game in games])
-    sold = sp.csr_array(sp.hstack([game.sold for game in games]))
-    return replace(games[0], followers=followers, sold=sold, where=where)
+        return whole
+    followers = side_by_side([problem.followers for problem in games])
+    sold = sp.csr_array(sp.hstack([problem.sold for problem in games]))
+    if operators := [problem.operator for problem in games if problem.operator]:
+        link = sp.csr_array(sp.block_diag([model.link for model, _ in operators]))
+        demand = sp.csr_array(sp.block_diag([demand for _, demand in operators]))
+        model = Linked(side_by_side([model.problem for model, _ in operators]), link)
+        whole = replace(whole, operator=Dispatch(model, demand))
+    return replace(whole, followers=followers, sold=sold)

@@ -1,0 +1,89 @@
+"""A pricing problem in units of its own, in which prices, amounts and money are all near 1."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from ...support.arrays import Floats
+from ..matrices import Matrices
+from ..scaling import natural_units, scaled_matrix
+from .problem import Dispatch, PricingProblem
+
+
+class Rescaled(NamedTuple):
+    """A problem in its own units, and what one of each is in the original's."""
+
+    problem: PricingProblem
+    money: float
+    prices: Floats
+    follower_variables: Floats
+    operator_variables: Floats
+
+
+def rescaled(problem: PricingProblem, prices: Floats, enlarged: float = 1.0) -> Rescaled:
+    """The problem in the followers' natural units at some prices, with amounts' `enlarged`."""
+    priced = problem.at(prices)
+    units, amounts = natural_units(
+        priced if priced.cost.any() else problem.at(problem.high), problem.sold
+    )
+    units, amounts = units.times(enlarged, enlarged), enlarged * amounts
+    price_units = (units.money / amounts).reshape(problem.low.shape)
+    operator, operator_units = problem.operator, np.zeros(0)
+    if operator:
+        model, demand = operator
+        served = _row_units(demand, units.variables)
+        operator_units = model.units(served, units.money).variables
+        demand = scaled_matrix(demand, served, units.variables)
+        operator = Dispatch(model.scaled(served, units.money), demand)
+    scaled = PricingProblem(
+        followers=units.scaled(problem.followers),
+        sold=scaled_matrix(problem.sold, amounts, units.variables),
+        low=problem.low / price_units,
+        high=problem.high / price_units,
+        unit_cost=problem.unit_cost / price_units,
+        where=problem.where,
+        operator=operator,
+        rules=problem.rules.scaled(price_units.ravel(), 1.0) if problem.rules else None,
+    )
+    return Rescaled(scaled, units.money, price_units, units.variables, operator_units)
+
+
+def _row_units(matrix: sp.csr_array, variables: Floats) -> Floats:
+    """A unit for each row of a matrix: its largest term, to a power of two."""
+    terms = abs(scaled_matrix(matrix, np.ones(matrix.shape[0]), variables))
+    largest = terms.max(axis=1).toarray().ravel()
+    return 2 ** np.round(np.log2(np.where(largest > 0, largest, 1)))
+
+
+def without_unrelated(problem: PricingProblem) -> PricingProblem:
+    """The problem without the followers' variables that nothing ties to what they buy.
+
+    Those cannot change the gain, but a large revenue among them would use up a solver's digits.
+    """
+    followers = problem.followers
+    rows = abs(followers.matrix)
+    graph = sp.block_array([[abs(followers.hessian), rows.T], [rows, None]], format="csr")
+    graph.eliminate_zeros()
+    groups = connected_components(graph, directed=False)[1]
+    purchases = problem.operator.demand if problem.operator else problem.sold
+    related = np.isin(groups, groups[purchases.indices])
+    kept, kept_rows = np.split(related, [len(followers.cost)])
+    if kept.all() or not kept.any():
+        return replace(problem, followers=replace(followers, offset=0.0))
+    smaller = Matrices(
+        hessian=sp.csc_array(followers.hessian[kept][:, kept]),
+        cost=followers.cost[kept],
+        offset=0.0,
+        matrix=sp.csr_array(followers.matrix[kept_rows][:, kept]),
+        equality=followers.equality[kept_rows],
+        floor=followers.floor[kept_rows],
+        lower=followers.lower[kept],
+        upper=followers.upper[kept],
+    )
+    operator = problem.operator and problem.operator._replace(demand=purchases[:, kept])
+    return replace(problem, followers=smaller, sold=problem.sold[:, kept], operator=operator)
