@@ -30,9 +30,9 @@ def sure_margin(least: Floats, most: Floats) -> Floats:
     return np.asarray(np.clip(0.0, least, most), dtype=float)
 
 
-def tally(margins: Floats) -> str:
+def tally(margins: Floats, close: float = CLOSE) -> str:
     """How the days divide, as words."""
-    true, false = np.sum(margins > CLOSE), np.sum(margins < -CLOSE)
+    true, false = np.sum(margins > close), np.sum(margins < -close)
     return f"true on {true} of {len(margins)} days and false on {false}"
 
 

@@ -1,178 +1,146 @@
-"""Our versions of the results of Zhi et al. (2023), doi:10.3390/su152215849.
-
-This module has the sections on prices, services and green energy. The `report_*` modules have the
-others.
-"""
+"""The findings, tables 3-4 and figures 4-9 of Zhi et al. (2023), and the loop of its figure 2."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from tqdm.auto import tqdm
 
-from es_gym.markets.services import SERVICES, ServicesParams
+from es_gym.interface import played
 from es_gym.support.document import Document
-from es_gym.support.plotting import new_figure
 
-from . import report_costs, report_searches, report_sharing
+from ..margins import RULE
+from . import figures, findings, tables
 from .model.investment import Investment
-from .study import CASES, CLEARLY, Run, Study, percent
-
-_PAPER_BENEFITS = {1: 2.67e5, 2: 2.82e5, 3: 3.95e5, 4: 4.69e5}  # table 3
-_PAPER_UTILISATION = 0.6887
-_TOO_CLOSE = 0.05  # a smaller relative gap in utilisation may come from our divisor in (31)
-_RATINGS = (0.25, 0.5, 1.0, 1.5, 2.0, 3.0)
-_RISK = " The paper puts the fall down to a cost of risk, which none of its equations has."
+from .study import DISCOUNT, FULL, QUICK, SHORT_HOURS, Run, Study
 
 
 def build(*, quick: bool = False, progress: bool = False, **arguments: Any) -> Document:
-    """The report, on six days spread over the data set or its `split`; on one day if `quick`.
+    """The report, on days spread evenly over the data set or its `split`.
 
-    `arguments` are those of the environment, and the fields of `Investment`.
+    `arguments` are those of Services-v1, and the fields of `Investment`.
     """
     investment = Investment.build(
         **{name: arguments.pop(name) for name in Investment.model_fields if name in arguments}
     )
-    document = Document("Services: our versions of the results of Zhi et al. (2023)")
+    document = Document("Services: Zhi et al. (2023) on public data", quick=quick)
     with tqdm(desc="services", unit=" days", disable=not progress, leave=False) as bar:
-        study = Study(arguments, quick, bar.update)
-        document.text(
-            "The paper (doi:10.3390/su152215849) publishes neither its load and weather nor its "
-            "stores' costs, so findings can be compared and digits cannot. Our figures are daily "
-            f"means in CNY over {', '.join(study.dates)} of {study.market.dataset.name}. A gain is "
-            "the mark-ups paid. Each is the best known, and is shown with a proven bound where one "
-            "helps. Revenue (13) is the gain plus the stores' operating costs, which the users "
-            "also pay."
-        )
-        document.text(
-            f"The verdicts are for a peak load of {study.market.params.peak_load_mw:g} MW alone. "
-            "Services-v0 has 18 MW, at which the stores often only burn a surplus, and "
-            "--set peak_load_mw=30 gives Services-v1."
-        )
-        cases = {case: study.run(services=offered) for case, offered in CASES.items()}
+        study = Study(arguments, QUICK if quick else FULL, bar.update)
+        _introduction(document, study)
+        cases = study.cases()
         _prices(document, study, cases[4])
-        report_costs.sizes(document, study, investment)
         _participation(document, cases)
-        report_costs.payback(document, study, cases, investment)
-        report_searches.convergence(document, study)
-        report_sharing.cooperation(document, study, cases[4])
-        ratings = _RATINGS[::2] if quick else _RATINGS
-        sweep = [study.run(**_greener(study.market.params, x)) for x in ratings]
-        _penetration(document, ratings, sweep)
-        report_searches.users(document, study, cases[4])
+        _cooperation(document, study, cases[4])
+        _penetration(document, study.sweep())
+        _investment(document, study, cases, investment)
+        _loop(document, study)
+        _whales(document, study, cases)
     return document
 
 
-def _greener(params: ServicesParams, factor: float) -> dict[str, Any]:
-    return {"plants": [p.replace(rating_mw=factor * p.rating_mw) for p in params.plants]}
-
-
-def _prices(document: Document, study: Study, full: Run) -> None:
-    document.heading("Prices (figure 4)")
-    study.env.reset(options={"date": study.date})
-    caption = f"The best known mark-ups on {study.date}, and what the fleet does"
-    document.picture("figure4", caption, study.env.figure(optimum=True))
-    document.finding(
-        "The price of peak shaving rises with the net load.",
-        full.correlation > 0.1,
-        f"Over the hours in which any is sold, their correlation is {full.correlation:.2f}. "
-        f"Of what the stores move, {full.burnt_share:.0%} is charged and discharged by one store "
-        "in the same hour, which only burns a surplus.",
+def _introduction(document: Document, study: Study) -> None:
+    document.text(
+        "The paper (doi:10.3390/su152215849) publishes neither its load and weather nor its "
+        f"stores' costs, so compare findings, not digits. We study {len(study.days)} days of "
+        f"{study.market.dataset.name}, spread evenly from {study.date(study.days[0])} to "
+        f"{study.date(study.days[-1])}, with a peak load of {study.market.params.peak_load_mw:g} "
+        "MW. Money is in CNY a day."
     )
+    document.text(
+        "The verdicts are on our market, and not on the paper's equations as printed: in those the "
+        "users pay nothing for storage, so no price moves them. Our operator maximises its gain, "
+        "the mark-ups paid, and its mark-ups are the best known. The verdicts use the paper's "
+        f"measure, revenue (13), which adds the stores' operating costs. {RULE}"
+    )
+
+
+def _prices(document: Document, study: Study, fleet: Run) -> None:
+    document.heading("Prices (figure 4)")
+    date, markups = study.date(study.day), fleet.best[study.days.index(study.day)].decisions
+    figure = played(study.env, markups, date=date).figure(label="best known")
+    document.picture("figure4", f"The mark-ups on {date}, and what the fleet does", figure)
+    document.add_findings([findings.price_follows_net_load(fleet)])
 
 
 def _participation(document: Document, cases: dict[int, Run]) -> None:
     document.heading("Which services pay (table 3)")
     document.text(
-        "Utilisation (31) is the mean hourly change in the stores' state of charge. In our model "
-        "regulation and reserve hold headroom and move no energy. In the paper's (17) they pass "
-        "through the store like a charge and a discharge, and lose energy. The verdicts use "
-        "'utilisation by (17)', which counts that loss on our dispatch. Both columns divide by a "
-        "store's usable energy, where (31) divides by its upper limit."
+        "That one more service earns more gets no verdict, since the operator can always price it "
+        "out. Utilisation (31) counts the energy that regulation and reserve lose in the paper's "
+        "battery (17) and air store (26)-(27), though in our market they only hold headroom."
     )
-    rows = [
-        {
-            "case": case,
-            "services": ", ".join(CASES[case]),
-            "gain": run.gain,
-            "bound": run.bound,
-            "revenue": run.revenue,
-            "% of case 4": percent(run.revenue, cases[4].revenue),
-            "utilisation, %": 100 * run.utilisation,
-            "utilisation by (17), %": 100 * run.paper_utilisation,
-            "paper's benefit": _PAPER_BENEFITS[case],
-            "paper's % of case 4": percent(_PAPER_BENEFITS[case], _PAPER_BENEFITS[4]),
-            "paper's utilisation, %": 100 * _PAPER_UTILISATION if case == 4 else np.nan,
-        }
-        for case, run in cases.items()
-    ]
-    document.table("table3", "Gain and revenue by the services on offer", pd.DataFrame(rows))
-    runner_up = max(cases[2], cases[3], key=lambda run: run.revenue)
-    for claim, more, less in (
-        ("Selling all three services earns more than peak shaving alone.", cases[4], cases[1]),
-        ("Reserve adds more to peak shaving than regulation does.", cases[3], cases[2]),
-        ("All three services earn more than peak shaving and one other.", cases[4], runner_up),
-    ):
-        document.finding(
-            claim,
-            more.revenue > CLEARLY * less.revenue,
-            f"Revenues are {more.revenue:,.0f} against {less.revenue:,.0f}, and gains "
-            f"{more.gain:,.0f} against {less.gain:,.0f}; we ask for 1% more.",
-        )
-    two, three, four = (cases[case].paper_utilisation for case in (2, 3, 4))
-    claim = "Utilisation (31) is higher with all three services than with two."
-    evidence = (
-        f"{four:.2%} against {two:.2%} with regulation and {three:.2%} with reserve; we ask for "
-        f"a difference of {_TOO_CLOSE:.0%}. The paper's margins are 37.3% and 3.2%."
+    document.table("table3", "Means by the services on offer", tables.participation(cases))
+    document.add_findings(
+        [findings.reserve_adds_more(cases), findings.three_services_use_more(cases)]
     )
-    rival = max(two, three)
-    if abs(four - rival) <= _TOO_CLOSE * rival:
-        document.text(f"Too close to call: {claim} {evidence}")
-    else:
-        document.finding(claim, four > rival, evidence)
 
 
-def _penetration(document: Document, ratings: Sequence[float], sweep: Sequence[Run]) -> None:
+def _cooperation(document: Document, study: Study, fleet: Run) -> None:
+    document.heading("Sharing the revenue (table 4, figure 7)")
+    document.text(
+        "The paper gives no model of stores that 'work individually'. In ours all are in the "
+        f"market at once, and each asks one of {study.levels} equally spaced fractions of the "
+        "fleet's mark-ups, for its own gain. We give each store's least and greatest revenue over "
+        "that game's correlated equilibria, which include every Nash equilibrium."
+    )
+    rivals = study.rivals(fleet)
+    table = tables.sharing(fleet, rivals)
+    document.table("table4", "Each store's revenue", table)
+    document.picture("figure7", "Revenue before and after sharing", figures.sharing(table))
+    document.add_findings(findings.cooperation(fleet, rivals))
+
+
+def _penetration(document: Document, sweep: list[Run]) -> None:
     document.heading("More wind and PV (section 5.4, figures 8 and 9)")
-    share = "green energy, % of load"
-    sales = [f"{service} sold, MWh" for service in SERVICES]
-    table = pd.DataFrame(
-        {
-            "rating multiplier": ratings,
-            share: [100 * run.green_share for run in sweep],
-            "gain": [run.gain for run in sweep],
-            "bound": [run.bound for run in sweep],
-            "revenue": [run.revenue for run in sweep],
-            "utilisation, %": [100 * run.utilisation for run in sweep],
-            "utilisation by (17), %": [100 * run.paper_utilisation for run in sweep],
-            **dict(zip(sales, np.transpose([run.sold for run in sweep]), strict=True)),
-        }
+    document.text("The paper puts the fall in revenue down to risk, which no equation of it has.")
+    table = tables.penetration(sweep)
+    document.table("sweep", "Means by the plants' ratings", table)
+    caption = "Sales, revenue and utilisation against green energy"
+    document.picture("figures8-9", caption, figures.penetration(table))
+    document.add_findings(findings.rise_and_fall(sweep))
+
+
+def _investment(document: Document, study: Study, cases: dict[int, Run], costs: Investment) -> None:
+    document.heading("Size, subsidy and payback (figure 5, section 5.3)")
+    assumed = ", ".join(f"{name} = {value:,.10g}" for name, value in costs)
+    document.text(
+        "The paper finds that storage needs no subsidy above 18 MWh, and pays back in 3 to 4 "
+        "years. It gives neither its costs nor its formula, so these get no verdict. We take "
+        f"{assumed}. A size is what the fleet can charge in one hour, and the subsidy is what a "
+        "MWh moved costs, investment included, above the market price."
     )
-    document.table("sweep", "The paper plots this sweep and gives no figures for it", table)
-    figure = new_figure(height=3.6)
-    panels = {"Sold a day, MWh": sales, "Gain a day, CNY": ["gain", "bound"]}
-    panels["Utilisation by (17), %"] = ["utilisation by (17), %"]
-    for axis, (title, names) in zip(figure.subplots(1, 3), panels.items(), strict=True):
-        for name in names:
-            axis.plot(table[share], table[name], marker="o", label=name.split()[0])
-        axis.set(title=title, xlabel=share)
-        if len(names) > 1:
-            axis.set_ylim(0, 1.3 * table[names].to_numpy().max() + 1)  # room for the legend
-            axis.legend(fontsize="small", loc="upper center", ncols=3, columnspacing=0.8)
-    document.picture("figures8-9", "Sales, gain and utilisation against green energy", figure)
-    for claim, name, other, note in (
-        ("The operator's revenue", "revenue", "gain", _RISK),
-        ("Utilisation", "utilisation by (17), %", "utilisation, %", ""),
-    ):
-        tops = [table[share].iloc[int(table[column].argmax())] for column in (name, other)]
-        values = table[name].to_numpy()
-        document.finding(
-            f"{claim} first rises with the share of green energy, then falls.",
-            values.max() > CLEARLY * max(values[0], values[-1]),
-            f"It is highest at {tops[0]:.0f}% of the load, in a sweep from "
-            f"{table[share].min():.0f}% to {table[share].max():.0f}%. The column "
-            f"'{other}' is highest at {tops[1]:.0f}%.{note}",
-        )
+    table = tables.sizes(study.sizes(), costs)
+    caption = f"Peak shaving alone, on {len(study.few_days)} of the days, in CNY per MWh moved"
+    document.table("sizes", caption, table)
+    caption = "The price of peak shaving, and the subsidy that it needs, against size"
+    document.picture("figure5", caption, figures.sizes(table, study.market.params))
+    caption = f"Years to recover {costs.total(study.market.params.stores):,.0f} CNY"
+    document.table("payback", caption, tables.payback(cases, costs))
+
+
+def _loop(document: Document, study: Study) -> None:
+    document.heading("The paper's loop (figure 2), beside our QP")
+    document.text(
+        "The users ask for amounts, and the operator offers those of them that earn it most, until "
+        "neither changes. As printed, the users pay nothing and nothing limits the prices, so they "
+        "go to our cap. The later rows add our payment, then hold the prices at the QP's best "
+        "known ones, then start from the QP's answer. If that answer were the loop's fixed point, "
+        "the last rows would end at no distance from it. All stores have the same operating cost "
+        "here, and the users' cost is (1)-(2), with no payment."
+    )
+    caption = (
+        f"Means over {len(study.few_days)} of the days, on at most {SHORT_HOURS} hours. Amounts "
+        "are in MWh, summed over the services"
+    )
+    document.table("loop", caption, tables.loops(study.loops()))
+
+
+def _whales(document: Document, study: Study, cases: dict[int, Run]) -> None:
+    document.heading("The whale searches (section 4, figure 6)")
+    courses, date = study.operator_whales(), study.date(study.day)
+    best = {case: run.gain[study.days.index(study.day)] for case, run in cases.items()}
+    caption = f"The operator's search on {date}; a dotted line is the best known gain"
+    document.picture("figure6", caption, figures.convergence(courses, best))
+    document.text(f"With all three services it ends at {courses[4][-1]:,.0f} of {best[4]:,.0f}.")
+    caption = f"The users' search against the QP, at {DISCOUNT:.0%} of the break-even mark-ups"
+    document.table("mowoa", caption, tables.users_whales(study.users_whales()))

@@ -1,160 +1,257 @@
-"""The days that the services report studies, and the market's variants solved on them."""
+"""The days that the services report studies, and the runs on them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 import es_gym
-from es_gym.markets.services import SERVICES, Day, Services, ServicesParams
-from es_gym.markets.services.follower import column
+from es_gym.markets.services import Day, Services, break_even_markups
 from es_gym.solving.solution import Solution
 from es_gym.support.arrays import Floats
 
 from ...common import spread_days
+from .model import measures
+from .model.investment import resized
+from .model.loop import Loop, UsersCost, amounts
+from .model.mowoa import mowoa
+from .model.rivalry import equilibrium_range, rival_earnings
+from .printed import CASES, SIZES
 
-CASES = {1: ("peak",), 2: ("peak", "regulation"), 3: ("peak", "reserve"), 4: SERVICES}
-"""The services on offer in each case of table 3."""
-CLEARLY = 1.01
-"""A best known gain counts as higher than another only by this factor, since neither is proven."""
+SHORT_HOURS = 4
+DISCOUNT = 0.8
+"""`mowoa` is run at this part of the break-even mark-ups, so that storage is worth buying."""
+_SAME_MWH = 0.01
+_LEVELS = {1: 6, 2: 6, 3: 6, 4: 4, 5: 3, 6: 3}
+"""A rival's strategies by the number of stores, so that a day takes a few hundred solves."""
 
-_MOST_STORES = 6
+
+@dataclass(frozen=True)
+class Effort:
+    """How much a study does."""
+
+    days: int
+    few_days: int
+    """For the runs that bear no verdict."""
+    restarts: int
+    ratings: tuple[float, ...]
+    """The multiples of the plants' ratings in section 5.4."""
+    weights: tuple[float, ...]
+    """Those of the feedback term (3), in CNY per MW squared."""
+    whales: dict[str, Any]
+
+
+FULL = Effort(24, 6, 8, (0.25, 1, 2, 3, 5), (10, 100, 1000), {})
+QUICK = Effort(2, 1, 0, (0.25, 1, 5), (100,), {"population": 4, "iterations": 5})
 
 
 @dataclass(frozen=True)
 class Run:
-    """`optimal` in one variant of the market. Its figures are means over the days studied."""
+    """`optimal` in one variant of the market. Each array has the days as its first axis."""
 
     market: Services
     best: list[Solution]
     answers: list[Day]
 
     @property
-    def gain(self) -> float:
+    def gain(self) -> Floats:
         """The mark-ups paid."""
-        return float(np.mean([solution.gain for solution in self.best]))
+        return np.array([solution.gain for solution in self.best])
 
     @property
-    def bound(self) -> float:
+    def bound(self) -> Floats:
         """A proven limit on the gain."""
-        return float(np.mean([solution.details["capped_bound"] for solution in self.best]))
-
-    @property
-    def store_gain(self) -> Floats:
-        """The mark-ups paid to each store."""
-        gains: Floats = np.mean([answer.paid.sum(axis=(0, 2)) for answer in self.answers], axis=0)
-        return gains
+        return np.array([solution.bound for solution in self.best])
 
     @property
     def sold(self) -> Floats:
-        """The MWh sold of each service."""
-        sold: Floats = np.mean([answer.sold.sum(axis=(1, 2)) for answer in self.answers], axis=0)
-        return sold.round(3)
+        """The MWh that the fleet sells, by service and hour."""
+        return np.array([answer.sold.sum(axis=1) for answer in self.answers])
 
     @property
-    def service_revenue(self) -> Floats:
-        """What the users pay for each service: the mark-ups and the stores' operating costs."""
-        params = self.market.params
-        wear = np.array([1, params.regulation_wear, params.reserve_wear])[:, None, None]
-        cost = wear * column(params.stores, "operating_cost")
-        days = [np.sum(answer.paid + cost * answer.sold, axis=(1, 2)) for answer in self.answers]
-        revenue: Floats = np.mean(days, axis=0)
-        return revenue
+    def receipts(self) -> Floats:
+        """Revenue (13), by service, store and hour."""
+        return np.array([measures.revenue(self.market.params, answer) for answer in self.answers])
 
     @property
-    def revenue(self) -> float:
-        """All that the users pay the fleet (13)."""
-        return float(self.service_revenue.sum())
+    def revenue(self) -> Floats:
+        """The fleet's."""
+        return np.array([day.sum() for day in self.receipts])
 
     @property
-    def utilisation(self) -> float:
-        """Utilisation (31), as the market gives it."""
-        return float(np.mean([self.market.utilisation(answer) for answer in self.answers]))
+    def store_revenue(self) -> Floats:
+        """Each store's."""
+        return np.array([day.sum(axis=(0, 2)) for day in self.receipts])
 
     @property
-    def paper_utilisation(self) -> float:
-        """Utilisation (31) if regulation and reserve moved energy, as they do in (17)."""
-        return float(np.mean([paper_utilisation(self.market.params, a) for a in self.answers]))
+    def utilisation(self) -> Floats:
+        """Utilisation (31), in %."""
+        return np.array([100 * measures.utilisation(self.market.params, a) for a in self.answers])
 
     @property
-    def burnt_share(self) -> float:
-        """The part of peak shaving that one store charges and discharges within the same hour."""
-        flows = [[a.dispatch[name] for a in self.answers] for name in ("charge_mw", "discharge_mw")]
-        return float(2 * np.min(flows, axis=0).sum() / np.sum(flows)) if self.sold[0] else 0.0
+    def net_load_mw(self) -> Floats:
+        """By hour."""
+        return self.market.net_load_mw[[answer.day for answer in self.answers]]
 
     @property
-    def green_share(self) -> float:
-        """Green energy over the load."""
-        return float(self.market.green_mw[self._days].sum() / self.market.load_mw[self._days].sum())
-
-    @property
-    def correlation(self) -> float:
-        """Between the peak-shaving mark-up and the net load, over the hours in which any is sold.
-
-        It is 0 if either does not vary.
-        """
-        selling = np.array([answer.sold[0].sum(axis=0) for answer in self.answers]) > 1e-3
-        markups = np.array([self.market.by_hour(best.decisions[0, 0]) for best in self.best])
-        pair = np.array([markups[selling], self.market.net_load_mw[self._days][selling]])
-        return float(np.corrcoef(pair)[0, 1]) if pair.size and np.ptp(pair, axis=1).all() else 0.0
-
-    @property
-    def _days(self) -> Sequence[int]:
-        return [answer.day for answer in self.answers]
+    def green_percent(self) -> float:
+        """Green energy over the load, on all days together."""
+        days = [answer.day for answer in self.answers]
+        return float(100 * self.market.green_mw[days].sum() / self.market.load_mw[days].sum())
 
 
 class Study:
     """The days studied, from the environment's `arguments`. `tick` is called after each solve."""
 
-    def __init__(self, arguments: dict[str, Any], quick: bool, tick: Callable[[], Any]) -> None:
+    def __init__(
+        self, arguments: dict[str, Any], effort: Effort, tick: Callable[[], Any] = lambda: None
+    ) -> None:
         for name in arguments.keys() & {"days", "services"}:
             raise es_gym.InputError(f"the services report sets {name!r} itself: leave it out")
         self._arguments = {"split": "all", **arguments, "days": 1}
-        self.quick, self.tick = quick, tick
+        self.effort, self._tick = effort, tick
         self.env = self.make()
         self.market: Services = self.env.market
-        if len(self.market.params.stores) > _MOST_STORES:
+        stores = len(self.market.params.stores)
+        if stores not in _LEVELS:
             raise es_gym.InputError(
-                f"the services report solves every coalition, so it takes at most {_MOST_STORES} "
-                f"stores, not {len(self.market.params.stores)}"
+                "the services report solves every combination of the stores' strategies, so it "
+                f"takes at most {max(_LEVELS)} stores, not {stores}"
             )
-        self.days = spread_days(self.env.episodes, 1 if quick else 6)
-        self.dates = [str(self.market.dataset.dates[day]) for day in self.days]
-        self.date = self.dates[len(self.dates) // 2]
+        self.levels = _LEVELS[stores]
+        self.days = spread_days(self.env.episodes, effort.days)
+        self.few_days = spread_days([(day,) for day in self.days], effort.few_days)
+        self.day = self.few_days[len(self.few_days) // 2]
         """The day of those results that show only one."""
+
+    def date(self, day: int) -> str:
+        """A day's date."""
+        return str(self.market.dataset.dates[day])
 
     def make(self, **changes: Any) -> Any:
         """The environment, with some arguments changed."""
-        return es_gym.make("Services-v0", **self._arguments | changes).unwrapped
+        return es_gym.make("Services-v1", **self._arguments | changes).unwrapped
 
-    def best(self, env: Any, date: str) -> Solution:
-        """The best known mark-ups on one day."""
-        solution = es_gym.solve(env, date=date, restarts=0 if self.quick else 8)
-        self.tick()
-        return solution
+    def run(self, on: Sequence[int] = (), **changes: Any) -> Run:
+        """The best known mark-ups on some days or on all, with some parameters changed."""
+        env, best, answers = self.make(**changes), [], []
+        for day in on or self.days:
+            best.append(es_gym.solve(env, date=self.date(day), restarts=self.effort.restarts))
+            answers.append(env.market.answer(day, best[-1].decisions[0]))
+            self._tick()
+        return Run(env.market, best, answers)
 
-    def run(self, **changes: Any) -> Run:
-        """The best known mark-ups on every day, with some parameters changed."""
-        env = self.make(**changes)
-        best = [self.best(env, date) for date in self.dates]
-        days = zip(self.days, best, strict=True)
-        return Run(env.market, best, [env.market.answer(day, b.decisions[0]) for day, b in days])
+    def cases(self) -> dict[int, Run]:
+        """Table 3."""
+        return {case: self.run(services=offered) for case, offered in CASES.items()}
 
+    def sweep(self) -> list[Run]:
+        """Section 5.4: ever more wind and PV."""
+        plants = self.market.params.plants
+        return [
+            self.run(plants=[plant.replace(rating_mw=times * plant.rating_mw) for plant in plants])
+            for times in self.effort.ratings
+        ]
 
-def paper_utilisation(params: ServicesParams, answer: Day) -> float:
-    """Utilisation (31) with each hour's change in energy taken from (17) as it is printed.
+    def sizes(self) -> dict[float, Run]:
+        """Section 5.2: peak shaving alone, from fleets that can charge so many MWh in an hour."""
+        fleets = {size: resized(self.market.params.stores, size) for size in SIZES}
+        return {
+            size: self.run(self.few_days, services=CASES[1], stores=stores)
+            for size, stores in fleets.items()
+        }
 
-    Like the market, it divides by a store's usable energy, where (31) has its upper limit.
-    """
-    stores, held = params.stores, answer.sold[1:].sum(axis=0)
-    stored = column(stores, "charge_efficiency") * (answer.dispatch["charge_mw"] + held)
-    drawn = (answer.dispatch["discharge_mw"] + held) / column(stores, "discharge_efficiency")
-    return float((np.abs(stored - drawn) / column(stores, "usable_mwh")).mean(axis=1).sum())
+    def rivals(self, fleet: Run) -> Floats:
+        """Each store's least and greatest revenue as a rival, of shape (2, days, stores)."""
+        market, ends = self.make(commitment=False).market, []
+        for day, best in zip(self.days, fleet.best, strict=True):
+            earnings = rival_earnings(market, day, best.decisions[0], self.levels)
+            ends.append(equilibrium_range(*earnings))
+            self._tick()
+        return np.stack(ends, axis=1)
 
+    def operator_whales(self) -> dict[int, list[float]]:
+        """Figure 6: in each case, the best gain of `woa` at each iteration."""
+        courses = {}
+        for case, offered in CASES.items():
+            env, date = self.make(services=offered), self.date(self.day)
+            found = es_gym.solve(env, "woa", date=date, **self.effort.whales)
+            courses[case] = found.details["best_by_iteration"]
+            self._tick()
+        return courses
 
-def percent(part: float, whole: float) -> float:
-    """A part as a percentage, or NaN of nothing."""
-    return 100 * part / whole if whole else np.nan
+    def users_whales(self) -> Iterator[dict[str, Any]]:
+        """The users' cost by `mowoa` and by the QP: on short horizons, then on one whole day."""
+        short, whole = (
+            self.make(**horizon | {"commitment": False, "blocks": 1}).market
+            for horizon in (self._short_horizon(), {})
+        )
+        markups = DISCOUNT * break_even_markups(self.market.params)[:, None]
+        for market, day in [*((short, day) for day in self.few_days), (whole, self.day)]:
+            self._tick()
+            yield {
+                "date": self.date(day),
+                "hours": market.params.hours,
+                "cost without storage": market.cost_without_storage(day),
+                "cost by the QP": market.answer(day, markups).dispatch.value,
+                "cost by mowoa": mowoa(market, day, markups, **self.effort.whales).costs[0].sum(),
+            }
+
+    def loops(self) -> Iterator[dict[str, Any]]:
+        """Where the QP and each form of figure 2's loop end, on each day's short horizon.
+
+        (13) has one price for all stores, so they all get the mean of their operating costs.
+        """
+        stores = self.market.params.stores
+        cost = float(np.mean([store.operating_cost for store in stores]))
+        alike = [store.replace(operating_cost=cost) for store in stores]
+        qp = self.run(self.few_days, stores=alike, commitment=False, **self._short_horizon())
+        market, users_cost = qp.market, UsersCost(qp.market)
+        costs = measures.operating_costs(market.params)[:, 0]
+        loops = {
+            (weight, paying): Loop(market, weight, paying=paying)
+            for weight in self.effort.weights
+            for paying in (False, True)
+        }
+        for best, answer, revenue in zip(qp.best, qp.answers, qp.revenue, strict=True):
+            day, bought = answer.day, amounts(answer.dispatch)
+            ours, nothing = costs + best.decisions[0], np.zeros_like(bought)
+            highest = costs + market.params.max_markup + nothing
+            yield {
+                "method": "the QP",
+                "sold": np.abs(bought).sum(),
+                "revenue": revenue,
+                "users' cost": users_cost(day, bought),
+            }
+            for method, paying, prices, start in (
+                ("the loop as printed", False, highest, nothing),
+                ("the users pay", True, highest, nothing),
+                ("they pay the QP's prices", True, ours, nothing),
+                ("and start at the QP's answer", True, ours, bought),
+            ):
+                for weight in self.effort.weights:
+                    end = loops[weight, paying].run(day, prices, start)
+                    distance = np.abs(end.offered_mw - bought).sum()
+                    yield {
+                        "method": method,
+                        "weight of (3)": weight,
+                        "sold": np.abs(end.offered_mw).sum(),
+                        "revenue": np.sum(prices * np.abs(end.offered_mw)),
+                        "users' cost": users_cost(day, end.offered_mw),
+                        "asked and not offered": np.abs(end.asked_mw - end.offered_mw).sum(),
+                        "distance from the QP": distance,
+                        "at the QP, % of days": 100.0 * (distance < _SAME_MWH),
+                        "rounds": end.rounds,
+                        "settled, % of days": 100.0 * end.settled,
+                    }
+            self._tick()
+
+    def _short_horizon(self) -> dict[str, Any]:
+        """A few hours late in the day, when the net load climbs: from 16:00 by default."""
+        params = self.market.params
+        hours = min(params.hours, SHORT_HOURS)
+        first = params.first_hour + (params.hours - hours) * 4 // 5
+        return {"hours": hours, "first_hour": first, "blocks": hours}

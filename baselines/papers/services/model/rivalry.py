@@ -10,7 +10,6 @@ draw, gains by playing something else. They include every Nash equilibrium, mixe
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
@@ -22,51 +21,55 @@ from es_gym.markets.services.follower import rivals_model, sales
 from es_gym.solvers import FastQP, solve_problem
 from es_gym.support.arrays import Floats
 
+from .measures import operating_costs
+
 MOST_PROFILES = 100_000
 """The most combinations of strategies. Each takes one solve of the users' QP."""
 
 
-@dataclass(frozen=True)
-class Rivalry:
-    """Each store's expected gain in the equilibria with the least and the greatest total."""
+def rival_earnings(
+    market: Services, day: int, markups: Floats, levels: int
+) -> tuple[Floats, Floats]:
+    """Each store's gain and revenue when each asks 1, 2, ... or `levels` parts of `markups`.
 
-    worst: Floats
-    best: Floats
-
-
-def rival_gains(market: Services, day: int, markups: Floats, levels: int = 10) -> Floats:
-    """Each store's gain when each asks 1, 2, ... or `levels` parts in `levels` of `markups`.
-
-    The result has an axis for each store's strategy, and a last one for the store that gains.
+    Both have an axis for each store's strategy, and a last one for the store that earns.
     """
     stores = len(market.params.stores)
     if market.params.commitment:
-        raise InputError("rival_gains needs commitment=False")
+        raise InputError("rival_earnings needs commitment=False")
     if levels < 1 or levels**stores > MOST_PROFILES:
         raise InputError(
             f"levels must be 1 or more, and its power of the number of stores at most "
             f"{MOST_PROFILES:,} (got {levels} for {stores} stores)"
         )
     users, needs = FastQP(rivals_model(market.params)), market.needs(day)
-    whole = market.by_hour(market.check(markups))[:, None]
-    gains = []
+    whole, costs = market.by_hour(market.check(markups))[:, None], operating_costs(market.params)
+    gains, revenues = [], []
     for parts in itertools.product(range(1, levels + 1), repeat=stores):
         asked = whole * np.array(parts)[:, None] / levels
         values = {f"{service}_markup": own for service, own in zip(SERVICES, asked, strict=True)}
-        gains.append(np.sum(asked * sales(users.solve(needs | values, market.where(day))), (0, 2)))
-    return np.reshape(gains, (*[levels] * stores, stores))
+        sold = sales(users.solve(needs | values, market.where(day)))
+        gains.append(np.sum(asked * sold, axis=(0, 2)))
+        revenues.append(np.sum((asked + costs) * sold, axis=(0, 2)))
+    shape = (*[levels] * stores, stores)
+    return np.reshape(gains, shape), np.reshape(revenues, shape)
 
 
-def equilibria(gains: Floats) -> Rivalry:
-    """The worst and the best correlated equilibrium of a game in the layout of `rival_gains`."""
-    table = gains.reshape(-1, gains.shape[-1])
-    chance = cp.Variable(len(table))
+def equilibrium_range(gains: Floats, amounts: Floats) -> Floats:
+    """Each store's least and greatest expected amount, over the correlated equilibria of `gains`.
+
+    The arguments have the layout of `rival_earnings`. The result has a row for each end.
+    """
+    table = amounts.reshape(-1, amounts.shape[-1])
+    chance, weights = cp.Variable(len(table)), cp.Parameter(len(table))
     limits = [chance >= 0, cp.sum(chance) == 1, _temptations(gains) @ chance <= 0]
-    ends = []
-    for sense in (cp.Minimize, cp.Maximize):
-        solve_problem(cp.Problem(sense(table.sum(axis=1) @ chance), limits), "the stores' rivalry")
-        ends.append(chance.value @ table)
-    return Rivalry(*ends)
+    problem = cp.Problem(cp.Minimize(weights @ chance), limits)
+
+    def end(own: Floats, sign: int) -> float:
+        weights.value = sign * own
+        return sign * solve_problem(problem, "the stores' rivalry")
+
+    return np.array([[end(own, sign) for own in table.T] for sign in (1, -1)])
 
 
 def _temptations(gains: Floats) -> sp.csr_array:
