@@ -94,7 +94,7 @@ class Run:
     @property
     def net_load_mw(self) -> Floats:
         """By hour."""
-        return self.market.net_load_mw[[answer.day for answer in self.answers]]
+        return np.array([self.market.net_load_mw[answer.day] for answer in self.answers])
 
     @property
     def green_percent(self) -> float:

@@ -114,7 +114,7 @@ def test_the_daily_cost_repays_the_investment():
 
 
 def test_utilisation_divides_by_the_upper_limit(ten_days):
-    market = market_of(ten_days, services=["peak"])
+    market = market_of(ten_days, services=["peak"], peak_load_mw=30)
     answer = market.answer(2, np.zeros((3, 24)))
     energy = answer.dispatch["energy_mwh"]
     change = np.abs(energy - np.roll(energy, 1, axis=1)).mean(axis=1)

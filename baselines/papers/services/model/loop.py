@@ -23,7 +23,13 @@ import cvxpy as cp
 import numpy as np
 
 from es_gym.markets.services import SERVICES, Services, ServicesParams
-from es_gym.markets.services.follower import Group, fleet_group, model_without_storage, system
+from es_gym.markets.services.follower import (
+    Group,
+    fleet_group,
+    model_without_storage,
+    sales,
+    system,
+)
 from es_gym.solvers import FastLP, FastQP, Result
 from es_gym.support.arrays import Floats
 
@@ -68,7 +74,7 @@ class Loop:
 def amounts(dispatch: Result) -> Floats:
     """What the stores supply together in a dispatch (28)."""
     peak = dispatch["discharge_mw"] - dispatch["charge_mw"]
-    return np.array([peak, dispatch["regulation_mw"], dispatch["reserve_mw"]]).sum(axis=1)
+    return np.array([own.sum(axis=0) for own in (peak, *sales(dispatch)[1:])])
 
 
 class UsersCost:
@@ -102,7 +108,7 @@ def _users_model(params: ServicesParams, weight: float, paying: bool) -> cp.Prob
 def _operator_model(params: ServicesParams) -> cp.Problem:
     """The parameter `most_mw` has rows for charging, discharging, regulation and reserve."""
     fleet, by_store = fleet_group(params, False)  # (14)-(27)
-    sold = cp.vstack([cp.sum(sales, axis=0) for sales in by_store])  # (28)
+    sold = cp.vstack([cp.sum(own, axis=0) for own in by_store])  # (28)
     charge, discharge = (sold[0] - fleet.power_mw) / 2, (sold[0] + fleet.power_mw) / 2
     offered = cp.vstack([charge, discharge, sold[1], sold[2]])
     revenue = cp.sum(cp.multiply(cp.Parameter(sold.shape, name="price"), sold))  # (13)

@@ -13,8 +13,8 @@ from ..printed import USABLE_PART
 
 def operating_costs(params: ServicesParams) -> Floats:
     """What the users pay beside the mark-up for a unit sold, of shape (services, stores, 1)."""
-    wear = np.array([1, params.regulation_wear, params.reserve_wear])
-    return wear[:, None, None] * column(params.stores, "operating_cost")
+    cost = column(params.stores, "operating_cost")
+    return np.array([cost, params.regulation_wear * cost, params.reserve_wear * cost])
 
 
 def revenue(params: ServicesParams, answer: Day) -> Floats:
