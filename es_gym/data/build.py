@@ -13,7 +13,8 @@ import pandas as pd
 
 from ..errors import DataError, InputError, unknown
 from .days import cut_days
-from .doubts import DoubtError, listed, warn
+from .doubts import AnyOf, DoubtError, Remedy, listed, warn
+from .hints import Settings, with_hints
 from .intervals import quarter_hours
 from .limits import check_sites, check_span
 from .years import moved, years_between
@@ -66,6 +67,27 @@ def build(
     move: Sequence[str],
 ) -> Built:
     """The work of `Dataset.from_frame`."""
+    settings = {"sites": sites, "capacity_mw": capacity_mw, "clip": clip, "move": move}
+
+    def attempt(settings: Settings) -> float:
+        _build(frame, units, utc_offset_hours, **settings)
+        return 1.0  # a table that is built has every quarter-hour
+
+    try:
+        return _build(frame, units, utc_offset_hours, sites, capacity_mw, clip, move)
+    except DoubtError as doubt:
+        raise with_hints(doubt, settings, attempt) from None
+
+
+def _build(
+    frame: Frame,
+    units: Mapping[str, str],
+    utc_offset_hours: float,
+    sites: Mapping[str, str] | None,
+    capacity_mw: Mapping[str, Capacity],
+    clip: bool,
+    move: Sequence[str],
+) -> Built:
     given = _columns(frame)
     built = Built(sites=_sites(given, sites))
     for argument, named in (("capacity_mw", capacity_mw), ("move", move)):
@@ -90,9 +112,8 @@ def build(
     for site in built.sites:
         parts = [name for name in (f"{site}.actual", f"{site}.forecast") if name in columns]
         for name in (name for name in parts if site not in capacity_mw and name in unit_of):
-            raise DoubtError(
-                f"{name} is in {unit_of[name]}, not per unit", ("capacity_mw", {site: ...})
-            )
+            cause = f"{name} is in {unit_of[name]}, not per unit"
+            raise DoubtError(cause, _some_capacity(site, built))
         capacity = _capacity(site, capacity_mw.get(site), columns[parts[0]], built)
         for name in parts:
             columns[name] = (columns[name] / capacity).mask(
@@ -111,6 +132,11 @@ def build(
     for note in built.warnings:
         warn(note)
     return built
+
+
+def _some_capacity(site: str, built: Built) -> Remedy:
+    """Only the user knows a capacity, so the hint is tried with one that any output fits."""
+    return "capacity_mw", AnyOf([dict.fromkeys(built.sites, 1e9)], shown={site: ...})
 
 
 def _full_name(name: str) -> str:
@@ -137,11 +163,11 @@ def _sites(given: Mapping[str, pd.Series], sites: Mapping[str, str] | None) -> d
     if sites is None:
         starts = {"wind": "wind", "pv": "pv", "solar": "pv"}
         sites = {s: kind for s in present for t, kind in starts.items() if s.lower().startswith(t)}
-    for site in present.keys() - sites.keys():
+    if others := [site for site in present if site not in sites]:
         raise DoubtError(
-            f"{site!r} is not price, load or a site of a known kind; drop it, or for a site",
-            ("sites", {site: "wind"}),
-            ("sites", {site: "pv"}),
+            f"{others[0]!r} is not price, load or a site of a known kind",
+            *(("sites", {**sites, **dict.fromkeys(others, kind)}) for kind in ("wind", "pv")),
+            when="drop it, or for a site",
         )
     for site in sites:
         if f"{site}.actual" not in given:
@@ -224,9 +250,7 @@ def _shared_days(columns: dict[str, pd.Series], hours: float, built: Built) -> p
     if start >= end:
         cause = f"the series share no whole day: {limits}"
         if apart := [s for s in built.sites if years_between(known[f"{s}.actual"], known["price"])]:
-            raise DoubtError(
-                f"{cause}; to use output from another year", ("move", [*built.years, *apart])
-            )
+            raise DoubtError(cause, ("move", apart), when="to use output from another year")
         raise DataError(cause)
     made = {f"{site}.forecast" for site in built.persistence}
     first = min(starts.values()).floor("D")
@@ -262,18 +286,20 @@ def _in_range(values: pd.Series, kept: pd.Series, name: str, clip: bool, built: 
         used = values[kept]
         if used.max() > SLIGHTLY[1]:
             source, time = built.origin(name, used.idxmax())
+            remedies = [_some_capacity(site, built)]
+            if (used > SLIGHTLY[1]).mean() < 0.1:  # or else clipping would flatten the series
+                remedies.append(("clip", True))
             raise DoubtError(
                 f"{source} reaches {used.max():.4g} per unit at {time}, so it is in MW with no "
                 "capacity or too low a one, or has outliers",
-                ("capacity_mw", {site: ...}),
-                ("clip", True),
+                *remedies,
             )
         if used.min() < SLIGHTLY[0]:
             source, time = built.origin(name, used.idxmin())
-            raise DoubtError(
-                f"{source} falls to {used.min():.4g} per unit at {time}; to raise it to 0",
-                ("clip", True),
-            )
+            cause = f"{source} falls to {used.min():.4g} per unit at {time}"
+            if used.max() <= 0:
+                raise DataError(f"{cause}, and is never positive: turn its sign")
+            raise DoubtError(cause, ("clip", True), when="to raise it to 0")
     below, above = int((values < 0).sum()), int((values > 1 + 1e-9).sum())
     changes = [f"{below} below 0 (down to {values.min():.4g})"] * bool(below)
     changes += [f"{above} above capacity (up to {values.max():.4g})"] * bool(above)

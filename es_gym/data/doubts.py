@@ -4,33 +4,55 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ..errors import DataError, DataWarning
 
 Remedy = tuple[str, Any]
-"""An argument's name and an example value, or `...` where only the user knows the value."""
+"""An argument's name and a value, or `AnyOf` several. `...` is a value that only the user knows."""
+
+_RECIPES = 'see "Other layouts" in docs/own-data.md'
+
+
+@dataclass(frozen=True)
+class AnyOf:
+    """Values that `hints` tries in turn. It shows the first that works, or `shown` in its place."""
+
+    values: Sequence[Any]
+    shown: Any = None
 
 
 class DoubtError(DataError):
-    """The input can be read in more than one way, or not without an argument."""
+    """The input can be read in more than one way, or not without an argument.
 
-    def __init__(self, cause: str, *remedies: Remedy) -> None:
+    `when` says in which case the remedies apply. With none, the error points to the manual.
+    """
+
+    def __init__(self, cause: str, *remedies: Remedy, when: str = "") -> None:
         super().__init__(cause, *remedies)
-        self.cause = cause
-        self.remedies = remedies
+        self.cause, self.remedies, self.when = cause, remedies, when
 
     def __str__(self) -> str:
         return self.worded(lambda name, value: f"{name}={_shown(value)}")
 
     def worded(self, spell: Callable[[str, Any], str]) -> str:
         """The message, with each remedy as `spell` writes it."""
-        return f"{self.cause}: give {' or '.join(spell(*remedy) for remedy in self.remedies)}"
+        if not self.remedies:
+            return f"{self.cause}: {_RECIPES}"
+        cause = f"{self.cause}; {self.when}" if self.when else self.cause
+        return f"{cause}: give {' or '.join(spell(*remedy) for remedy in self.remedies)}"
+
+
+class DoubtWarning(DataWarning):
+    """The user's own setting overrules what would have been a `DoubtError`."""
 
 
 def _shown(value: Any) -> str:
+    if isinstance(value, AnyOf):  # it has not been tried
+        return "..."
     if isinstance(value, list):
         return f"[{', '.join(map(_shown, value))}]"
     if isinstance(value, dict):
@@ -45,9 +67,9 @@ def listed(names: Iterable[object], most: int = 20) -> str:
     return ", ".join(shown[:most]) + more
 
 
-def warn(message: str) -> None:
+def warn(message: str, kind: type[DataWarning] = DataWarning) -> None:
     """Issue a `DataWarning` that points at the first caller outside this package."""
     here, level, frame = str(Path(__file__).parent), 1, sys._getframe()
     while frame.f_back and frame.f_code.co_filename.startswith(here):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, DataWarning, stacklevel=level)
+    warnings.warn(message, kind, stacklevel=level)

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import DataError
+from ..support.arrays import Floats
 
 Seconds = NDArray[np.int64]
 
@@ -33,6 +34,14 @@ def lengths(starts: Seconds) -> Seconds:
     to_next = np.append(steps, steps.max())
     resolution = pd.Series(to_next).where(steady).ffill().bfill().to_numpy(dtype=np.int64)
     return np.asarray(np.minimum(to_next, resolution))
+
+
+def regular_cover(times: Seconds | Floats) -> float:
+    """The share of their span that times cover, or 0 unless most steps equal the one before."""
+    steps = np.diff(np.unique(times))
+    if not len(steps) or 2 * np.count_nonzero(np.diff(steps)) >= len(steps):
+        return 0.0
+    return min(float(np.median(steps) / steps.mean()), 1.0)
 
 
 def quarter_hours(series: pd.Series, what: str, *, energy: bool = False) -> pd.Series:

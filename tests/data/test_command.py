@@ -279,7 +279,8 @@ def test_several_files_of_one_series_in_another_currency_and_unit(run):
     [
         (f"{IMPORT} --wind all.csv", "give column=price after --wind all.csv"),
         (f"{IMPORT} --wind all.csv column=wind forecast=x", "give forecast=NAME after --wind"),
-        (f"{IMPORT} --wind all.csv column=wind", "give capacity=MW for wind_1 or --clip"),
+        (f"{IMPORT} --wind all.csv column=wind", "give capacity=MW for wind_1\n"),
+        (f"{IMPORT} --wind all.csv column=wind capacity=1810", "for wind_1 or --clip"),
         (f"{IMPORT} --wind all.csv colum=wind", "did you mean 'column'"),
         (f"{IMPORT} --wind column=wind", "--wind needs a file"),
         (f"{IMPORT} --wind-forecast all.csv", "must follow its --wind"),
@@ -301,11 +302,12 @@ def test_several_files_of_one_series_in_another_currency_and_unit(run):
 )
 def test_a_mistake_gets_one_line_in_the_command_s_own_syntax(run, line, words):
     plain()
-    Path("long.csv").write_text("t,Price area,p\n2024-01-01,DK1,1\n2024-01-01,DK2,2")
-    Path("early.csv").write_text("t,p\n01/02/2024 00:00,1")
+    areas = "2024-01-01 {0}:00,DK1,1\n2024-01-01 {0}:00,DK2,2\n"
+    Path("long.csv").write_text("t,Price area,p\n" + areas.format(10) + areas.format(11))
+    Path("early.csv").write_text("t,p\n01/02/2024 00:00,1\n01/02/2024 01:00,1")
     Path("dkk.csv").write_text("t,SpotPriceDKK\n2024-01-01 00:00,1")
     (message,) = run(line, 2).err.splitlines()
-    assert words in message
+    assert words in f"{message}\n"
     assert not Path("mine").exists()
 
 

@@ -3,6 +3,7 @@
 import datetime as dt
 import io
 import json
+import re
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -46,10 +47,40 @@ def lines(series, row="{:%F %H:%M},{}"):
     return "".join(row.format(time, value) + "\n" for time, value in series.items())
 
 
+REFUSED = {
+    "column_for_each_day.csv": r"a column for each day \('05/14/2024'.*Other layouts",
+    "date_in_title_periods_across.txt": r"only in the title \(.*'14/05/2024'.*Other layouts",
+    "issue_time_first.json": r"give time='datetime_beginning_utc' or time='\w+ning_ept'$",
+    "prices_under_day_record.json": r"in other lists 'price'\): give column='price'$",
+}
+WARNED = {"end_stamps_5min.csv": "stamps", "gmt_joined_in_name.csv": "puts its times in UTC"}
+PAGE = (Path(__file__).parents[2] / "docs" / "own-data.md").read_text(encoding="utf-8")
+
+
+def follow_recipe(word, content):
+    """Run the manual's recipe that has this word on a download, and return the file it writes."""
+    (code,) = (
+        code for code in re.findall(r"long -->\n```python\n(.*?)```", PAGE, re.S) if word in code
+    )
+    Path(re.search(r'"(download\.\w+)"', code)[1]).write_text(content)
+    exec(code, {"pd": pd})
+    return Path("tidy.csv").read_text()
+
+
 @pytest.mark.parametrize("name", KNOWN)
-def test_a_publisher_s_layout(name):
-    with pytest.warns(DataWarning, match="stamps") if "end_stamps" in name else nullcontext():
-        series, right = read_series(FOLDER / name, **KNOWN[name]["kwargs"]), KNOWN[name]["right"]
+def test_a_publisher_s_layout(name, tmp_path, monkeypatch):
+    path, options, right = FOLDER / name, KNOWN[name]["kwargs"], KNOWN[name]["right"]
+    if name in REFUSED:
+        with pytest.raises(DataError, match=REFUSED[name]) as caught:
+            read_series(path, **options)
+        if caught.value.remedies:
+            options = options | dict(caught.value.remedies[:1])
+        else:
+            monkeypatch.chdir(tmp_path)
+            follow_recipe("title" if "title" in name else "melt", path.read_text())
+            path = "tidy.csv"
+    with pytest.warns(DataWarning, match=WARNED[name]) if name in WARNED else nullcontext():
+        series = read_series(path, **options)
     step = f"{right['step_minutes']}min"
     starts = pd.date_range(right["first_utc"], periods=right["rows"], freq=step)
     assert series.index.tolist() == starts.tolist()
@@ -144,7 +175,7 @@ def test_a_time_is_never_offered_as_duplicates(read):
     series = days("15min")
     starts, words = series.index, [a + b for a in "abcdefgh" for b in "abcdefghijkl"]
     frame = pd.DataFrame({"date": starts.date, "slot": words * 2, "mw": series})
-    with pytest.raises(DataError, match=r"each date has 96 rows.*give time=\['date', \.\.\.\]$"):
+    with pytest.raises(DataError, match=r"each date has 96 rows.*no setting that was tried"):
         read(frame)
     frame = frame.assign(hour=starts.hour, slot=starts.minute // 15 + 1)
     with pytest.raises(
@@ -290,3 +321,116 @@ def test_records_at_any_depth(read):
 def test_a_lone_end_with_a_run_together_name(read):
     content = "INTERVALENDTIME_LOCAL,mw\n" + lines(days().shift(freq="1h")[:-3])
     assert_same(read(content), days()[:-3])
+
+
+@pytest.mark.parametrize(
+    "name", ["GMTIntervalStart", "UTCTime", "utctimestamp", "GMTDATETIME", "timeUtcFrom", "TimeUTC"]
+)
+def test_a_zone_joined_into_a_name(read, name):
+    assert_same(read(f"{name},mw\n" + lines(days().tz_convert("UTC")), tz=None), days())
+
+
+def test_letters_that_only_look_like_a_joined_zone(read):
+    for name in ("OutcomeTime", "DutchTime", "TimeUTCOffset", "EstimateTime"):
+        assert_same(read(f"{name},mw\n" + lines(days())), days())
+    with pytest.raises(DataError, match=r"give tz='Europe/Brussels' or tz='UTC\+1'$"):
+        read("deliveryTimeCET,mw\n" + lines(days()), tz=None)
+
+
+@pytest.mark.parametrize("step", ["5min", "1h"])
+@pytest.mark.parametrize("stamps", ["start", "end"])
+def test_a_neighbour_tells_ends_from_starts_in_part_of_a_day(read, step, stamps):
+    series = days(step).between_time("01:00", "14:00")[:"2024-07-13"]
+    ends = series.index + pd.Timedelta(step)
+    frame = pd.DataFrame({"Interval": ends if stamps == "end" else series.index, "mw": series})
+    frame["Interval"] = frame["Interval"].dt.tz_localize(None)
+    neighbours = [{"GMTIntervalEnd": ends.tz_convert(None)}, {"until": ends}]
+    neighbours.append({"Hour Ending": ends.hour} if step == "1h" else {"to": ends.strftime("%R")})
+    for neighbour in neighbours:
+        assert_same(read(frame.assign(**neighbour)), series)
+    assert_same(read(frame.assign(**neighbours[0]), time="Interval"), series)
+    assert_same(read(frame.assign(**neighbours[0]), stamps="end"), series)
+
+
+def test_ends_that_cannot_be_told_are_pointed_out(read):
+    series = days()[1:14]
+    with pytest.warns(DataWarning, match="from 01:00 to 13:00, as ends might.*read as the starts"):
+        assert_same(read("time,mw\n" + lines(series)), series)
+    frame = pd.DataFrame({"time": series.index.tz_localize(None), "mw": series})
+    frame["end"] = frame["time"] - pd.Timedelta("6h")
+    with pytest.warns(DataWarning, match="the zone of 'end' is unclear"):
+        assert_same(read(frame), series)
+    assert_same(read(frame, stamps="end"), series.shift(freq="-1h"))
+
+
+def test_the_repeated_hour_written_2a_and_2b(read):
+    series = days(first="2024-10-26")
+    hours = [*map(str, range(24)), "0", "1", "2A", "2B", *map(str, range(3, 24))]
+    frame = pd.DataFrame({"date": series.index.date, "hour": hours, "mw": series})
+    assert_same(read(frame), series)
+    assert_same(read(frame.assign(hour=frame["hour"] + ":00")[::-1]), series)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "totals"),
+    [
+        ("time,mw", "{:%F %H:%M},{}", "2024-07-13,99\n2024-07-14,98\n"),
+        ("time,mw", "{:%F %H:%M},{}", "Daily sums\n2024-07-13 00:00,99\n"),
+        ("time,mw,kind", "{:%F %H:%M},{},hour", "2024-07-13 00:00,99,Total\n" * 2),
+        ("date,hour,mw", "{0:%F},{0.hour},{1}", "2024-07-13,,99\n2024-07-14,,98\n"),
+        ("date,hour,mw", "{0:%F},{0.hour},{1}", "2024-07-13,Total,99\n2024-07-14,Total,98\n"),
+    ],
+)
+def test_totals_with_dates_of_their_own(read, header, row, totals, tmp_path, monkeypatch):
+    content = f"{header}\n{lines(days(), row)}{totals}"
+    with pytest.raises(DataError, match=r"from line 5[01] on look like totals.*Other layouts"):
+        read(content)
+    monkeypatch.chdir(tmp_path)
+    assert_same(read(follow_recipe("skipfooter", content)), days())
+
+
+def test_totals_are_never_read_in_silence(read):
+    content = "time,mw\n" + lines(days()[5:20]) + "2024-07-13,99\n"
+    with pytest.raises(DataError, match="look like totals"):
+        read(content)
+    with pytest.warns(DataWarning, match="look like totals"):
+        assert read(content, duplicates="first").iloc[0] == 99
+    midnights_as_dates = lines(days()[:25]).replace(" 00:00", "")
+    assert_same(read("time,mw\n" + midnights_as_dates), days()[:25])
+
+
+@pytest.mark.parametrize("above", ["# prices\n", "// 2024\r\n\r\n", "/* a\n b */\n", "Prices:\n"])
+def test_a_comment_above_json(read, above):
+    records = [{"time": time.isoformat(), "mw": value} for time, value in days().items()]
+    assert_same(read(above + json.dumps(records, indent=1)), days())
+    assert_same(read(above + "\n".join(map(json.dumps, records))), days())
+
+
+def test_values_one_level_down(read, tmp_path, monkeypatch):
+    by_day = days().groupby(days().index.date)
+    content = json.dumps([{"date": str(date), "prices": day.tolist()} for date, day in by_day])
+    with pytest.raises(DataError, match=r"lists inside the records \('prices'\).*Other layouts"):
+        read(content)
+    monkeypatch.chdir(tmp_path)
+    assert_same(read(follow_recipe("explode", content)), days())
+    records = [
+        {"date": str(date), "rate": 1, "hours": [{"hour": t.hour, "mw": v} for t, v in day.items()]}
+        for date, day in by_day
+    ]
+    with pytest.warns(DataWarning, match="'rate' is read, but other lists have 'mw'"):
+        read(json.dumps(records))
+    with pytest.raises(DataError, match="no column 'x' among 'date', 'rate', and in other lists"):
+        read(json.dumps(records), "x")
+
+
+def test_a_record_s_start_is_not_offered_as_the_time(read, tmp_path, monkeypatch):
+    series = days()
+    starts = series.index.normalize().tz_convert("UTC")
+    frame = pd.DataFrame({"start": starts, "position": series.index.hour + 1, "mw": series})
+    for rows in (frame, frame[:24]):
+        with pytest.raises(DataError, match=r"start of a record.*no setting that was tried"):
+            read(rows, "mw")
+    with pytest.raises(DataError, match=r"give time='at'$"):
+        read(frame.assign(at=series.index), "mw")
+    monkeypatch.chdir(tmp_path)
+    assert_same(read(follow_recipe("position", frame.to_csv(index=False)), "mw"), series)

@@ -45,7 +45,6 @@ _SPELLINGS = {
     "clip": "--clip",
     "overwrite": "--overwrite",
 }
-_BLANKS = {"tz": "ZONE", "header": "LINE", "separator": "MARK"}
 _EPILOG = """\
 Each file flag takes one or more files, and then settings for them:
   column=NAME         the values' column; some of its words will do
@@ -162,8 +161,7 @@ def _spell(name: str, value: Any) -> str:
     if name in _SPELLINGS:
         return _SPELLINGS[name]
     if name == "where":
-        column, value = ("COLUMN", "VALUE") if value is ... else next(iter(value.items()))
-        return f"where.{shlex.quote(column)}={shlex.quote(value)}"
+        return " ".join(f"where.{shlex.quote(k)}={shlex.quote(str(v))}" for k, v in value.items())
     if name == "capacity_mw":
         return f"capacity=MW for {next(iter(value))}"
     if name == "move":
@@ -171,7 +169,8 @@ def _spell(name: str, value: Any) -> str:
     if isinstance(value, list):
         return " ".join(_spell(name, entry) for entry in value)
     text = str(value).lower() if isinstance(value, bool) else str(value)
-    return f"{name}={_BLANKS.get(name, 'NAME') if value is ... else shlex.quote(text)}"
+    blank = "ZONE" if name == "tz" else "NAME"
+    return f"{name}={blank if value is ... else shlex.quote(text)}"
 
 
 @contextmanager
@@ -180,4 +179,5 @@ def reworded(source: Input | None = None) -> Iterator[None]:
     try:
         yield
     except DoubtError as error:
-        raise DataError(error.worded(_spell) + (f" after {source}" if source else "")) from None
+        place = f" after {source}" if source and error.remedies else ""
+        raise DataError(error.worded(_spell) + place) from None

@@ -14,7 +14,7 @@ from es_gym.data import Dataset
 from es_gym.data.build import UNITS, Capacity
 from es_gym.data.doubts import DoubtError
 from es_gym.data.reader import read_columns
-from es_gym.data.reader.series import Span
+from es_gym.data.reader.steps import Span
 from es_gym.data.reader.zones import standard_hours, time_zone
 from es_gym.data.store import check_target, located
 from es_gym.errors import DataError, DataWarning, InputError
@@ -150,7 +150,7 @@ def run(args: argparse.Namespace) -> Dataset:
         time_zone(args.tz or "UTC")
     except DoubtError as error:
         raise InputError(
-            error.worded(lambda _, tz: f"--tz {'ZONE' if tz is ... else tz}")
+            error.worded(lambda _, tz: f"--tz {tz if isinstance(tz, str) else 'ZONE'}")
         ) from None
     frame: dict[str, pd.Series] = {}
     capacities: dict[str, Capacity] = {}

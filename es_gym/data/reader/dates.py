@@ -21,6 +21,7 @@ from .zones import LABELS, NAME, offset_seconds
 
 DAY = 86_400
 LONGEST = 120  # characters in a time or a number
+PASS = r"(0?[123])[AB]"  # an hour that the clocks repeat, as in 2A and 2B
 _EPOCH = dt.date(1970, 1, 1)
 _HALF = r"[ap]\.?m\b\.?"
 _CLOCK = re.compile(
@@ -105,6 +106,13 @@ def looks_like_time(cell: str) -> bool:
     return _named_date(date) is not None
 
 
+def has_date(cell: str) -> bool:
+    """Whether a date is written anywhere in a cell."""
+    cell = cell[:LONGEST]
+    parts = [_cut(cell)[0], *re.findall(r"\d+[-./年]\d+[-./月]\d+", cell)]
+    return any(looks_like_time(part) for part in parts if part)
+
+
 def clock_of(cell: str) -> float:
     """The seconds from midnight to the first time of day in a cell, or NaN if it has none."""
     return _clock(_cut(cell)[1])
@@ -141,6 +149,8 @@ def _cut(cell: str) -> tuple[str, str, str]:
         return "?", "", ""
     if not cell.isascii() or "  " in cell:
         cell = " ".join(unicodedata.normalize("NFKC", cell).split())
+    if "A:" in cell or "B:" in cell:  # the order of the rows tells the two passes apart
+        cell = re.sub(rf"(?<!\d){PASS}(?=:\d\d)", r"\1", cell)
     found = _CLOCK.search(cell)
     if found is None:
         cell = next((old.sub(new, cell) for old, new in _RESPELLINGS if old.search(cell)), cell)
@@ -212,10 +222,10 @@ def _in_order(found: list[re.Match[str]], dayfirst: bool | None) -> Floats:
         by_year = np.array([midnight(_year(a), b, c) for a, b, c in parts])
         if np.ptp(by_year) < np.ptp(chosen) or (found[0][2] == "-" and np.ptp(by_year) == 0):
             raise DoubtError(
-                f"a date such as {found[0][0]} may start or end with its year; write years in "
-                "full, or if they stand last",
+                f"a date such as {found[0][0]} may start or end with its year",
                 ("dayfirst", True),
                 ("dayfirst", False),
+                when="write years in full, or if they stand last",
             )
     differ = ~np.isnan(by_day + by_month) & (by_day != by_month)
     dotted = all(match[2] == "." for match in found)  # no country writes month.day.year

@@ -8,9 +8,21 @@ import numpy as np
 import pandas as pd
 
 from ...support.arrays import Floats
-from ..doubts import DoubtError, listed
+from ..doubts import AnyOf, DoubtError, DoubtWarning, listed, warn
+from ..intervals import HOUR, regular_cover
+from .dates import DAY
+from .periods import PERIODS
 from .table import Column, Table, name_key, names_of
-from .times import TimeColumns, counts_within_hour, has_clock
+from .times import (
+    TimeColumns,
+    counts_within_hour,
+    has_clock,
+    is_end,
+    is_publication,
+    other_times,
+    read_times,
+    time_remedy,
+)
 
 _PLACE = re.compile("area|(?<!time)zone|region|country|node|地区|区域")
 
@@ -37,14 +49,46 @@ def group_numbers(labels: list[Column], rows: int) -> Floats:
 def merge(
     table: Table, roles: TimeColumns, rows: pd.DataFrame, labels: list[Column], rule: str | None
 ) -> pd.Series:
-    """One value a time, in time order, from `rows` with a "utc", a "value" and a "group"."""
+    """One value a time, in time order, from `rows` with "utc", "wall", "value" and "group"."""
+    if rows["utc"].duplicated().any() and (later := _time_of_values(table, roles, rows)):
+        cause = (
+            f"rows that share {listed(names_of(roles.values()))} differ in {later.name!r}, which "
+            "is later and so looks like the time of their values"
+        )
+        if rule is None and (rows.groupby("utc")["value"].nunique() > 1).any():
+            raise DoubtError(cause, ("time", later.name))
+        warn(f"{cause}, but they are merged", DoubtWarning)
     if rule == "sum":
         # Each series counts once, and a total that lacks one of its parts is a gap.
-        by_time = (rows.drop_duplicates() if labels else rows).groupby("utc")["value"]
+        by_time = (rows.drop_duplicates(["utc", "value", "group"]) if labels else rows).groupby(
+            "utc"
+        )["value"]
         return by_time.sum().where(by_time.count() >= by_time.size().mode().max())
     if rule is None:
         _refuse_conflicts(table, roles, rows, labels)
     return rows.groupby("utc")["value"].agg(rule or "first")
+
+
+def _time_of_values(table: Table, roles: TimeColumns, rows: pd.DataFrame) -> Column | None:
+    """The column with the values' own times, if `roles` only tell when a group of them begins.
+
+    A forecast's issue time and a record's start are such: many rows share one, and lie after it.
+    """
+    for other in table.without(roles.values()):
+        if other.kind != "time" or is_end(other) or is_publication(other):
+            continue
+        if not (other.text[rows.index].groupby(rows["utc"]).nunique() > 1).mean() > 0.5:
+            continue
+        for dayfirst in (True, False):
+            read = read_times(other, other.text, dayfirst)
+            times = (read.date + np.nan_to_num(read.clock))[rows.index]
+            known = np.unique(times[np.isfinite(times)])
+            if not regular_cover(known) or np.median(np.diff(known)) > HOUR:
+                continue
+            # The columns' zones may differ, so either clock of the row's time will do.
+            if max(np.nanmedian(times - rows[clock]) for clock in ("utc", "wall")) > 0:
+                return other
+    return None
 
 
 def _refuse_conflicts(
@@ -55,7 +99,7 @@ def _refuse_conflicts(
     conflicts = rows[by_time.transform("max") > by_time.transform("min")].dropna()
     earliest = conflicts[conflicts["utc"] == conflicts["utc"].min()].drop_duplicates("value")
     if len(earliest):
-        _check_whole_time(roles, rows, labels)
+        _check_whole_time(table, roles, rows, labels)
     for label in labels:
         cells, is_text = label.text[label.text != ""], label.kind == "text"
         names_places = is_text and _PLACE.search(name_key(label.name)) and cells.nunique() > 1
@@ -66,7 +110,7 @@ def _refuse_conflicts(
         if names_places or parts_rows:
             raise DoubtError(
                 f"the table holds several series, by {label.name!r} ({listed(cells.unique())})",
-                ("where", {label.name: cells.value_counts().index[0]}),
+                ("where", AnyOf([{label.name: cell} for cell in cells.value_counts().index[:5]])),
                 ("duplicates", "sum"),
             )
     if len(earliest):
@@ -74,31 +118,37 @@ def _refuse_conflicts(
         moment = pd.Timestamp(earliest["utc"].iloc[0], unit="s")
         raise DoubtError(
             f"{table.at(one)} and {table.at(other)} are duplicates for {moment:%Y-%m-%d %H:%M} UTC "
-            f"with conflicting values ({values[one]:g} and {values[other]:g}); "
-            "check the time zone and the time's columns, or to choose",
+            f"with conflicting values ({values[one]:g} and {values[other]:g})",
             ("duplicates", "first"),
             ("duplicates", "last"),
             ("duplicates", "mean"),
-            ("where", ...),
+            when="check the time zone and the time's columns, or to choose",
         )
 
 
-def _check_whole_time(roles: TimeColumns, rows: pd.DataFrame, labels: list[Column]) -> None:
+def _check_whole_time(
+    table: Table, roles: TimeColumns, rows: pd.DataFrame, labels: list[Column]
+) -> None:
     """Refuse rows whose times clash only because a part of the time was not found."""
-    names, each = names_of(roles.values()), rows["utc"].value_counts().median()
+    each, begun = rows["utc"].value_counts().median(), list(roles.values())
     if not has_clock(roles) and each >= 23:
         raise DoubtError(
             f"each date has {each:.0f} rows, so the time of day must be in another column",
-            ("time", [*names, ...]),
+            other_times(table, begun),
+        )
+    times = np.unique(rows["utc"])
+    step = np.median(np.diff(times)) if len(times) > 1 else DAY
+    if step > HOUR and step / each in PERIODS:
+        raise DoubtError(
+            f"each time in {listed(names_of(begun))} has {each:.0f} rows, so it looks like the "
+            "start of a record whose rows have times of their own",
+            other_times(table),
         )
     for label in labels if list(roles)[-1] == "hour" else ():
-        if (
-            counts_within_hour(label)
-            and label.text.nunique() == each
-            and not _PLACE.search(name_key(label.name))
-        ):
+        is_place = _PLACE.search(name_key(label.name))
+        if counts_within_hour(label) and label.text.nunique() == each and not is_place:
             raise DoubtError(
                 f"each hour has {each:.0f} rows, so {label.name!r} numbers its parts or series",
-                ("time", [*names, label.name]),
+                time_remedy([*begun, label]),
                 ("where", {label.name: "1"}),
             )

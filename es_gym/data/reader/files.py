@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import DataError
-from ..doubts import DoubtError, listed
+from ..doubts import AnyOf, DoubtError, listed
 from ..limits import MOST_BYTES, check_bytes, check_shape, read_at_most
 from . import text
 from .header import HEAD_ROWS, Header, from_rows
@@ -26,6 +26,7 @@ from .options import Options
 from .records import json_table
 from .table import TEXT, Column, Table, name_key
 
+_ABOVE_JSON = re.compile(r'(?:(?!\d)[^\n]*\n){1,20}?(?=\s*(?:\{\s*"|\[\s*[\[{]))')
 _DAMAGED = (
     OSError,
     EOFError,
@@ -67,6 +68,8 @@ def open_table(path: Path, options: Options, names: Sequence[str]) -> Table:
         raise DataError("this is HTML or XML, not a table: the download may have failed")
     if re.match(r'\s*(\{|\[\s*([\[\]{"]|$))', body):
         return json_table(body, options.sheet, names)
+    if (comment := _ABOVE_JSON.match(body)) and body.rstrip().endswith(("}", "]")):
+        return json_table(body[comment.end() :], options.sheet, names)
     _refuse_sheet(options)
     separator, rows = text.split(body, options.separator, options.header or 1)
     return from_rows(rows, separator, options.header)
@@ -116,7 +119,7 @@ def _pick_sheet(sheets: list[Any], wanted: str | None) -> Any:
         for sheet in sheets:
             if name_key(sheet.title) == name_key(wanted):
                 return sheet
-        raise DoubtError(f"no sheet {wanted!r} among {listed(titles)}", ("sheet", titles[0]))
+        raise DoubtError(f"no sheet {wanted!r} among {listed(titles)}", ("sheet", AnyOf(titles)))
     filled = []
     for sheet in sheets if len(sheets) > 1 else []:
         with suppress(DataError):
@@ -124,7 +127,7 @@ def _pick_sheet(sheets: list[Any], wanted: str | None) -> Any:
                 filled.append(sheet)
     if len(filled) > 1:
         names = [sheet.title for sheet in filled]
-        raise DoubtError(f"several sheets hold data ({listed(names)})", ("sheet", names[0]))
+        raise DoubtError(f"several sheets hold data ({listed(names)})", ("sheet", AnyOf(names)))
     return (filled or sheets)[0]
 
 

@@ -15,7 +15,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...errors import DataError
-from ..doubts import DoubtError
+from ..doubts import AnyOf, DoubtError, Remedy
 from ..limits import MOST_COLUMNS, MOST_EMPTY_ROWS, check_shape
 from .cells import cell_text, kind_of
 from .table import TEXT, Column, Table
@@ -39,7 +39,8 @@ def from_rows(rows: Iterator[Row], separator: str | None, header: Header = None)
     head = list(islice(rows, HEAD_ROWS))
     top = [[cell_text(cell) for cell in cells] for _, cells in head]
     if header and (not head or head[0][0] != header):
-        raise DoubtError(f"line {header} holds no column names", ("header", ...))
+        lines = [line for line, _ in head[:1]]
+        raise DoubtError(f"line {header} holds no column names", ("header", AnyOf(lines)))
     named, start = _find_header(top, header)
     given = [] if named is None else top[named]
     groups = top[named - 1] if named else []
@@ -54,8 +55,24 @@ def from_rows(rows: Iterator[Row], separator: str | None, header: Header = None)
         replace(column, name=names[i], unit=units[i] if i < len(units) else "")
         for i, column in enumerate(unnamed)
     ]
-    table = Table(columns, np.array(lines), "line" if separator else "row", separator)
+    title = [cell for row in top[: start if named is None else named] for cell in row]
+    table = Table(columns, np.array(lines), "line" if separator else "row", separator, title=title)
     return _check_widths(table, np.array(widths), given) if separator else table
+
+
+def other_headers(table: Table) -> Remedy:
+    """The lines above the data, which may hold the column names."""
+    first = int(table.lines[0])
+    return "header", AnyOf([] if table.line_word == "record" else range(first - 1, 0, -1))
+
+
+def other_separators(table: Table) -> Remedy:
+    """The marks that may part a text file's fields: the usual ones, and any in its first column."""
+    if table.separator is None:
+        return "separator", AnyOf([])
+    marks = re.findall(r"[^\w\"./:+\r\n\0-]", "".join(table.columns[0].sample[:1]))
+    marks = [mark for mark in dict.fromkeys([*marks, *",;\t|"]) if mark != table.separator]
+    return "separator", AnyOf([{"\t": "tab", " ": "space"}.get(mark, mark) for mark in marks])
 
 
 def _columns(
@@ -183,9 +200,9 @@ def _check_widths(table: Table, widths: NDArray[np.int64], header: list[str]) ->
         if any(kind_of(column.text.iloc[row]) in _FIGURES for column in table.columns):
             hint = "; numbers with commas need quotes" if table.separator == "," else ""
             raise DoubtError(
-                f"{table.at(row)} has more fields than the header names{hint}; "
-                "if the file was split wrongly",
-                ("header", ...),
-                ("separator", ...),
+                f"{table.at(row)} has more fields than the header names{hint}",
+                other_headers(table),
+                other_separators(table),
+                when="if the file was split wrongly",
             )
     return replace(table, short=widths < usual)

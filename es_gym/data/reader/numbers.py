@@ -62,9 +62,10 @@ def refuse_unreadable(table: Table, column: Column, values: pd.Series) -> None:
     cell = column.text.iloc[row]
     found = f"{table.at(row)} has {cell[:40]!r} in {column.name!r}, which is not"
     if column.kind != "number":
-        raise DoubtError(f"{found} a number, nor are most cells there", ("column", ...))
+        raise DoubtError(f"{found} a number, nor are most cells there", table.remedy("column"))
     if not re.search(r"\d", cell):  # a cell with figures in it is never offered as a gap
-        raise DoubtError(f"{found} a number; mend it, or to read it as a gap", ("missing", [cell]))
+        remedy = "missing", [cell]
+        raise DoubtError(f"{found} a number", remedy, when="mend it, or to read it as a gap")
     if sum(bool(re.fullmatch(pattern, cell[:100])) for pattern in _PATTERNS.values()) == 1:
         raise DataError(f"{found} a number with the decimal mark of the column: mend it")
     raise DataError(f"{found} a plain, finite number: mend it, or take out its unit")

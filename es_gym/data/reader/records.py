@@ -6,14 +6,16 @@ import json
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...errors import DataError
-from ..doubts import DoubtError, listed
+from ..doubts import AnyOf, DoubtError, listed
 from ..limits import MOST_LEVELS, MOST_LISTS, check_shape
-from .table import Column, Table, name_key
+from .table import Column, Table, name_key, names_of
+from .times import named_part
 
 Record = dict[str, Any]
 _USUAL = ("records", "results", "data")
@@ -26,6 +28,8 @@ def json_table(text: str, wanted: str | None, names: Sequence[str]) -> Table:
         _collect(_parsed(text), "", {}, lists, 0)
     except RecursionError:
         raise DataError(f"the JSON is nested over the limit of {MOST_LEVELS} levels") from None
+    plain = [path for path, records in lists.items() if not records]
+    lists = {path: records for path, records in lists.items() if records}
     if not lists:
         raise DataError('the JSON holds no list of records like [{"time": ..., ...}]')
 
@@ -51,8 +55,15 @@ def json_table(text: str, wanted: str | None, names: Sequence[str]) -> Table:
     if len(best) != 1:
         paths = best or list(lists)
         cause = "several lists hold records" if best else f"no list {wanted!r} among those"
-        raise DoubtError(f"{cause} ({listed(paths)})", ("sheet", paths[0]))
-    return _table(lists[best[0]])
+        raise DoubtError(f"{cause} ({listed(paths)})", ("sheet", AnyOf(paths)))
+    table = _table(lists.pop(best[0]))
+    longer = [other for other in lists.values() if len(other) >= len(table.lines)]
+    longer.sort(key=len, reverse=True)
+    numeric = [c for other in longer for c in _table(other[:50]).columns if c.kind == "number"]
+    numeric = [column for column in numeric if not named_part(column)]
+    here = names_of(table.columns)
+    elsewhere = [name for name in dict.fromkeys(names_of(numeric)) if name not in here]
+    return replace(table, elsewhere=elsewhere, plain_lists=plain)
 
 
 def _parsed(text: str) -> Any:
@@ -78,6 +89,8 @@ def _collect(
         for key, value in node.items():
             _collect(value, f"{path}.{key}".lstrip("."), outer, lists, level + 1)
         node = _from_columns(node)
+    elif outer and node and isinstance(node, list) and not _nests(node) and len(lists) < 20:
+        lists.setdefault(path, [])  # no records, but a message may have to name it
     for entry in node if isinstance(node, list) else ():
         if isinstance(entry, list) and _nests(entry):
             _collect(entry, path, outer, lists, level + 1)

@@ -15,7 +15,7 @@ from ..intervals import lengths
 from .dates import DAY
 from .table import Mask, Table
 from .wall import Wall
-from .zones import FORMS, fixed_name, localize, standard_hours, time_zone, to_utc
+from .zones import FORMS, SOME_ZONE, fixed_name, localize, standard_hours, time_zone, to_utc
 
 
 def utc_starts(
@@ -49,8 +49,9 @@ def utc_starts(
         moment = pd.Timestamp(wall.seconds[skipped[0]], unit="s")
         raise DoubtError(
             f"{table.at(skipped[0])} has a value at {moment:%Y-%m-%d %H:%M}, which the clocks of "
-            f"{zone} skip; if the file keeps to standard time",
+            f"{zone} skip",
             ("tz", fixed_name(standard_hours(zone, moment.year))),
+            when="if the file keeps to standard time",
         )
     if one_pass:
         warn(
@@ -75,7 +76,7 @@ def _zone_to_use(table: Table, wall: Wall, tz: dt.tzinfo | None) -> dt.tzinfo:
         if wall.possible_zones:
             cause += ", only a label that does not say whether the clocks change"
             raise DoubtError(cause, *(("tz", zone) for zone in wall.possible_zones))
-        raise DoubtError(f"{cause} ({FORMS})", ("tz", ...))
+        raise DoubtError(f"{cause} ({FORMS})", SOME_ZONE)
     if wall.possible_zones:
         labelled, year = wall.possible_zones[-1], pd.Timestamp(wall.seconds[0], unit="s").year
         if standard_hours(tz, year) != standard_hours(time_zone(labelled), year):
@@ -108,7 +109,7 @@ def _periods_in_zone(table: Table, wall: Wall, zone: dt.tzinfo, filled: Mask) ->
     if (beyond & filled).any():
         raise DoubtError(
             f"{table.at((beyond & filled).argmax())} has a period after the day's end in {zone}",
-            ("tz", ...),
+            SOME_ZONE,
         )
     seconds = np.where(counted, start + wall.period_start, wall.seconds)
     offset = np.where(beyond, np.inf, np.where(counted, 0.0, np.nan))  # inf: the row has no time

@@ -15,12 +15,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...errors import DataError
-from ..doubts import DoubtError, listed
+from ..doubts import AnyOf, DoubtError, Remedy, listed
 from .cells import PLACEHOLDERS, cell_text, kind_of
 
 Mask = NDArray[np.bool_]
 
 TEXT = "string[pyarrow]"
+CODE_PAGES = ("cp1252", "gb18030", "cp950", "cp1250", "cp1251", "cp932")
+ENCODINGS = ("utf-8", *CODE_PAGES, "cp949", "utf-16", "latin-1")
 
 
 def name_key(name: str) -> str:
@@ -98,6 +100,12 @@ class Table:
     separator: str | None = None
     short: Mask | None = None
     """Rows with fewer fields than the others."""
+    title: Sequence[str] = ()
+    """The cells above the column names."""
+    elsewhere: Sequence[str] = ()
+    """In JSON, the fields with numbers that only other lists have, which are no shorter."""
+    plain_lists: Sequence[str] = ()
+    """In JSON, the fields that hold lists of plain values, and so are no columns."""
 
     def __post_init__(self) -> None:
         if not len(self.lines):
@@ -120,6 +128,19 @@ class Table:
         taken = set(names_of(columns))
         return [column for column in self.columns if column.name not in taken]
 
+    def listing(self, columns: Iterable[Column]) -> str:
+        """Some columns' names for a message, with the fields that lie `elsewhere`."""
+        others = f", and in other lists {listed(self.elsewhere)}" if self.elsewhere else ""
+        return listed(names_of(columns)) + others
+
+    def remedy(self, argument: str, among: Iterable[Column] | None = None) -> Remedy:
+        """Another column for `argument`. The user must choose it, so the hint shows none."""
+        columns = list(among or self.columns)
+        if argument == "time":
+            return argument, AnyOf(names_of(c for c in columns if c.kind != "text"), ...)
+        numeric = names_of(column for column in columns if column.kind == "number")
+        return argument, AnyOf([*self.elsewhere, *numeric], ...)
+
     def find(self, wanted: str, argument: str) -> Column:
         """The one column that a name means. `argument` is where the name came from."""
         key, parts = name_key(wanted), words(wanted)
@@ -141,8 +162,13 @@ class Table:
                 return found[0]
             if found:
                 cause = f"{wanted!r} fits several columns ({listed(names_of(found))})"
-                raise DoubtError(cause, (argument, ...))
-        names, remedies = names_of(self.columns), [(argument, ...)]
-        if not key.isascii() and not "".join(names).isascii():  # the names may be garbled
-            remedies.append(("encoding", ...))
-        raise DoubtError(f"no column {wanted!r} among {listed(names)}", *remedies)
+                raise self._doubt(cause, argument, found)
+        cause = f"no column {wanted!r} among {self.listing(self.columns)}"
+        may_be_garbled = not key.isascii() and not "".join(names_of(self.columns)).isascii()
+        others = [("encoding", AnyOf(ENCODINGS))] if may_be_garbled else []
+        raise self._doubt(cause, argument, self.columns, *others)
+
+    def _doubt(self, cause: str, argument: str, among: list[Column], *others: Remedy) -> DataError:
+        # No name can be tried for `where`, since a remedy adds to its entries.
+        remedies = others if argument == "where" else (self.remedy(argument, among), *others)
+        return DoubtError(cause, *remedies) if remedies else DataError(cause)

@@ -11,10 +11,10 @@ from contextlib import suppress
 from itertools import islice
 
 from ...errors import DataError
-from ..doubts import DoubtError
+from ..doubts import AnyOf, DoubtError
 from .cells import kind_of
 from .header import HEAD_ROWS, Row
-from .table import name_key
+from .table import CODE_PAGES, ENCODINGS, name_key
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,8 +23,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ("cp1252", "gb18030", "cp950", "cp1250", "cp1251", "cp932")
 _CHINESE_TIME = re.compile(r"时间|時間|日期|时刻|时段|\d年\d")
+_ANY_ENCODING = ("encoding", AnyOf(ENCODINGS, ...))  # digits are the same in all, but not words
 _SAMPLE = 200_000  # characters that decide the encoding and the separator
 
 
@@ -41,10 +41,10 @@ def decode(content: bytes, encoding: str | None, names: Sequence[str]) -> str:
         return content.decode(encoding).lstrip("\ufeff")
     except UnicodeError:
         raise DoubtError(
-            f"the file is not {encoding.removesuffix('-sig')} text", ("encoding", ...)
+            f"the file is not {encoding.removesuffix('-sig')} text", _ANY_ENCODING
         ) from None
     except (LookupError, ValueError):
-        raise DoubtError(f"unknown encoding {encoding!r}", ("encoding", "cp1252")) from None
+        raise DoubtError(f"unknown encoding {encoding!r}", _ANY_ENCODING) from None
 
 
 def _marked(content: bytes) -> str | None:
@@ -77,7 +77,7 @@ def _code_page(content: bytes, names: Sequence[str]) -> str:
     lines = (line for line in content.splitlines() if not line.isascii())
     sample = b"\n".join(islice(lines, 200))
     readings = {}
-    for page in _CODE_PAGES:
+    for page in CODE_PAGES:
         with suppress(UnicodeDecodeError):
             readings[page] = sample.decode(page)
     wanted = [name_key(name) for name in names if not name_key(name).isascii()]
@@ -88,7 +88,7 @@ def _code_page(content: bytes, names: Sequence[str]) -> str:
     if "cp1252" in readings and not re.search(rb"[\x80-\xff]{3}", sample):
         return "cp1252"
     if not readings:
-        raise DoubtError("the file is not UTF-8, and its code page is unclear", ("encoding", ...))
+        raise DoubtError("the file is not UTF-8, and its code page is unclear", _ANY_ENCODING)
     best = from_bytes(sample, cp_isolation=list(readings)).best()
     return best.encoding if best else next(iter(readings))
 

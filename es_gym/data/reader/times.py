@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +12,9 @@ import pandas as pd
 
 from ...errors import DataError
 from ...support.arrays import Floats
-from ..doubts import DoubtError, listed
-from .dates import DAY, Stamps, midnight, read_stamps
+from ..doubts import AnyOf, DoubtError, Remedy, listed
+from .dates import DAY, PASS, Stamps, midnight, read_stamps
+from .header import other_headers, other_separators
 from .periods import as_periods, stack_periods
 from .table import TEXT, Column, Table, name_key, names_of, words
 from .zones import stated_zone
@@ -94,6 +95,11 @@ def _says(column: Column, marks: set[str]) -> bool:
     return joined or bool(marks & set(words(column.title)))
 
 
+def is_publication(column: Column) -> bool:
+    """Whether a column's name says that it tells when a row was published."""
+    return bool(_PUBLISHED.search(name_key(column.name)))
+
+
 def is_start(column: Column) -> bool:
     """Whether a column's name says that it holds the starts of intervals."""
     return _says(column, _STARTS) or "开始" in column.name
@@ -107,7 +113,7 @@ def is_end(column: Column) -> bool:
 def time_columns(table: Table, names: Sequence[str], dayfirst: bool | None) -> TimeColumns:
     """The columns that `names` asks for, or else those that leave no doubt."""
     if names:
-        return _named([table.find(name, "time") for name in names], dayfirst)
+        return _named(table, [table.find(name, "time") for name in names], dayfirst)
     found = _candidates(table)
     if "stamp" in found:
         wanted = ["stamp"]
@@ -117,14 +123,36 @@ def time_columns(table: Table, names: Sequence[str], dayfirst: bool | None) -> T
     else:
         raise DoubtError(
             f"no column with dates among {listed(names_of(table.columns))}",
-            ("time", ...),
-            ("header", ...),
-            ("separator", ...),
+            other_times(table),
+            other_headers(table),
+            other_separators(table),
         )
-    roles = {role: _best_of(found[role], dayfirst) for role in wanted if role in found}
+    roles = {role: found[role][0] for role in wanted if role in found}
+    for role in roles:
+        rivals = [column for column in found[role] if not is_end(column)] or found[role]
+        if (best := _best_of(rivals, dayfirst)) is None:
+            raise DoubtError(
+                f"several columns tell the time ({listed(names_of(rivals))})",
+                *(time_remedy((roles | {role: rival}).values()) for rival in rivals[:8]),
+            )
+        roles[role] = best
     if has_clock(roles):
         return roles
     return roles | _period_among(table.without(roles.values()), roles, dayfirst)
+
+
+def time_remedy(columns: Iterable[Column]) -> Remedy:
+    """The hint to take the time from these columns."""
+    names = names_of(columns)
+    return "time", names if names[1:] else names[0]
+
+
+def other_times(table: Table, begun: Sequence[Column] = ()) -> Remedy:
+    """Columns that may tell the time: `begun` and one more, or the first few side by side."""
+    figures = [column for column in table.without(begun) if column.kind in ("time", "number")]
+    choices = [[*begun, column] for column in figures[:12]]
+    choices += [[*begun, *figures[:count]] for count in range(2, min(len(figures), 6))]
+    return "time", AnyOf([time_remedy(columns)[1] for columns in choices])
 
 
 def _candidates(table: Table) -> dict[str, list[Column]]:
@@ -134,7 +162,7 @@ def _candidates(table: Table) -> dict[str, list[Column]]:
     if any(role in _DATED and column.kind == "time" for role, column in found):
         found = [(role, c) for role, c in found if role not in _DATED or c.kind == "time"]
     # When a row was published counts only if nothing else dates it.
-    of_values = [(role, c) for role, c in found if not _PUBLISHED.search(name_key(c.name))]
+    of_values = [(role, c) for role, c in found if not is_publication(c)]
     if any(role in (*_DATED, "year") for role, _ in of_values):
         found = of_values
     by_role: dict[str, list[Column]] = {}
@@ -157,7 +185,7 @@ def _period_among(
     if any(not periods.text.equals(found[0].text) for periods in found):
         raise DoubtError(
             f"several columns count through the day ({listed(names_of(found))})",
-            ("time", names_of([*roles.values(), found[0]])),
+            *(time_remedy([*roles.values(), periods]) for periods in found[:8]),
         )
     return {"period": found[0]} if found else {}
 
@@ -176,7 +204,7 @@ def with_row_a_period(table: Table) -> Table | None:
     return stack_periods(table, list(filter(names_period, table.columns)))
 
 
-def _named(columns: list[Column], dayfirst: bool | None) -> TimeColumns:
+def _named(table: Table, columns: list[Column], dayfirst: bool | None) -> TimeColumns:
     """The roles of the columns that the user named, in their order."""
     roles: TimeColumns = {}
     for column in columns:
@@ -195,7 +223,10 @@ def _named(columns: list[Column], dayfirst: bool | None) -> TimeColumns:
             raise DataError(f"column {column.name!r} repeats a part of the time")
         roles[role] = column
     if not _has_date(roles):
-        raise DoubtError(f"there is no whole date in {listed(names_of(columns))}", ("time", ...))
+        dates = [column for column in table.columns if column.kind == "time"]
+        choices = [names_of([date, *columns]) for date in dates]
+        cause = f"there is no whole date in {listed(names_of(columns))}"
+        raise DoubtError(cause, ("time", AnyOf([*choices, *names_of(dates)])))
     return roles
 
 
@@ -221,9 +252,8 @@ def counts_within_hour(column: Column) -> bool:
     return numbers in ([1, 2], [1, 2, 3, 4], list(range(1, 13)))
 
 
-def _best_of(columns: list[Column], dayfirst: bool | None) -> Column:
-    """Of rivals, the start and not the end, and UTC and not the same moments in local time."""
-    columns = [column for column in columns if not is_end(column)] or columns
+def _best_of(columns: list[Column], dayfirst: bool | None) -> Column | None:
+    """Of columns that tell the same moments, one in UTC if there is one. None if they differ."""
     if len(columns) == 1:
         return columns[0]
     reads = [read_times(column, column.text, dayfirst) for column in columns]
@@ -244,10 +274,8 @@ def _best_of(columns: list[Column], dayfirst: bool | None) -> Column:
     )
     instants = [walls[i] - np.nan_to_num(offsets[i]) for i in zoned]
     zoned_agree = all(np.array_equal(instants[0], other) for other in instants)
-    if zoned and zones_apart and (zoned_agree or len(in_utc) == 1):
-        return columns[best]
-    names = names_of(columns)
-    raise DoubtError(f"several columns tell the time ({listed(names)})", ("time", names[0]))
+    same_moments = zoned and zones_apart and (zoned_agree or len(in_utc) == 1)
+    return columns[best] if same_moments else None
 
 
 def midnights(roles: TimeColumns, dayfirst: bool | None, read: Stamps | None = None) -> Floats:
@@ -264,6 +292,7 @@ def midnights(roles: TimeColumns, dayfirst: bool | None, read: Stamps | None = N
 
 def whole_numbers(column: Column) -> Floats:
     """A column's small whole numbers, with NaN for any other cell."""
-    numbers = pd.to_numeric(column.text.str.normalize("NFKC"), errors="coerce")
+    text = column.text.str.normalize("NFKC").str.replace(f"^{PASS}$", r"\1", regex=True)
+    numbers = pd.to_numeric(text, errors="coerce")
     values = numbers.to_numpy(dtype=float, na_value=np.nan)
     return np.where((values >= 0) & (values < 1e4) & (values == np.floor(values)), values, np.nan)

@@ -6,15 +6,22 @@ import datetime as dt
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pandas as pd
 
 from ...errors import DataError
 from ...support.arrays import Floats
-from ..doubts import DoubtError, listed, warn
+from ..doubts import DoubtError, listed
 from .dates import DAY
 from .periods import PERIODS
 from .table import Column, names_of
-from .times import PARTS, TimeColumns, is_end, is_start, midnights, read_times, whole_numbers
+from .times import (
+    PARTS,
+    TimeColumns,
+    is_end,
+    midnights,
+    read_times,
+    time_remedy,
+    whole_numbers,
+)
 from .zones import labelled_zones, stated_zone
 
 
@@ -88,29 +95,16 @@ def wall_times(roles: TimeColumns, dayfirst: bool | None, stamps: str | None) ->
     return wall if dated is None else replace(wall, offset=dated.offset)
 
 
-def with_ends_found(wall: Wall, roles: TimeColumns) -> Wall:
-    """Times from one step after a midnight up to a midnight are ends, unless named as starts."""
-    times = np.unique(wall.seconds)
-    named = wall.ranges or wall.period_length or any(map(is_start, roles.values()))
-    if named or wall.stamps == "end" or len(times) < 3 or times[-1] % DAY:
-        return wall
-    if not times[0] % DAY == times[1] - times[0] <= 3600:
-        return wall
-    warn(
-        f"the times run from {pd.Timestamp(times[0], unit='s'):%H:%M} to midnight, so they are "
-        "read as the ends of their intervals; stamps=end confirms that, "
-        "and stamps=start overrules it"
-    )
-    return replace(wall, stamps="end")
-
-
 def _parts_of_hours(dates: Wall, roles: TimeColumns, stamps: str | None) -> Wall:
     """Times from an hour, and the number of a half, quarter or twelfth of it."""
     part = whole_numbers(roles["period"])
     parts = np.nanmax(part, initial=0)
     if parts not in (2, 4, 12) or np.nanmin(part) != 1:
-        names = listed(names_of(roles.values()))
-        raise DoubtError(f"several columns tell the time ({names})", ("time", ...))
+        raise DoubtError(
+            f"several columns tell the time ({listed(names_of(roles.values()))})",
+            time_remedy(column for role, column in roles.items() if role != "period"),
+            time_remedy(column for role, column in roles.items() if role != "hour"),
+        )
     hours, length = _hours(dates, roles["hour"], None, stamps), int(3600 / parts)
     if hours.period_length:
         return _periods(dates, hours.period_start + (part - 1) * length, length)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ...errors import DataError
 from ...support.arrays import Floats
-from ..doubts import DoubtError
+from ..doubts import AnyOf, DoubtError
 from ..intervals import seconds
 
 Zone = str | float | dt.tzinfo
@@ -27,6 +27,8 @@ LABELS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, 
 LABELS |= {"MESZ": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "PST": -8, "PDT": -7}
 _PAIRS = {"CET/CEST": "Europe/Brussels", "EET/EEST": "Europe/Athens", "WET/WEST": "Europe/Lisbon"}
 FORMS = "a zone is written as Continent/City or, if the clocks never change, as UTC+HOURS"
+SOME_ZONE = ("tz", AnyOf(["UTC", "Europe/Berlin", "America/New_York", "Australia/Sydney"], ...))
+"""Only the user knows the zone, so the hint is tried with zones whose clocks change apart."""
 _OFFSET = r"([+-]) ?(\d\d?)(?::?(\d\d))?"
 NAME = (
     r"[CEW]ET ?/ ?[CEW]EST|(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)(?:/[a-z_]+)+"
@@ -34,6 +36,13 @@ NAME = (
 )
 """Text that settles a zone. A label such as "CET" does not say whether the clocks change."""
 _NAME = re.compile(NAME, re.I)
+_LABEL = "(?:UTC|GMT|[CE]ES?T)"
+_TIME_WORD = "(?:interval|period|delivery|settlement|date|time|stamp|hour|start|begin|end)"
+# A label that is joined to its neighbours, as in GMTIntervalEnd, utctime or deliveryDateCET.
+_JOINED = re.compile(
+    rf"(?:Utc|Gmt|(?<![A-Z]){_LABEL})(?=[A-Z][a-z])|(?i:(?:utc|gmt|^{_LABEL})(?={_TIME_WORD}))"
+    rf"|(?:[a-z]|(?i:{_TIME_WORD}))(?={_LABEL})"
+)
 
 
 def offset_seconds(text: str) -> int | None:
@@ -64,9 +73,8 @@ def time_zone(tz: Zone) -> dt.tzinfo:
             return zoneinfo.ZoneInfo(known)
     by_city = {known.rpartition("/")[2].lower(): known for known in zones}
     near = difflib.get_close_matches(name.rpartition("/")[2].lower()[:40], by_city, 1, 0.8)
-    raise DoubtError(
-        f"unknown time zone {tz!r} ({FORMS})", ("tz", by_city[near[0]] if near else ...)
-    )
+    remedy = ("tz", by_city[near[0]]) if near else SOME_ZONE
+    raise DoubtError(f"unknown time zone {tz!r} ({FORMS})", remedy)
 
 
 def fixed_name(hours: float) -> str:
@@ -83,6 +91,7 @@ def standard_hours(zone: dt.tzinfo, year: int) -> float:
 
 def stated_zone(text: str) -> dt.tzinfo | None:
     """The zone that a column's name or a cell states."""
+    text = _JOINED.sub(r"\g<0> ", text)
     # In "CET (UTC+1) / CEST (UTC+2)" the offsets only explain the pair.
     if pair := re.search(r"([CEW])ET\b.*/ ?\1EST", text[:200].upper()):
         return _zone_named(f"{pair[1]}ET/{pair[1]}EST")
@@ -100,7 +109,8 @@ def _zone_named(name: str) -> dt.tzinfo:
 
 def labelled_zones(texts: Iterable[str]) -> list[str]:
     """The zones that a label such as "CET" may stand for: with clock changes, and without."""
-    label = re.search(r"\b([CE])ES?T\b|\bMES?Z\b", " ".join(texts).replace("_", " "))
+    text = " ".join(_JOINED.sub(r"\g<0> ", text) for text in texts).replace("_", " ")
+    label = re.search(r"\b([CE])ES?T\b|\bMES?Z\b", text)
     if label is None:
         return []
     letter = label[1] or "C"
