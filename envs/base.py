@@ -121,7 +121,7 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
     _given: dict[str, Any]
     """The arguments as they were given. Once it is built, only those that a subclass has added."""
 
-    def __new__(cls, *positional: Any, **arguments: Any) -> Self:
+    def __new__(cls, /, *positional: Any, **arguments: Any) -> Self:
         env, is_ours = super().__new__(cls), cls.__init__.__module__.startswith("es_gym.")
         env._given = arguments if is_ours else arguments | {"positional": positional}
         return env

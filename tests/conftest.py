@@ -1,5 +1,7 @@
 import os
-import tempfile
+import pickle
+import sys
+from concurrent.futures import Future
 from pathlib import Path
 
 import pytest
@@ -13,11 +15,27 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _private_cache():
-    """Tests never read or fill the user's cache."""
-    with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
-        patch.setenv("ES_GYM_CACHE", folder)
+def _private_cache(tmp_path_factory):
+    """Tests never read or fill the user's cache. The processes of one test run share theirs."""
+    own = tmp_path_factory.getbasetemp()
+    folder = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ES_GYM_CACHE", str(folder / "cache"))
         yield
+
+
+@pytest.fixture
+def jobs_in_process(monkeypatch):
+    """A benchmark starts no worker, which takes seconds, in a test that is not about workers."""
+
+    def run_here(function, jobs, workers):
+        for job in jobs:
+            future = Future()
+            future.set_result(pickle.loads(pickle.dumps(function(job))))
+            yield job, future
+
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr("es_gym.training.benchmark.running.run_locally", run_here)
 
 
 @pytest.fixture

@@ -12,6 +12,7 @@ import pytest
 
 from es_gym import registry
 from es_gym.training.cli import build_parser
+from tests.fresh_python import run_python
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -19,6 +20,13 @@ BLOCK = re.compile(r"^(<!-- long -->\n)?```(\w*)\n(.*?)^```", re.MULTILINE | re.
 EACH_PAGE = pytest.mark.parametrize(
     "page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix()
 )
+
+
+def run_sh(script, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    options = {"cwd": folder, "env": os.environ | {"PATH": path}, "capture_output": True}
+    done = subprocess.run(["bash", "-ec", script], text=True, **options)
+    return done.returncode, done.stderr
 
 
 @EACH_PAGE
@@ -34,19 +42,11 @@ def test_code_blocks(page, tmp_path):
             for line in code.replace("\\\n", " ").splitlines():
                 if line.startswith("es-gym "):
                     build_parser().parse_args(shlex.split(line, comments=True)[1:])
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    for shell, script in ((sys.executable, scripts["python"]), ("bash", scripts["sh"])):
-        if not script:
-            continue
-        done = subprocess.run(
-            [shell, "-ec" if shell == "bash" else "-c", script],
-            cwd=tmp_path,
-            env=os.environ | {"PATH": path},
-            capture_output=True,
-            text=True,
-        )
-        assert done.returncode == 0, done.stderr[-2000:]
-        assert "out of date" not in done.stderr
+    for language, script in scripts.items():
+        if script:
+            status, errors = (run_python if language == "python" else run_sh)(script, tmp_path)
+            assert status == 0, errors[-2000:]
+            assert "out of date" not in errors
 
 
 @EACH_PAGE

@@ -13,7 +13,7 @@ from pydantic import Field
 from es_gym.errors import InputError
 from es_gym.markets.base import Episode
 from es_gym.markets.hybrid_lease import HybridLease, HybridMarket, HybridPlanning
-from es_gym.markets.hybrid_lease.known_answers import Quote
+from es_gym.markets.hybrid_lease.answer import Quote
 from es_gym.markets.hybrid_lease.params import MOST_TICKS
 from es_gym.markets.hybrid_lease.planning import medoid_days
 from es_gym.solving.queries import count

@@ -56,6 +56,7 @@ def test_a_report_has_the_means_over_the_draws(env):
     assert best.steps.groupby("draw")["gain"].sum().tolist() == pytest.approx(optima)
 
 
+@pytest.mark.usefixtures("jobs_in_process")
 def test_the_commands_take_draws_and_label_their_regret(env, ten_days_folder, tmp_path, capsys):
     given = ["WindLeasePrivate-v0", "--draws", "2", "--dataset", str(ten_days_folder)]
     given += ["--set", f"splits={json.dumps(ONE_DAY)}"]

@@ -5,6 +5,7 @@ import doctest
 import importlib
 import pickle
 import warnings
+from contextlib import closing
 from functools import partial
 
 import gymnasium as gym
@@ -79,18 +80,27 @@ def test_pickling_and_copying_in_mid_episode(env_id, engine):
         assert data_equivalence((twin.step(actions[-1]), twin.reset()), wanted, exact=True)
 
 
-def test_subprocesses_under_spawn_match_this_process(env_id):
-    local = short(env_id)
-    actions = random_actions(local, 2)
-    local.reset(seed=5)
-    vector = SubprocVecEnv([partial(es_gym.make, env_id, **SHORT.get(env_id, {}))], "spawn")
-    try:
-        vector.seed(5)
-        vector.reset()
-        gains = [vector.step(action[None])[3][0]["gain"] for action in actions]
-    finally:
-        vector.close()
-    assert gains == [step[4]["gain"] for step in run(local, actions)]
+class AnyId(gym.Env):
+    """Plays any id in a vector environment's process, so that all ids can share one."""
+
+    observation_space = action_space = gym.spaces.Discrete(1)
+
+    def gains(self, make, actions):
+        env = make()
+        env.reset(seed=5)
+        return [step[4]["gain"] for step in run(env, actions)]
+
+
+@pytest.fixture(scope="module")
+def spawned():
+    with closing(SubprocVecEnv([AnyId], "spawn")) as vector:
+        yield vector
+
+
+def test_subprocesses_under_spawn_match_this_process(env_id, spawned):
+    make = partial(es_gym.make, env_id, **SHORT.get(env_id, {}))
+    actions = random_actions(make(), 2)
+    assert spawned.env_method("gains", make, actions) == [AnyId().gains(make, actions)]
 
 
 def test_make_vec_runs_through_an_episode_end(env_id):

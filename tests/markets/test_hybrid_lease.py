@@ -6,7 +6,6 @@ import pytest
 
 import es_gym
 from es_gym.markets.hybrid_lease import HybridLeaseParams, HybridPlanningParams
-from es_gym.markets.hybrid_lease.known_answers import Answer, KnownAnswers
 from tests.helpers import random_actions, with_frame
 
 RULES = pytest.mark.parametrize("rules", ["forecast", "paper"])
@@ -108,17 +107,11 @@ def test_optimal_equals_brute_force(env_id, rules):
     assert 0.5 * best.gain < es_gym.solve(env, "ga").gain <= best.gain
 
 
-def test_a_sheet_proves_hulls_and_rays_and_nothing_more():
-    def answer(daily, phase):
-        return Answer(np.array([daily, *[phase] * 6]), np.zeros(96), np.zeros(96), 0.0)
-
-    sheet, inner, no_daily = KnownAnswers((9, 9), np.ones(7)), answer(0.5, 0.5), answer(0.0, 0.5)
-    for corner in [(0, 0), (4, 0), (0, 4)]:
-        sheet.add(corner, inner)
-    sheet.add((6, 2), no_daily)
-    for i, j in itertools.product(range(9), repeat=2):
-        wanted = inner if i + j <= 4 else no_daily if i >= 6 and j == 2 else None
-        assert sheet.get((i, j)) is wanted
+def test_a_quote_that_comes_again_takes_no_solve():
+    stations = lease().unwrapped.market.stations
+    first, solves = stations.answers(5, (30, 20)), stations._program.solves
+    assert stations.answers(5, (30, 20)) == first
+    assert stations._program.solves == solves > 0
 
 
 def test_scaled_copies_take_one_solve_unless_a_limit_binds():

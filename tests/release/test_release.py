@@ -207,6 +207,7 @@ def test_an_unfinished_run_resumes(release, tmp_path):
 
 
 @EACH_RELEASE
+@pytest.mark.usefixtures("jobs_in_process")
 def test_a_benchmark_gives_the_same_scores(release, tmp_path):
     stored = recorded(release, "results")
     methods = ["--methods", "constant", "random", "--seeds", "2", "--workers", "1"]

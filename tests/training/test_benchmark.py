@@ -94,6 +94,7 @@ def test_users_policies_and_failures(local, tmp_path, monkeypatch, ten_days_fold
     assert ",'=<i>" in (tmp_path / "out" / "summary.csv").read_text()
 
 
+@pytest.mark.usefixtures("jobs_in_process")
 def test_an_agent_can_be_scored_on_other_data(local, tmp_path, ten_days_folder):
     whole = es_gym.load_dataset("denmark-2021")
     with_frame(whole, whole.frame.iloc[:480], name="other").save(tmp_path / "other")
@@ -145,6 +146,7 @@ def test_ctrl_c_leaves_no_worker_and_no_broken_file(tmp_path, ten_days_folder):
     assert all(json.loads(path.read_text()) for path in tmp_path.rglob("*.json"))
 
 
+@pytest.mark.usefixtures("jobs_in_process")
 def test_losing_the_scheduler_still_writes_the_report(tmp_path, ten_days_folder):
     options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
     long = SETTINGS | {"steps": 10**7, "checkpoints": 5000}
@@ -162,6 +164,7 @@ def test_losing_the_scheduler_still_writes_the_report(tmp_path, ten_days_folder)
     assert "lost the Dask scheduler" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.usefixtures("jobs_in_process")
 def test_a_run_is_scored_in_its_own_market(tmp_path, ten_days_folder):
     own = {"dataset": ten_days_folder, "case": 2}
     short = SETTINGS | {"steps": 128}
@@ -173,6 +176,7 @@ def test_a_run_is_scored_in_its_own_market(tmp_path, ten_days_folder):
     assert {row["setting"] for row in results.summary} == {"case=2"}
 
 
+@pytest.mark.usefixtures("jobs_in_process")
 def test_five_folds_test_every_day_once_each_with_its_own_seed(tmp_path, ten_days_folder):
     arguments = {"dataset": ten_days_folder, "period_days": 1}
     short = {"steps": 16, "envs": 1, "n_steps": 8, "batch_size": 8, "checkpoints": 1}
@@ -192,6 +196,7 @@ def test_five_folds_test_every_day_once_each_with_its_own_seed(tmp_path, ten_day
     assert (agent["seeds"], agent["folds"], agent["episodes"], agent["queries"]) == (5, 5, 10, 16)
 
 
+@pytest.mark.usefixtures("jobs_in_process")
 def test_planning_is_also_scored_on_held_out_days_by_the_same_agent(tmp_path, ten_days_folder):
     arguments = {"dataset": ten_days_folder, "tick": 1}
     short = {"steps": 16, "envs": 1, "n_steps": 8, "batch_size": 8, "checkpoints": 1}

@@ -10,6 +10,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,15 +58,16 @@ def regret(gains: Floats, sample: Sample) -> Estimate:
 def _estimate(parts: Floats, wholes: Floats, sample: Sample) -> Estimate:
     """The ratio of total `parts` to total `wholes`."""
 
-    def ratios(weights: Floats) -> Floats:
-        total = (weights @ wholes)[..., None]
-        own: Floats = weights @ parts.T / np.where(total > 0, total, np.nan)
+    def ratios(weights: Floats, episodes: Any = slice(None)) -> Floats:
+        weights = weights[..., episodes]
+        total = (weights @ wholes[episodes])[..., None]
+        own: Floats = weights @ parts[:, episodes].T / np.where(total > 0, total, np.nan)
         return own
 
     value = float(iqm(ratios(np.ones(len(wholes)))))
     if np.isnan(value):
         return None, None, None
-    weights, weeks = _resampled_weeks(sample)
+    weights, weeks = _resampled_weeks(tuple(sample.folds), tuple(sample.weeks), RESAMPLES)
     freedom = weeks - len(np.unique(sample.folds))
     if weeks > 1 and freedom < _LEAST_FREEDOM:
         return value, None, None
@@ -81,25 +84,29 @@ def _estimate(parts: Floats, wholes: Floats, sample: Sample) -> Estimate:
     return value, value - below, value + above
 
 
-def _resampled_weeks(sample: Sample) -> tuple[Floats, int]:
+@lru_cache(maxsize=4)  # a table's estimates all have the same weeks
+def _resampled_weeks(
+    folds: tuple[int, ...], weeks: tuple[int, ...], resamples: int
+) -> tuple[Floats, int]:
     """How often each resample holds each episode, and the number of weeks. It draws by fold."""
     rng = np.random.default_rng(0)
-    weights, weeks = np.zeros((RESAMPLES, len(sample.weeks))), 0
-    for fold in np.unique(sample.folds):
-        own, week = np.unique(sample.weeks[sample.folds == fold], return_inverse=True)
-        drawn = rng.multinomial(len(own), np.full(len(own), 1 / len(own)), RESAMPLES)
-        weights[:, sample.folds == fold] = drawn[:, week]
-        weeks += len(own)
-    return weights, weeks
+    weights, count = np.zeros((resamples, len(weeks))), 0
+    for fold in np.unique(folds):
+        in_fold = np.equal(folds, fold)
+        own, week = np.unique(np.compress(in_fold, weeks), return_inverse=True)
+        drawn = rng.multinomial(len(own), np.full(len(own), 1 / len(own)), resamples)
+        weights[:, in_fold] = drawn[:, week]
+        count += len(own)
+    return weights, count
 
 
 def _from_seeds(
-    ratios: Callable[[Floats], Floats], weights: Floats, stretch: float, sample: Sample
+    ratios: Callable[[Floats, Any], Floats], weights: Floats, stretch: float, sample: Sample
 ) -> float | None:
     """Half the width of the interval that the draw of seeds alone gives, or None with one run."""
-    in_fold = [(sample.folds == fold).astype(float) for fold in np.unique(sample.folds)]
-    runs = np.concatenate([ratios(mask) for mask in in_fold])
-    again = np.hstack([ratios(weights * mask) for mask in in_fold])
+    in_fold = [sample.folds == fold for fold in np.unique(sample.folds)]
+    runs = np.concatenate([ratios(np.ones(len(mask)), mask) for mask in in_fold])
+    again = np.hstack([ratios(weights, mask) for mask in in_fold])
     known = np.isfinite(runs)
     if not sample.seeded or known.sum() < 2:
         return None

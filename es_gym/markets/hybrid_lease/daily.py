@@ -12,8 +12,8 @@ from ...solvers.sweep import SweepLP
 from ...support.arrays import Floats
 from ...support.readonly import frozen
 from ..base import DailyMarket, Episode
+from .answer import Quote
 from .follower import operator_model
-from .known_answers import Quote
 from .market import HybridMarket
 from .params import HybridLeaseParams
 from .settlement import Answers

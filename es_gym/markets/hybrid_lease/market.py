@@ -18,8 +18,8 @@ from ...support.arrays import Floats
 from ...support.code_hash import package_code
 from ...support.readonly import frozen
 from ..base import ROUNDING, Episode, Market, Outcome, generator_names, money
+from .answer import Quote
 from .follower import net_flow, settlement_values
-from .known_answers import Quote
 from .params import HybridParams
 from .settlement import Answers, DeferredSettlement, Money, Settlement
 from .stations import Stations

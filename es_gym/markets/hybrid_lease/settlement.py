@@ -11,7 +11,7 @@ import numpy as np
 
 from ...support.arrays import Floats
 from ..base import Episode
-from .known_answers import Answer
+from .answer import Answer
 
 Answers = Sequence[Sequence[Answer]]
 """Each station's answer on each of a step's days."""

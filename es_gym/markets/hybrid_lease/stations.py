@@ -1,4 +1,4 @@
-"""The stations' answers to a pair of coefficients, with as few solves as can be proven enough."""
+"""The stations' answers to a pair of coefficients, one at a time or for a whole grid."""
 
 from __future__ import annotations
 
@@ -16,11 +16,11 @@ from ...solvers.sweep import SweepLP
 from ...support.arrays import Floats, hourly
 from ...support.readonly import ReadOnly
 from ..base import Market
+from .answer import SAME, Answer, Quote, lease_key
 from .follower import RelaxFirst, net_flow, settlement_values, station_model
-from .known_answers import SAME, Answer, KnownAnswers, Quote, lease_key
 from .params import PHASES, HybridParams
 
-_KEPT_BYTES = 256 * 2**20
+_KEPT_ANSWERS = 100_000  # about 250 MB
 
 
 def program_for(
@@ -37,7 +37,6 @@ class Stations(ReadOnly):
 
     A station's problem scales with its rating, apart from the limit on leases. So a smaller station
     on the same site answers for a larger one, unless its lease would break the larger one's limit.
-    A solve for a single quote also goes on a `KnownAnswers`, where it stands for other quotes too.
 
     Args:
         market: the market that the stations are in.
@@ -60,9 +59,7 @@ class Stations(ReadOnly):
         self._smallest_first = np.argsort(self.rating, kind="stable").tolist()
         self._fast = market.engine == "fast"
         self._remember = self._fast and self._params.caches
-        self._sheets: LRUCache[tuple[int, int], KnownAnswers] = LRUCache(
-            _KEPT_BYTES, KnownAnswers.size
-        )
+        self._kept: LRUCache[tuple[int, int, Quote], Answer] = LRUCache(_KEPT_ANSWERS)
         self._seal()
 
     def rent(self, day: int, quote: Quote) -> Floats:
@@ -101,7 +98,7 @@ class Stations(ReadOnly):
         index = np.full((len(rows), len(columns), len(self.rating)), -1, np.int32)
         if not self._remember or self._params.exclusive:
             numbers: dict[tuple[int, bytes], int] = {}
-            for i, j in _coarse_to_fine(len(rows), len(columns)):
+            for i, j in _to_and_fro(len(rows), len(columns)):
                 for station, answer in enumerate(self.answers(day, (rows[i], columns[j]))):
                     key = station, lease_key(answer.lease)
                     index[i, j, station] = numbers.setdefault(key, len(answers))
@@ -154,15 +151,9 @@ class Stations(ReadOnly):
     def _answer(self, day: int, station: int, quote: Quote | None) -> Answer:
         if quote is None or not self._remember:
             return self._solve(day, station, quote)
-        sheet = self._sheets.get((day, station))
-        if sheet is None:
-            sheet = KnownAnswers((len(self.ticks[0]), len(self.ticks[1])), self._most[station])
-        answer = sheet.get(quote)
-        if answer is None:
-            answer = self._solve(day, station, quote)
-            sheet.add(quote, answer)
-            self._sheets[day, station] = sheet  # again each time, so that its size is counted
-        return answer
+        if (day, station, quote) not in self._kept:
+            self._kept[day, station, quote] = self._solve(day, station, quote)
+        return self._kept[day, station, quote]
 
     def _solve(self, day: int, station: int, quote: Quote | None) -> Answer:
         values = self._values(day, station) | {"rent": self.rent(day, quote or (0, 0))}
@@ -200,12 +191,6 @@ def _answer_of(result: Result, values: dict[str, Floats]) -> Answer:
     return Answer(np.maximum(result["lease"], 0), flow, output, float(settled))
 
 
-def _coarse_to_fine(height: int, width: int) -> list[Quote]:
-    """Every place of a grid. What the coarse grids prove saves solves on the finer ones."""
-    places = []
-    for spacing in (8, 4, 2, 1):
-        rows, columns = ([*range(0, size - 1, spacing), size - 1] for size in (height, width))
-        for i in rows:
-            columns.reverse()  # to and fro, so that each solve starts from a neighbour
-            places += [(i, j) for j in columns]
-    return list(dict.fromkeys(places))
+def _to_and_fro(height: int, width: int) -> list[Quote]:
+    """Every place of a grid, in an order in which each solve starts from a neighbour's."""
+    return [(i, j) for i in range(height) for j in range(width)[:: -1 if i % 2 else 1]]

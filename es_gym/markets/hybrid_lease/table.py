@@ -14,7 +14,7 @@ from ...support import cache
 from ...support.arrays import Floats
 from ...support.readonly import frozen
 from ..base import Episode
-from .known_answers import Answer, Quote
+from .answer import Answer, Quote
 from .settlement import Answers
 from .stations import Stations
 
