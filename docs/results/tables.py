@@ -83,7 +83,7 @@ def headline(tables: dict[str, Rows]) -> str:
 
 def full(title: str, rows: Rows) -> str:
     """One table of the benchmark's report."""
-    frame = report.table(rows).drop(columns=["gain", "regret"])
+    frame = report.table(rows).drop(columns=["total gain", "regret an episode"])
     for column in frame.columns.intersection(["method", "over"]):
         frame[column] = frame[column].map("`{}`".format, na_action="ignore")
     return f"### {title}\n\n{report.caption(rows)}\n\n{markdown(frame)}"

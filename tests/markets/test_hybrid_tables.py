@@ -57,6 +57,15 @@ def test_a_table_agrees_with_cvxpy(seed, odd):
         assert surface[quote] == pytest.approx(gain, abs=1e-4 * scale)
 
 
+def test_the_smallest_tie_weight_still_decides():
+    prepared, solved = (lease(tie_weight=1e-5, tick=1).unwrapped.market for _ in range(2))
+    for day in (20, 94, 200):
+        gains = [solved.gain((day,), quote) for quote in np.ndindex(*map(len, solved.ticks))]
+        assert prepared.surface((day,)).ravel() == pytest.approx(gains, abs=1e-4)
+    with pytest.raises(es_gym.InputError, match=r"tie_weight.*greater than or equal to"):
+        lease(tie_weight=1e-8)
+
+
 def test_a_table_keeps_the_binaries():
     arguments = {"dataset": "denmark-2021", "tick": 1, "stations": [{"kind": "pv", "rating_mw": 9}]}
     exact, relaxed = (lease(exclusive=e, **arguments).unwrapped.market for e in (True, False))

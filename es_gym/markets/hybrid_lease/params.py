@@ -40,7 +40,8 @@ class HybridParams(Params):
     rho_h_range: tuple[Positive, Positive] = (0.05, 2.0)
     price_floor: Positive = 1.0
     deviation_penalty: NonNegative = 0.8
-    tie_weight: Positive = 0.001
+    tie_weight: Annotated[float, Field(ge=1e-5)] = 0.001
+    """From about 1e-7 down it is lost in the solvers' tolerances, and earlier solves break ties."""
     tie_seed: Annotated[int, Field(ge=0, le=1_000_000)] = 0
     """Which set of tie-breaking costs the stations have. Every set is as defensible."""
     store_hours: tuple[Positive, Positive] = (2.0, 0.5)
