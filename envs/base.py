@@ -225,6 +225,10 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
         """The action that stands for a legal decision."""
         return np.clip(self._encode(self.market.check(decision)), -1, 1).astype(np.float32)
 
+    def as_coded(self, episode: Episode, step: int, decision: ArrayLike) -> Floats:
+        """A decision as it comes back from its action, at a step of an episode."""
+        return self.decode(self.encode(decision))
+
     def pick_episode(self, date: str | dt.date | None, episode: int | None) -> Episode | None:
         """The episode that a date or a number names, or None if neither is given."""
         if date is not None and episode is not None:

@@ -7,40 +7,24 @@ The rows are shared among threads. Neither of these changes a single bit of the 
 
 from __future__ import annotations
 
-import multiprocessing
-import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import numpy as np
-from threadpoolctl import threadpool_info
 
 from es_gym.markets.wind_lease import WindLease
 from es_gym.markets.wind_lease.closed_form import ANSWER, PROFIT, START, play_hour, prices_at
 from es_gym.solving.queries import count
 from es_gym.support.arrays import Floats
 from es_gym.support.jit import jit
-from es_gym.support.workers import cores
+from es_gym.support.threads import thread_count
 
 from .iga import Integers, Objective
 
 # The columns of a schedule's totals, which have a row for midnight and one after each hour.
 GAIN, FARMS, ENERGY, LEASED = range(4)
 _ROWS_A_THREAD = 16  # fewer are not worth waking it for
-_UNTHREADED = ("disabled", "sequential")
-
-
-def thread_count() -> int:
-    """One thread a core, unless `OMP_NUM_THREADS` or `threadpoolctl` allows fewer."""
-    # A library that was built without threads, such as the BLAS inside SCS, always reports one.
-    pools = [p for p in threadpool_info() if p.get("threading_layer") not in _UNTHREADED]
-    limits = [pool["num_threads"] for pool in pools if pool["num_threads"]]
-    if not limits and multiprocessing.parent_process():
-        return 1  # no library shows a limit, as on Apple's BLAS, and a worker has siblings
-    if (asked := os.environ.get("OMP_NUM_THREADS", "")).isdecimal():
-        limits.append(int(asked))
-    return max(1, min([cores(), *limits]))
 
 
 @contextmanager

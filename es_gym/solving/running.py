@@ -79,7 +79,7 @@ def _replayed(baseline: Baseline, case: Case, plan: dict[str, Any]) -> Solution:
     """The money comes from the market, and never from the baseline."""
     env, market = case.env, case.market
     # Decisions pass through the action coding, so that an agent can repeat them to the last bit.
-    decisions = np.array([env.decode(env.encode(decision)) for decision in plan["decisions"]])
+    decisions = np.array([env.as_coded(case.days, *step) for step in enumerate(plan["decisions"])])
     outcomes = market.replay(case.days, decisions)
     step_gains = monies(outcome.gain for outcome in outcomes)
     gain = money(step_gains.sum())

@@ -211,7 +211,7 @@ def test_threads_keep_to_every_limit(monkeypatch):
             with threadpool_limits(limit):
                 assert schedules.thread_count() == limit
     pools = [{"num_threads": 8}, {"num_threads": 1, "threading_layer": "disabled"}]
-    monkeypatch.setattr(schedules, "threadpool_info", lambda: pools)
+    monkeypatch.setattr("threadpoolctl.ThreadpoolController.info", lambda _: pools)
     assert schedules.thread_count() == 2
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     assert schedules.thread_count() == 1
