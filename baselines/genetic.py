@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from es_gym.support.arrays import Floats
 
+from .whales import Objective
+
 
 class Generation(NamedTuple):
     """The best point so far, its gain, and how many points have been tried."""
@@ -28,21 +30,26 @@ def evolve(
 ) -> Iterator[Generation]:
     """Maximise over the box from 0 to `highest`, and over whole numbers if that holds integers.
 
-    It ends early if it can breed nothing new.
+    It asks an `Objective` for a generation at once, and ends early if it can breed nothing new.
     """
     from pymoo.algorithms.soo.nonconvex.ga import GA
+    from pymoo.core.problem import Problem
     from pymoo.operators.crossover.sbx import SBX
     from pymoo.operators.mutation.pm import PM
     from pymoo.operators.repair.rounding import RoundingRepair
     from pymoo.operators.sampling.rnd import IntegerRandomSampling
-    from pymoo.problems.functional import FunctionalProblem
+
+    class Loss(Problem):  # type: ignore[misc]
+        def _evaluate(self, points: Floats, out: dict[str, Any], *_: Any, **__: Any) -> None:
+            gains = gain.gains(points) if isinstance(gain, Objective) else list(map(gain, points))
+            out["F"] = -np.array(gains, dtype=float)
 
     operators = {}
     if highest.dtype.kind == "i":
         whole = {"eta": 3.0, "vtype": float, "repair": RoundingRepair()}
         operators = {"crossover": SBX(**whole), "mutation": PM(**whole)}
         operators["sampling"] = IntegerRandomSampling()
-    problem = FunctionalProblem(len(highest), lambda x: -gain(x), xl=0 * highest, xu=highest)
+    problem = Loss(n_var=len(highest), xl=0 * highest, xu=highest)
     algorithm = GA(pop_size=population, **operators)
     algorithm.setup(problem, termination=("n_gen", generations), seed=int(rng.integers(2**31)))
     while algorithm.has_next():

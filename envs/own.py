@@ -6,18 +6,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from es_gym.adding import ensure_added
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.own.definition import Definition
 from es_gym.markets.own.market import OwnMarket, entry_names
+from es_gym.markets.own.prices import listed
 from es_gym.markets.own.private import OwnPrivateMarket
 from es_gym.support.arrays import Floats
 
-from .base import MarketEnv, from_box, to_box
+from .base import MarketEnv, Vector
 from .private import PrivateEnv
-
-_MOST_LISTED = 24
 
 
 class OwnEnv(MarketEnv[OwnMarket]):
@@ -27,7 +27,8 @@ class OwnEnv(MarketEnv[OwnMarket]):
 
     ## Action
 
-    A number for each price, linear from its lowest to its highest.
+    A number for each price, linear from its lowest to its highest on the coming step's day. Under
+    `price_rules` it stands for the nearest prices that keep them.
 
     ## Observation
 
@@ -61,7 +62,7 @@ class OwnEnv(MarketEnv[OwnMarket]):
         ensure_added(definition)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        super().__setstate__(state)
         ensure_added(self.market.definition)
 
     def _observation_names(self) -> list[str]:
@@ -70,7 +71,7 @@ class OwnEnv(MarketEnv[OwnMarket]):
         return [each for item in shapes.items() for each in entry_names(*item)] or ["nothing"]
 
     def _observe(self, episode: Episode) -> Floats:
-        values: Floats = self._table[episode[min(len(self.history), len(episode) - 1)]]
+        values: Floats = self._table[self._coming_day()]
         return values
 
     @cached_property
@@ -85,23 +86,36 @@ class OwnEnv(MarketEnv[OwnMarket]):
             columns.append((rows - known.mean()) / spread)
         return np.hstack(columns or [np.zeros((days, 1))])
 
+    def encode(self, decision: ArrayLike) -> Vector:
+        """The action that stands for a decision that is legal in the coming step."""
+        return self.market.action_for(decision, self._coming_day())
+
+    def as_coded(self, episode: Episode, step: int, decision: ArrayLike) -> Floats:
+        market, day = self.market, episode[step]
+        return market.prices_for(market.action_for(decision, day), day)
+
     def _decode(self, action: Floats) -> Floats:
-        low, high = self.market.low, self.market.high
-        return np.minimum(from_box(action.reshape(low.shape), low, high), high)
+        return self.market.prices_for(action, self._coming_day())
 
     def _encode(self, decision: Floats) -> Floats:
-        return to_box(decision, self.market.low, self.market.high).ravel()
+        return self.encode(decision).astype(float)
+
+    def _coming_day(self) -> int:
+        """It is the last day once an episode has ended, and the split's first before any reset."""
+        episode = self.episode or self.episodes[0]
+        return episode[min(len(self.history), len(episode) - 1)]
 
     def _describe_next(self, episode: Episode) -> list[str]:
         market, day = self.market, episode[len(self.history)]
-        seen = [f"{name}: {_listed(market.series[name][day])}" for name in market.observed]
-        return [f"{market.dataset.dates[day]}: {market.legal_decisions}", *seen]
+        seen = [f"{name}: {listed(market.series[name][day])}" for name in market.observed]
+        return [f"{market.dataset.dates[day]}: {market.prices.sentence(day)}", *seen]
 
     def _describe_outcome(self, outcome: Outcome) -> list[str]:
         bought = zip(self.market.follower_names, outcome.info["bought"], strict=True)
         return [
-            f"Prices: {_listed(outcome.decision)}",
-            *(f"{name} buys {_listed(amounts)}" for name, amounts in bought),
+            f"Prices: {listed(outcome.decision)}",
+            *(f"{name} buys {listed(amounts)}" for name, amounts in bought),
+            *(f"Operator's {name}: {listed(x)}" for name, x in outcome.detail.operator.items()),
         ]
 
 
@@ -110,9 +124,3 @@ class OwnPrivateEnv(PrivateEnv, OwnEnv):
 
     market_type = OwnPrivateMarket
     pictures = "private"
-
-
-def _listed(values: Floats) -> str:
-    if values.size > _MOST_LISTED:
-        return f"{values.min():z,.4g} to {values.max():z,.4g}, {values.mean():z,.4g} on average"
-    return " ".join(f"{value:z.4g}" for value in values.ravel())

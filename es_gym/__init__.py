@@ -18,7 +18,7 @@ from .errors import (
     ScoreWarning,
     SolverError,
 )
-from .markets.own.definition import Follower
+from .markets.own.definition import Follower, Operator
 from .moved import forward_modules, old_names
 from .registry import ids, make, make_vec, multi_agent, register
 from .scoring.evaluation import Report, evaluate
@@ -36,6 +36,7 @@ __all__ = [
     "Follower",
     "InputError",
     "MissingExtraError",
+    "Operator",
     "Report",
     "ScoreWarning",
     "Solution",

@@ -19,10 +19,13 @@ from .markets.base import Market
 from .markets.own.definition import (
     Builder,
     Definition,
+    Limits,
+    OperatorBuilder,
     Series,
     ends,
     named_followers,
-    numbers,
+    numbers_or_name,
+    optional_function,
     private_ranges,
 )
 from .solving.solution import Method
@@ -34,8 +37,8 @@ _PRIVATE_DAYS = 7
 def add_market(
     name: str,
     followers: Sequence[Builder] | Mapping[str, Builder],
-    prices: tuple[ArrayLike, ArrayLike],
-    unit_cost: ArrayLike = 0.0,
+    prices: tuple[ArrayLike | str, ArrayLike | str],
+    unit_cost: ArrayLike | str = 0.0,
     series: Series | None = None,
     observed: Sequence[str] | None = None,
     *,
@@ -44,17 +47,22 @@ def add_market(
     dataset: Source = "rts-gmlc",
     currency: str = "EUR",
     summary: str = "a market of your own",
+    operator: OperatorBuilder | None = None,
+    price_rules: Limits | None = None,
+    shared_limits: Limits | None = None,
 ) -> str:
     """Register a market in which an operator posts prices each day, and followers answer.
 
-    The operator gains `sum((prices - unit_cost) * buys)` over all followers. The followers' models
-    are built and checked when an environment is made.
+    The operator's profit is `sum((prices - unit_cost) * buys)` over all followers, less the least
+    cost of any problem of its own. Its gain is that profit, less the profit when nothing is bought.
+    The models are built and checked when an environment is made.
 
     Args:
         name: an id such as "MyLease-v0", which is registered as "es_gym/MyLease-v0".
         followers: functions, in a list or by name, that take `day` and return a `Follower`.
             `day[name]` is a CVXPY parameter that holds one day of a series, or a private cost.
-        prices: the lowest and the highest: numbers, or arrays in the shape of `buys`.
+        prices: the lowest and the highest: numbers, arrays in the shape of `buys`, or the names of
+            series that hold one or the other for each day.
         unit_cost: the operator's cost for each unit that is bought, in the same form.
         series: takes a `Dataset`, and returns arrays by name, each with a row for each day.
         observed: the series that the operator sees. By default it sees all.
@@ -63,11 +71,16 @@ def add_market(
         dataset: the default data set.
         currency: the label on amounts of money. Nothing is converted.
         summary: one line for `es-gym list`.
+        operator: takes `day` and `bought`, the followers' total, and returns an `Operator`.
+        price_rules: takes `day` and `prices`, and returns linear constraints. An action stands for
+            the nearest prices that keep them.
+        shared_limits: takes `day` and `bought`, and returns linear constraints. The followers then
+            give the answer with the least sum of their objectives.
 
     Returns:
         The id in a form that also works in the processes that it is sent to.
     """
-    low, high = ends(prices, "prices")
+    low, high = ends(prices, "prices", numbers_or_name)
     ranges = private_ranges({} if private is None else private)
     if not (series is None or callable(series)):
         raise InputError("series must be a function that takes a data set and returns a dict")
@@ -81,7 +94,7 @@ def add_market(
         followers=named_followers(followers),
         low=low,
         high=high,
-        unit_cost=numbers(unit_cost, "unit_cost"),
+        unit_cost=numbers_or_name(unit_cost, "unit_cost"),
         series=series,
         observed=None if observed is None else tuple(dict.fromkeys(observed)),
         private=ranges,
@@ -90,6 +103,9 @@ def add_market(
         currency=str(currency),
         summary=str(summary),
         module=_importing_module(),
+        operator=optional_function(operator, "operator", "bought"),
+        price_rules=optional_function(price_rules, "price_rules", "prices"),
+        shared_limits=optional_function(shared_limits, "shared_limits", "bought"),
     )
     return _add(definition)
 

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import lru_cache, partial, wraps
+import dataclasses
+from functools import lru_cache, wraps
 from typing import Any
 
 import numpy as np
 
 from es_gym.data import load_dataset
 from es_gym.errors import EsGymError
+from es_gym.markets.base import Episode
 from es_gym.markets.own.day import read_series
 from es_gym.markets.own.definition import Definition
 from es_gym.markets.own.market import OwnMarket
@@ -17,12 +18,13 @@ from es_gym.markets.params import Count
 from es_gym.solving.solution import Method, Plan, Task, knows
 from es_gym.support.arrays import Floats
 
-from ..common import Population, Seed, random
+from ..common import Population, Seed, generator
 from ..genetic import evolve
-from ..private import DailyPlanner, methods_for
+from ..private import methods_for
 from ..searching import Searcher, search_days
-from ..whales import whale_search
-from .optimum import constant, optimal, rough_optimum
+from ..whales import Objective, whale_search
+from .optimum import constant, optimal
+from .planner import OwnPlanner
 
 
 @knows("model")
@@ -41,24 +43,44 @@ def woa(
     return _searched(task, whale_search, population, iterations, seed)
 
 
+@knows("observation")
+def random(task: Task[OwnMarket], *, seed: Seed = 0) -> Plan:
+    """Actions drawn uniformly from the box."""
+    actions = generator(task, seed).uniform(-1, 1, (len(task.episode), task.action_size))
+    return Plan(list(map(task.market.prices_for, actions, task.episode)))
+
+
 def _searched(
     task: Task[OwnMarket], search: Searcher, population: int, rounds: int, seed: int
 ) -> Plan:
-    def prices(unit: Floats) -> Floats:
-        return task.decode((2 * unit - 1).astype(np.float32))
+    market = task.market
 
-    return search_days(task, search, prices, task.market.gain, population, rounds, seed)
+    def plan(days: Episode) -> Plan:
+        """For days that all have the same legal prices."""
+
+        def prices(unit: Floats) -> Floats:
+            return market.prices_for((2 * unit - 1).astype(np.float32), days[0])
+
+        part = dataclasses.replace(task, episode=days)
+        return search_days(part, search, prices, market.gain, population, rounds, seed)
+
+    if not market.prices.vary:
+        return plan(task.episode)
+    plans = [plan((day,)) for day in task.episode]
+    progress = np.sum([each.details["best_by_iteration"] for each in plans], axis=0)
+    details = {"best_by_iteration": progress.tolist()}
+    return Plan([each.decisions[0] for each in plans], details=details)
 
 
 def _genetic_search(
-    gain: Callable[[Floats], float],
+    objective: Objective,
     size: int,
     population: int,
     generations: int,
     rng: np.random.Generator,
 ) -> tuple[Floats, list[float]]:
     """The best point of the unit box that pymoo's GA finds, and the best gain by generation."""
-    course = list(evolve(gain, np.ones(size), population, generations, rng))
+    course = list(evolve(objective, np.ones(size), population, generations, rng))
     course += course[-1:] * (generations - len(course))
     return course[-1].best, [generation.gain for generation in course]
 
@@ -70,9 +92,8 @@ METHODS: dict[str, Method] = {
     "constant": constant,
     "random": random,
 }
-PRIVATE_METHODS = methods_for(
-    optimal, partial(DailyPlanner, optimum=rough_optimum), particles=32, moves=2
-) | {"constant": constant}
+PRIVATE_METHODS = methods_for(optimal, OwnPlanner, particles=32, moves=2)
+PRIVATE_METHODS |= {"constant": constant, "random": random}
 
 
 @lru_cache(maxsize=64)

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from es_gym.markets.own.market import OwnMarket
+from es_gym.markets.base import Request
+from es_gym.markets.own.market import TIE_BREAK, OwnMarket
 from es_gym.markets.own.private import OwnPrivateMarket
-from es_gym.solvers.bilevel import Candidate, best_prices, together
+from es_gym.solvers.bilevel import Candidate, PricingProblem, best_of, best_prices, together
+from es_gym.solvers.bilevel.legal import RESOLUTION
 from es_gym.solvers.bilevel.optimum import Best
 from es_gym.solvers.scip import has_scip
 from es_gym.solving.queries import count, tally
 from es_gym.solving.solution import Kind, Plan, Task, knows
-from es_gym.support.arrays import Floats, ratio
+from es_gym.support.arrays import Floats
 from es_gym.support.cache import cached
+from es_gym.support.code_hash import package_code
 
 from ..common import Seed, fitted
 
@@ -44,10 +47,11 @@ def optimal(
     again from near its best point.
     """
     market, days = task.market, []
+    options = restarts, seed, seconds if has_scip() else 0.0, _GAP
+    code = package_code(market, optimal)
     for day in task.episode:
-        options = restarts, seed, seconds if has_scip() else 0.0, _GAP
-        key = ["own day", market.digest, market.engine, market.values(day), options]
-        days.append(Best(*cached(key, partial(_best, [(market, day)], *options))))
+        key = ["own day", code, market.digest, market.engine, market.values(day), options]
+        days.append(Best(*cached(key, partial(_best_on, market, day, *options))))
         count(days[-1].queries)
     bound = sum(day.bound for day in days)
     details = {
@@ -60,52 +64,107 @@ def optimal(
 
 def rough_optimum(task: Task[OwnMarket]) -> Plan:
     """Good prices for each day, found quickly and not proven."""
-    days = [_best([(task.market, day)], 0, 0, 0.0, _ROUGH_GAP) for day in task.episode]
+    days = [_best_on(task.market, day, 0, 0, 0.0, _ROUGH_GAP) for day in task.episode]
     count(sum(day.queries for day in days))
     return Plan([day.prices for day in days])
 
 
 @knows("observation")
 def constant(task: Task[OwnMarket]) -> Plan:
-    """The prices that gain most over a sample of training days, each with a draw of any costs."""
+    """The action that gains most over a sample of training days, each with a draw of any costs."""
     market = task.market
 
     def fit() -> Floats:
         rng, train = np.random.default_rng(0), market.dataset.split("train")
-        size = len(market.game(train[0]).followers.cost)
+        size = len(market.problem(train[0]).followers.cost)
         number = int(np.clip(_FIT_VARIABLES // size, *_FIT_DAYS))
         days = rng.permutation(train)[:number].tolist()
         cases: list[Case] = [(market, day) for day in days]
         if isinstance(market, OwnPrivateMarket):
             cases = [(market.draw(rng), int(day)) for day in np.resize(days, number)]
-        best = _best(cases, restarts=2, seed=0, seconds=0.0, gap=_ROUGH_GAP)
-        count(best.queries)
-        return best.prices
+        return _best_action(cases)
 
-    return Plan([fitted(market, "constant", fit)] * market.steps)
+    action = fitted(market, ["constant", package_code(constant)], fit)
+    return Plan([market.prices_for(action, day) for day in task.episode])
 
 
-def _best(cases: Sequence[Case], restarts: int, seed: int, seconds: float, gap: float) -> Best:
-    """The prices that gain most over some cases. Its `queries` are all that this took."""
-    market, first = cases[0]
+def _best_on(
+    market: OwnMarket, day: int, restarts: int, seed: int, seconds: float, gap: float
+) -> Best:
+    """A day's best prices. Its `queries` are all that this took."""
 
     def offer(prices: Floats) -> Candidate:
-        count(len(cases))
-        coded = _as_coded(market, prices)
-        return Candidate(sum(drawn.gain(day, coded) for drawn, day in cases), coded)
+        options = [market.prices_for(action, day) for action in _actions_near(market, day, prices)]
+        count(len(options))
+        return best_of(Candidate(market.gain(day, option), option) for option in options)
 
-    game = together([drawn.game(day) for drawn, day in cases], market.where(first))
     with tally() as spent:
-        rng = np.random.default_rng(seed)
-        best = best_prices(game, offer, restarts=restarts, rng=rng, seconds=seconds, gap=gap)
-    return best._replace(queries=spent.queries + len(cases) * best.queries)
+        best = _search(market.problem(day), offer, restarts, seed, seconds, gap)
+    bound = best.bound
+    if market.joint:  # prices may break a tie or a rule by the resolution, and gain by that
+        low, high = market.limits(day)
+        bought = market.step((day,), [], best.prices).detail.bought
+        bound += 2 * RESOLUTION * np.max(high - low) * np.abs(bought).sum()
+    return best._replace(bound=bound, queries=spent.queries + best.queries)
+
+
+def _best_action(cases: Sequence[Case]) -> Floats:
+    """The one action that gains most over some cases."""
+    market, first = cases[0]
+    problems = [drawn.problem(day) for drawn, day in cases]
+    by_place = market.prices.vary or isinstance(market.definition.unit_cost, str)
+    if by_place:
+        problems = [problem.in_places() for problem in problems]
+
+    def actions_near(point: Floats) -> list[Any]:
+        if by_place:
+            return [(2 * point - 1).astype(np.float32).ravel()]
+        return _actions_near(market, first, point)
+
+    def gain(action: Floats) -> float:
+        count(len(cases))
+        steps = [Request(drawn, (day,), [], drawn.prices_for(action, day)) for drawn, day in cases]
+        return sum(outcome.gain for outcome in market.step_many(steps))
+
+    def offer(point: Floats) -> Candidate:
+        best = best_of(Candidate(gain(action), action) for action in actions_near(point))
+        if by_place:
+            return best._replace(prices=(best.prices.astype(float).reshape(point.shape) + 1) / 2)
+        return best._replace(prices=market.prices_for(best.prices, first))
+
+    whole = together(problems, market.where(first))
+    best = _search(whole, offer, restarts=2, seed=0, seconds=0.0, gap=_ROUGH_GAP)
+    count(len(cases) * best.queries)
+    return np.array(actions_near(best.prices)[0], dtype=float)
+
+
+def _search(
+    problem: PricingProblem,
+    offer: Callable[[Floats], Candidate],
+    restarts: int,
+    seed: int,
+    seconds: float,
+    gap: float,
+) -> Best:
+    rng = np.random.default_rng(seed)
+    return best_prices(problem, offer, restarts=restarts, rng=rng, seconds=seconds, gap=gap)
+
+
+def _actions_near(market: OwnMarket, day: int, prices: Floats) -> list[Any]:
+    """The nearest action, and one with smaller margins if rounding could lose a tie.
+
+    An action has single precision. Where a margin is a small part of its price's range, the nearest
+    can lie beyond the highest price at which a follower still buys.
+    """
+    nearest = market.action_for(prices, day)
+    margins = (prices - market.prices.unit_cost[day]).ravel()
+    excess = np.sign(margins) * (market.prices_for(nearest, day) - prices).ravel()
+    beyond = excess > TIE_BREAK / 2 * np.abs(margins)
+    if market.joint or not beyond.any():
+        return [nearest]
+    inward = np.nextafter(nearest, -np.sign(margins).astype(np.float32))
+    return [nearest, np.where(beyond, inward, nearest)]
 
 
 def _is_exact(gain: float, bound: float) -> bool:
     return bool(bound - gain <= EXACT * abs(bound) + 1e-4 < np.inf)
-
-
-def _as_coded(market: OwnMarket, prices: Floats) -> Floats:
-    """The nearest prices that an action, which has single precision, can ask for."""
-    action = (2 * ratio(prices - market.low, market.high - market.low) - 1).astype(np.float32)
-    return np.minimum(market.prices_at((action.astype(float) + 1) / 2), market.high)

@@ -16,7 +16,7 @@ from es_gym.support.plotting import literal
 
 Run = tuple[str, str, Outcome]
 """Who decided, in which colour, and the outcome."""
-_MOST_NAMED = 6
+_MOST_NAMED, _MOST_DISPATCHED = 6, 4
 
 
 def draw(
@@ -33,8 +33,17 @@ def draw(
     runs = [(label, "C3", history[step])] if history else []
     if best is not None:
         runs.insert(0, ("optimal", "0.25", market.step((day,), [], best.decisions[step])))
-    (prices, gains), (bought, series) = figure.subplots(2, 2)
-    _prices(prices, market, runs)
+    named = list(runs[-1][2].detail.operator)[:_MOST_DISPATCHED] if runs else []
+    market_part = figure
+    if named:
+        market_part, operator_part = figure.subfigures(1, 2, width_ratios=(2.2, 1), squeeze=False)[
+            0
+        ]
+        panels = operator_part.subplots(len(named), squeeze=False)[:, 0]
+        for axis, name in zip(panels, named, strict=True):
+            _dispatched(axis, name, runs)
+    (prices, gains), (bought, series) = market_part.subplots(2, 2)
+    _prices(prices, market, day, runs)
     _gains(gains, market, day, runs)
     _bought(bought, market, runs)
     _series(series, market, day)
@@ -44,9 +53,9 @@ def draw(
     figure.suptitle(literal(f"{market.name} on {market.dataset.dates[day]}"))
 
 
-def _prices(axis: Axes, market: OwnMarket, runs: Sequence[Run]) -> None:
-    edges = np.arange(market.low.size + 1)
-    axis.stairs(market.high.ravel(), edges, baseline=market.low.ravel(), fill=True, color="0.93")
+def _prices(axis: Axes, market: OwnMarket, day: int, runs: Sequence[Run]) -> None:
+    edges, (low, high) = np.arange(market.low.size + 1), market.limits(day)
+    axis.stairs(high.ravel(), edges, baseline=low.ravel(), fill=True, color="0.93")
     for _, colour, outcome in runs:
         axis.stairs(outcome.decision.ravel(), edges, baseline=None, color=colour, linewidth=1.8)
     axis.use_sticky_edges = False
@@ -58,7 +67,7 @@ def _gains(axis: Axes, market: OwnMarket, day: int, runs: Sequence[Run]) -> None
     currency, single = literal(market.currency), market.low.size == 1
     axis.set(title=f"Gain, {currency}", xlabel="price" if single else "mean price")
     if runs:
-        flats = [market.prices_at(place) for place in np.linspace(0, 1, 81 if single else 21)]
+        flats = [market.prices_at(at, day) for at in np.linspace(0, 1, 81 if single else 21)]
         curve = [(flat.mean(), market.gain(day, flat)) for flat in flats]
         axis.plot(*np.transpose(curve), color="C0", label="any price" if single else "flat prices")
     for name, colour, outcome in runs:
@@ -101,6 +110,15 @@ def _series(axis: Axes, market: OwnMarket, day: int) -> None:
         hours = np.linspace(0, 1, len(values) + 1)
         axis.stairs(ratio(values, largest), hours, baseline=None, label=literal(name))
     axis.set(title="Observed series, over their largest values", xlim=(0, 1), xticks=[])
+
+
+def _dispatched(axis: Axes, name: str, runs: Sequence[Run]) -> None:
+    """One of the operator's named variables, entry by entry."""
+    for _, colour, outcome in runs:
+        values = np.ravel(outcome.detail.operator[name])
+        axis.stairs(values, baseline=None, color=colour, linewidth=1.8)
+    axis.use_sticky_edges = False
+    axis.set(title=literal(f"Operator's {name}"), xlim=(0, len(values)))
 
 
 def _by_price(axis: Axes, market: OwnMarket, title: str) -> None:

@@ -20,13 +20,14 @@ from ..errors import SolverError
 from .matrices import Matrices
 from .program import TOLERANCES, failure, solve_problem
 from .qp import LiveQP, Optimum
-from .scaling import FAR, Units, typical, without_far_limits
+from .scaling import FAR, Units, natural_units, scaled_matrix, typical, without_far_limits
 
 NARROW_PIQP = {"eps_duality_gap_rel": 1e-12, "eps_duality_gap_abs": 1e-10}
 NARROW_CLARABEL = {"tol_gap_rel": 1e-12, "tol_gap_abs": 1e-10}
 """Duality gaps so narrow that a change of a millionth in a price decides a tie."""
 _LARGE = 1e4
 """Terms or duals above this take up so many of a solver's digits that it must solve again."""
+_LEAST_PRICE, _LEAST_AMOUNT, _MOST_AMOUNT = 2**-6, 2**-9, 2**17
 
 
 class AccurateSolver:
@@ -45,7 +46,7 @@ class AccurateSolver:
         if not problem.hessian.data.any():
             return self._by_any_solver(problem, where)
         first = self._near_limits_first(problem, where)
-        if size_of_terms(problem, first) > _LARGE * len(first.x):
+        if _has_large_terms(problem, first):
             with suppress(SolverError):
                 return self._refined(problem, first, where)
         return first
@@ -155,21 +156,40 @@ def why_unsolved(problem: Matrices) -> Literal["infeasible", "unbounded"] | None
     solver = AccurateSolver()
     if not solver.is_feasible(problem):
         return "infeasible"
-    # A direction that no limit stops, and along which the cost has no curvature.
-    curved = problem.hessian.copy()
-    curved.data /= np.abs(curved.diagonal())[curved.indices].clip(min=1e-300)
-    rows = sp.csr_array(sp.vstack([problem.matrix, curved]))
-    directions = Matrices(
-        hessian=sp.csc_array(problem.hessian.shape),
-        cost=problem.cost,
-        offset=0.0,
-        matrix=rows,
-        equality=np.append(problem.equality, np.ones(len(problem.cost), bool)),
-        floor=np.zeros(rows.shape[0]),
-        lower=np.where(np.isinf(problem.lower), -1.0, 0.0),
-        upper=np.where(np.isinf(problem.upper), 1.0, 0.0),
-    )
-    return "unbounded" if solver.solve(directions, "").value < -1e-9 else None
+    slopes = slope_rows(problem, least_curvature=0.0)
+    moves = problem.directions().with_equalities(slopes, np.zeros(slopes.shape[0]))
+    steps = replace(moves, lower=moves.lower.clip(-1), upper=moves.upper.clip(max=1))
+    return "unbounded" if solver.solve(steps, "").value < -1e-9 else None
+
+
+def slope_rows(problem: Matrices, least_curvature: float) -> sp.csr_array:
+    """Rows that are 0 for just those moves which leave the quadratic terms' slopes as they are."""
+    curvature = problem.hessian.diagonal()
+    curved = curvature > least_curvature
+    return scaled_matrix(problem.hessian[curved], curvature[curved], np.ones(len(curved)))
+
+
+def needs_care(problem: Matrices, outputs: sp.csr_array) -> bool:
+    """Whether a solver that took a problem as it stands could miss a tie, or fail.
+
+    `outputs @ x` are the amounts that matter. A problem that has no optimum is not judged.
+    """
+    units, amounts = natural_units(problem, outputs)
+    prices = units.money / amounts
+    if prices.min() < _LEAST_PRICE or amounts.min() < _LEAST_AMOUNT:
+        return True
+    if not problem.hessian.data.any():
+        return False
+    scaled = units.scaled(problem)
+    if amounts.max() > _MOST_AMOUNT or without_far_limits(scaled) is not scaled:
+        return True
+    with suppress(SolverError):
+        return _has_large_terms(scaled, AccurateSolver().solve(scaled, ""))
+    return False
+
+
+def _has_large_terms(problem: Matrices, optimum: Optimum) -> bool:
+    return size_of_terms(problem, optimum) > _LARGE * len(optimum.x)
 
 
 def _through_cvxpy(problem: Matrices, where: str, options: dict[str, float]) -> Optimum:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -45,6 +46,26 @@ class Matrices:
             upper=self.upper - x,
         )
 
+    def directions(self) -> Matrices:
+        """The linear problem whose points are the moves that no limit ever stops."""
+        return replace(
+            self,
+            hessian=sp.csc_array(self.hessian.shape),
+            offset=0.0,
+            floor=np.zeros(len(self.floor)),
+            lower=np.where(np.isinf(self.lower), -np.inf, 0),
+            upper=np.where(np.isinf(self.upper), np.inf, 0),
+        )
+
+    def with_equalities(self, rows: Any, values: Floats) -> Matrices:
+        """The problem with the last rows `rows x = values`."""
+        return replace(
+            self,
+            matrix=sp.csr_array(sp.vstack([self.matrix, rows])),
+            equality=np.append(self.equality, np.ones(len(values), bool)),
+            floor=np.append(self.floor, values),
+        )
+
     def with_rows(self, kept: NDArray[np.bool_]) -> Matrices:
         """The problem with only some of its rows."""
         if kept.all():
@@ -66,13 +87,8 @@ def side_by_side(problems: Sequence[Matrices]) -> Matrices:
 
 def linked(first: Matrices, second: Matrices, left: sp.csr_array, right: sp.csr_array) -> Matrices:
     """Two problems side by side, in x and in y, with the last rows `right y - left x = 0`."""
-    both, count = side_by_side([first, second]), left.shape[0]
-    return replace(
-        both,
-        matrix=sp.csr_array(sp.vstack([both.matrix, sp.hstack([-left, right])])),
-        equality=np.append(both.equality, np.ones(count, bool)),
-        floor=np.append(both.floor, np.zeros(count)),
-    )
+    both = side_by_side([first, second])
+    return both.with_equalities(sp.hstack([-left, right]), np.zeros(left.shape[0]))
 
 
 def unconstrained(cost: Floats) -> Matrices:

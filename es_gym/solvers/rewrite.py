@@ -7,7 +7,9 @@ models break them: `price @ (wind + x)` multiplies two parameters.
 from __future__ import annotations
 
 import hashlib
+from collections import Counter
 from collections.abc import Iterator
+from itertools import compress, count
 from typing import Any
 
 import cvxpy as cp
@@ -69,6 +71,35 @@ class Rewritten:
 
 def _is_parametric(node: cp.Expression) -> bool:
     return bool(node.parameters()) and not node.variables()
+
+
+def with_plain_variables(problem: cp.Problem) -> cp.Problem:
+    """A problem in which no two variables share a name, and no bound is a formula.
+
+    CVXPY finds some variables again by name, and compiles only simple bounds. So names that repeat
+    are numbered, and a bound such as `cp.pos(wind)` becomes a constraint, before the last.
+    """
+    names = Counter(variable.name() for variable in problem.variables())
+    twins, limits, taken = {}, [], set(names)
+    for variable in problem.variables():
+        name, bounds = variable.name(), variable.attributes["bounds"] or ()
+        formulas = [isinstance(end, cp.Expression) and bool(end.args) for end in bounds]
+        if names[name] == 1 and not any(formulas):
+            continue
+        if names[name] > 1:
+            name = next(f"{name}_{n}" for n in count(1) if f"{name}_{n}" not in taken)
+            taken.add(name)
+        attributes = dict(variable.attributes)
+        if any(formulas):
+            attributes["bounds"] = [None if f else b for f, b in zip(formulas, bounds, strict=True)]
+        own_name = None if name == f"var{variable.id}" else name
+        twins[id(variable)] = twin = cp.Variable(variable.shape, own_name, **attributes)
+        if any(formulas):
+            limits += compress([twin >= bounds[0], twin <= bounds[1]], formulas)
+    if not twins:
+        return problem
+    *others, last = (constraint.tree_copy(twins) for constraint in problem.constraints)
+    return cp.Problem(problem.objective.tree_copy(twins), [*others, *limits, last])
 
 
 def with_constants(problem: cp.Problem, values: dict[cp.Parameter, Any]) -> cp.Problem:

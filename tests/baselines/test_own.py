@@ -78,7 +78,7 @@ def test_optima_that_are_known_by_hand(name, market):
     plain = offered(make(engine="cvxpy"), best.decisions[0])
     assert plain["gain"] == pytest.approx(gain, rel=1e-3, abs=1e-3)
 
-    conditions = Conditions(env.unwrapped.market.game(0))
+    conditions = Conditions(env.unwrapped.market.problem(0))
     assert conditions.relaxed().gain >= gain - 1e-3
     proof = conditions.prove(60, known=gain - 1)
     assert (proof.finished, proof.bound) == (True, pytest.approx(gain, rel=1e-4, abs=1e-3))
@@ -106,9 +106,9 @@ def test_no_point_of_a_grid_beats_the_proven_optimum(seed, curved, market):
     most = max(rules.gain(0, np.array(point)) for point in grid)
     assert best.kind == "exact"
     assert 0.93 * best.gain <= most <= best.bound <= 1.001 * best.gain
-    game = rules.game(0)
-    assert best.gain <= most_cost(game) - least_cost(game)
-    assert 0.9 * best.gain <= Search(game).best(8, np.random.default_rng(0)).gain <= best.bound
+    problem = rules.problem(0)
+    assert best.gain <= most_cost(problem) - least_cost(problem)
+    assert 0.9 * best.gain <= Search(problem).best(8, np.random.default_rng(0)).gain <= best.bound
 
 
 def test_without_scip_or_time_the_optimum_is_best_known_with_a_bound(market, monkeypatch):

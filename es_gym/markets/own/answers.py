@@ -1,8 +1,8 @@
-"""A user's follower's answers, on either engine."""
+"""One of a user's problems in compiled form, and a follower's answers on either engine."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -12,28 +12,35 @@ import numpy as np
 from cachetools import LRUCache
 
 from ...errors import InputError, SolverError
-from ...solvers import CvxpyProgram, FastLP, FastQP, Result
-from ...solvers.bilevel import PricingProblem
+from ...solvers import BatchQP, CvxpyProgram, FastLP, FastQP, Result
+from ...solvers.accurate import (
+    NARROW_CLARABEL,
+    NARROW_PIQP,
+    AccurateSolver,
+    needs_care,
+    why_unsolved,
+)
+from ...solvers.bilevel.linked import Linked
 from ...solvers.compiled import Compiled, NotCompilableError
-from ...solvers.program import Values
+from ...solvers.program import Layout, Values
 from ...solvers.rewrite import Rewritten, digest_of, with_constants
+from ...solvers.scaling import natural_units
 from ...support.arrays import Floats
-from .follower import PRICES, Model
+from .models import PRICES, Model
 
-# The gaps are narrow, so that the small discount that breaks ties decides them.
-_PIQP = {"eps_duality_gap_rel": 1e-12, "eps_duality_gap_abs": 1e-10}
-_CLARABEL = {"tol_gap_rel": 1e-12, "tol_gap_abs": 1e-10}
-_KEPT_DAYS = 512
+KEPT_DAYS = 512
+_BATCH_TOLERANCE = NARROW_PIQP["eps_duality_gap_rel"]
+"""As narrow as in a single solve, so that it decides the same ties."""
 
 
 class Responder:
-    """Solves one follower's problem. No answer depends on earlier ones.
+    """Compiles one problem, and solves it. No answer depends on earlier ones.
 
     The problem is compiled once if CVXPY can do that for all values of its parameters. If it
     cannot, as when a series multiplies a variable in a constraint, it is compiled for each day.
 
     Args:
-        model: the follower.
+        model: the problem.
         example: values for its parameters, as on any one day.
     """
 
@@ -41,41 +48,69 @@ class Responder:
         self.model = model
         self._inputs = [p for p in model.problem.parameters() if p.name() != PRICES]
         self._rewritten = Rewritten(model.problem)
-        self._by_day: LRUCache[bytes, FastLP | FastQP] = LRUCache(_KEPT_DAYS)
+        self._by_day: LRUCache[bytes, FastLP | FastQP] = LRUCache(KEPT_DAYS)
         self._once = None
         with suppress(NotCompilableError):
             self._once = _program(Compiled(self._rewritten.problem))
-        program, values = self._fast({**example, PRICES: np.zeros(model.shape)})
-        self._linear = isinstance(program, FastLP)
-        program.form.update(values, model.who, "CVXPY")
-        self.digest = digest_of(model.problem, vars(program.form.matrices()))
+        form = self._form({**example, PRICES: np.zeros(model.shape)}, "its first day")
+        self._linear = not form.hessian.nnz
+        self._needs_care = False
+        self.digest = digest_of(model.problem, vars(form.matrices()))
         """A hash of the problem as it is written, and as it is compiled."""
+
+    def judge_scale(self, values: Values, where: str) -> None:
+        """Decide, from typical values, whether every solve must first scale the problem."""
+        form = self._form(values, where)
+        self._needs_care = needs_care(form.matrices(), form.priced(PRICES))
+
+    @property
+    def batches(self) -> bool:
+        """Whether its problems share their matrices, and can be solved as they stand."""
+        return self._once is not None and not self._needs_care
 
     def answer(self, values: Values, where: str, engine: str) -> Result:
         """The optimum, for values that include `PRICES`."""
-        with suppress(SolverError):
-            if engine != "fast":
-                return self._reference.solve(values, where)
-            program, inputs = self._fast(values)
-            if isinstance(program, FastLP):
-                program.forget()
-            return program.solve(inputs, where)
-        return self._second_opinion(values, where)
+        if not self._needs_care:
+            with suppress(SolverError):
+                if engine != "fast":
+                    return self._reference.solve(values, where)
+                program, inputs = self._fast(values)
+                if isinstance(program, FastLP):
+                    program.forget()
+                return program.solve(inputs, where)
+        return self._scaled_answer(values, where, engine)
+
+    def answers(self, values: Sequence[Values], where: Sequence[str]) -> list[Result]:
+        """The fast engine's `answer` for many values, solved together if it `batches`."""
+        if self._once and self.batches:
+            inputs = [self._rewritten.values(each) for each in values]
+            with suppress(SolverError):
+                solver = BatchQP(_BATCH_TOLERANCE, **NARROW_PIQP)
+                return solver.results(self._once.form, inputs, where)
+        return [self.answer(*each, "fast") for each in zip(values, where, strict=True)]
 
     def check(self, values: Values, where: str) -> None:
         """Raise unless there is an optimum. This is quicker than `answer`."""
-        program, inputs = self._fast(values)
-        if not all(np.isfinite(value).all() for value in inputs.values()):
-            raise InputError(f"{self.model.who} on {where} holds NaN or infinity")
-        try:
-            program.solve(inputs, where)
-        except SolverError:
-            self._second_opinion(values, where)
+        if not self._needs_care:
+            program, inputs = self._fast(values)
+            with suppress(SolverError):
+                program.solve(inputs, where)
+                return
+        self._scaled_answer(values, where, "fast")
 
-    def game(self, values: Values, where: str, **limits: Floats) -> PricingProblem:
-        """The follower's game with the operator. `limits` are those of `PricingProblem.of`."""
+    def unpriced(self, values: Values, where: str) -> tuple[Linked, Layout]:
+        """The problem at zero prices, linked to what the prices multiply, and its variables."""
+        form = self._form({**values, PRICES: np.zeros(self.model.shape)}, where)
+        return Linked(form.matrices(), form.priced(PRICES)), form.variables
+
+    def _form(self, values: Values, where: str) -> Compiled:
+        """The compiled problem, updated to some values."""
         program, inputs = self._fast(values)
-        return PricingProblem.of(program.form, inputs, PRICES, where, **limits)
+        try:
+            program.form.update(inputs, where, "CVXPY")
+        except SolverError:
+            raise InputError(f"{self.model.who} on {where} holds NaN or infinity") from None
+        return program.form
 
     def _fast(self, values: Values) -> tuple[FastLP | FastQP, Values]:
         """The program for some values, and the values that it takes."""
@@ -94,40 +129,38 @@ class Responder:
 
     @cached_property
     def _reference(self) -> CvxpyProgram:
+        problem = self.model.problem
+        options: dict[str, Any] = {"ignore_dpp": not problem.is_dpp()}
         if self._linear:
-            return self._through_cvxpy(self.model.problem, cp.HIGHS)
-        return self._through_cvxpy(self.model.problem, cp.CLARABEL, **_CLARABEL)
+            return CvxpyProgram(problem, cp.HIGHS, **options)
+        return CvxpyProgram(problem, cp.CLARABEL, **options | NARROW_CLARABEL)
 
-    def _second_opinion(self, values: Values, where: str) -> Result:
-        """After a failed solve: an error that names the cause, or another solver's optimum."""
-        model, place = self.model, f"{self.model.who} on {where}"
-        problem = cp.Problem(model.problem.objective, model.problem.constraints)
-        limits = cp.Problem(cp.Minimize(0), problem.constraints)
-        for attempt, solver in ((limits, cp.HIGHS), (problem, cp.CLARABEL)):
-            try:
-                result = self._through_cvxpy(attempt, solver).solve(values, place)
-            except SolverError:
-                if attempt is limits and attempt.status in cp.settings.INF_OR_UNB:
-                    raise InputError(f"{place} is infeasible: its constraints conflict") from None
-                if attempt.status in (cp.UNBOUNDED, cp.UNBOUNDED_INACCURATE):
-                    raise InputError(
-                        f"{place} is unbounded at {_span(values[PRICES])}: it could earn without "
-                        "limit. Bound its variables, or narrow `prices`"
-                    ) from None
-                raise
-            except ValueError as error:
-                raise InputError(f"{place} cannot be solved: {error}") from None
-        return result
-
-    @staticmethod
-    def _through_cvxpy(problem: cp.Problem, solver: str, **options: Any) -> CvxpyProgram:
-        return CvxpyProgram(problem, solver, ignore_dpp=not problem.is_dpp(), **options)
+    def _scaled_answer(self, values: Values, where: str, engine: str) -> Result:
+        """The optimum by the slower and surer way, or an error that says why there is none."""
+        form, place = self._form(values, where), f"{self.model.who} on {where}"
+        problem = form.matrices()
+        units, _ = natural_units(problem, form.priced(PRICES))
+        scaled = units.scaled(problem)
+        try:
+            x = units.variables * AccurateSolver(engine).solve(scaled, place).x
+        except SolverError:
+            cause = why_unsolved(scaled)
+            if cause == "infeasible":
+                raise InputError(f"{place} is infeasible: its constraints conflict") from None
+            if cause == "unbounded":
+                raise InputError(
+                    f"{place} is unbounded at {price_span(values[PRICES])}: it could earn without "
+                    "limit. Bound its variables, or narrow `prices`"
+                ) from None
+            raise
+        return Result(problem.value(x), x, form.variables)
 
 
 def _program(form: Compiled) -> FastLP | FastQP:
-    return FastQP(form, **_PIQP) if form.hessian.nnz else FastLP(form, bases=0)
+    return FastQP(form, **NARROW_PIQP) if form.hessian.nnz else FastLP(form, bases=0)
 
 
-def _span(prices: Any) -> str:
+def price_span(prices: Any) -> str:
+    """Some prices in a few words, for an error."""
     low, high = (f"{round(float(end), 3) + 0.0:g}" for end in (np.min(prices), np.max(prices)))
     return f"a price of {low}" if low == high else f"prices from {low} to {high}"

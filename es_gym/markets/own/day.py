@@ -21,10 +21,10 @@ MOST_NUMBERS = 100_000
 """The most numbers that the series may hold for one day."""
 
 
-def call(function: Callable[[Any], T], argument: object, who: str) -> T:
+def call(who: str, function: Callable[..., T], *arguments: object) -> T:
     """A user's function's result. If it fails, the error says whose it is and where."""
     try:
-        return function(argument)
+        return function(*arguments)
     except EsGymError as error:
         raise type(error)(f"{who}: {error}") from error
     except Exception as error:
@@ -37,7 +37,7 @@ def call(function: Callable[[Any], T], argument: object, who: str) -> T:
 def read_series(definition: Definition, dataset: Dataset) -> Mapping[str, Floats]:
     """The user's series on a data set. Each is read-only, and has a row for each day."""
     who = f"{definition.id}: series"
-    given = {} if definition.series is None else call(definition.series, dataset, who)
+    given = {} if definition.series is None else call(who, definition.series, dataset)
     if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
         raise InputError(f"{who} must return a dict of arrays by name, not {type(given).__name__}")
     series = {name: numbers(rows, f"{who} {name!r}", finite=False) for name, rows in given.items()}
@@ -59,7 +59,7 @@ def read_series(definition: Definition, dataset: Dataset) -> Mapping[str, Floats
     for name in set(definition.observed or ()) - series.keys():
         if name in definition.private:
             raise InputError(f"{definition.id}: {name!r} is a private cost, and cannot be observed")
-        raise InputError(f"{definition.id}: observed has an {_unknown(name, series)}")
+        raise InputError(f"{definition.id}: observed has an {unknown_series(name, series)}")
     return FrozenDict(series)
 
 
@@ -79,7 +79,7 @@ class Day(Mapping[str, cp.Parameter]):
 
     def __getitem__(self, name: str) -> cp.Parameter:
         if name not in self:
-            raise _unknown(name, self)
+            raise unknown_series(name, self)
         return self._parameters[name]
 
     def __contains__(self, name: object) -> bool:
@@ -95,7 +95,8 @@ class Day(Mapping[str, cp.Parameter]):
         return len(self._parameters)
 
 
-def _unknown(name: str, known: Mapping[str, Any]) -> InputError:
+def unknown_series(name: str, known: Mapping[str, Any]) -> InputError:
+    """The error for a name that no series has."""
     if not known:
         return InputError(f"unknown series {name!r}: give add_market a function as `series`")
     return unknown("series", name, known)

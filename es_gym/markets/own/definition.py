@@ -39,8 +39,26 @@ class Follower:
     constraints: Sequence[cp.Constraint] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class Operator:
+    """One day's problem of the operator, who minimises `cost` once the followers have answered.
+
+    Args:
+        cost: what it costs to serve the followers, less any other revenue, as one number. Leave
+            out what they pay.
+        constraints: its limits. They and the cost must form an LP or a convex QP.
+    """
+
+    cost: cp.Expression | float = 0.0
+    constraints: Sequence[cp.Constraint] = ()
+
+
 Builder = Callable[[Mapping[str, Any]], Follower]
 """A function of `day`, which holds a CVXPY parameter for each series and each private cost."""
+OperatorBuilder = Callable[[Mapping[str, Any], Any], Operator]
+"""A function of `day`, and of the total that the followers buy."""
+Limits = Callable[[Mapping[str, Any], Any], Sequence[Any]]
+"""A function of `day`, and of the prices or the total bought, that returns linear constraints."""
 Series = Callable[[Dataset], Mapping[str, ArrayLike]]
 
 
@@ -50,9 +68,9 @@ class Definition:
 
     id: str
     followers: Mapping[str, Builder]
-    low: Floats
-    high: Floats
-    unit_cost: Floats
+    low: Floats | str
+    high: Floats | str
+    unit_cost: Floats | str
     series: Series | None
     observed: tuple[str, ...] | None
     private: Mapping[str, tuple[float, float]]
@@ -62,6 +80,9 @@ class Definition:
     summary: str
     module: str | None
     """The module whose import adds the market."""
+    operator: OperatorBuilder | None = None
+    price_rules: Limits | None = None
+    shared_limits: Limits | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Lambdas, and the functions of a script or a notebook, travel as code."""
@@ -124,13 +145,34 @@ def numbers(value: object, what: str, *, finite: bool = True) -> Floats:
     return frozen(array)
 
 
-def ends(pair: Any, what: str) -> tuple[Floats, Floats]:
-    """The two ends of a range."""
+def numbers_or_name(value: object, what: str) -> Floats | str:
+    """A read-only array of numbers, or the name of a series. A number in quotes is a number."""
+    try:
+        return numbers(value, what)
+    except InputError:
+        if isinstance(value, str):
+            return value
+        raise
+
+
+def optional_function(function: Any, name: str, takes: str) -> Any:
+    """An argument that must be a function, or None."""
+    if function is not None and not callable(function):
+        raise InputError(
+            f"{name} must be a function of `day` and `{takes}`, not a {type(function).__name__}"
+        )
+    return function
+
+
+def ends(pair: Any, what: str, read: Callable[[object, str], Any] = numbers) -> tuple[Any, Any]:
+    """The two ends of a range, as `read` takes them."""
     try:
         low, high = pair
     except (TypeError, ValueError):
         raise InputError(f"{what} must be a pair (lowest, highest), not {pair!r}") from None
-    low, high = numbers(low, f"the low end of {what}"), numbers(high, f"the high end of {what}")
+    low, high = read(low, f"the low end of {what}"), read(high, f"the high end of {what}")
+    if isinstance(low, str) or isinstance(high, str):
+        return low, high
     if low.ndim and high.ndim and low.shape != high.shape:
         raise InputError(f"the ends of {what} have different shapes: {low.shape} and {high.shape}")
     if (low > high).any():

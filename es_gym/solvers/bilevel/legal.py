@@ -23,7 +23,7 @@ class LegalPrices:
     """Prices from `low` to `high` that keep the `rules`. `where` names the day in errors."""
 
     def __init__(self, low: Floats, high: Floats, rules: Linked | None, where: str) -> None:
-        self.low, self.high, self._rules, self._where = low, high, rules, where
+        self.low, self.high, self.rules, self.where = low, high, rules, where
 
     def exist(self) -> bool:
         """Whether any prices in the box keep the rules."""
@@ -37,15 +37,15 @@ class LegalPrices:
     def nearest(self, prices: Floats) -> Floats:
         """The legal prices at the least Euclidean distance. Legal ones come back as they are."""
         boxed = np.clip(prices, self.low, self.high)
-        if self._rules is None or self.keep_rules(boxed):
+        if self.rules is None or self.keep_rules(boxed):
             return boxed
         problem = self._distance
         cost = np.pad(-prices.ravel() / self._unit, (0, len(problem.cost) - prices.size))
-        found = AccurateSolver().solve(replace(problem, cost=cost), self._where).x[: prices.size]
+        found = AccurateSolver().solve(replace(problem, cost=cost), self.where).x[: prices.size]
         return np.clip(self._unit * found.reshape(prices.shape), self.low, self.high)
 
     def _keep_rules(self, lowest: Floats, highest: Floats) -> bool:
-        if self._rules is None:
+        if self.rules is None:
             return True
         lower, upper = self._distance.lower.copy(), self._distance.upper.copy()
         lower[: lowest.size] = lowest.ravel() / self._unit
@@ -59,7 +59,7 @@ class LegalPrices:
     @cached_property
     def _distance(self) -> Matrices:
         """Half the squared distance of legal prices from 0. They are its first variables."""
-        assert self._rules is not None
+        assert self.rules is not None
         size = self.low.size
         identity = sp.eye_array(size, format="csr")
         box = replace(
@@ -68,5 +68,5 @@ class LegalPrices:
             lower=self.low.ravel() / self._unit,
             upper=self.high.ravel() / self._unit,
         )
-        rules = self._rules.scaled(np.full(size, self._unit), money=1.0)
+        rules = self.rules.scaled(np.full(size, self._unit), money=1.0)
         return linked(box, rules.problem, identity, rules.link)

@@ -123,7 +123,12 @@ class PricingProblem:
         nothing = Dispatch(Linked(unconstrained(np.zeros(size)), identity), self.sold)
         model, demand = self.operator or nothing
         cost = model.problem.cost + (self.unit_cost - self.low).ravel() @ model.link
-        zeros = np.zeros(self.low.shape)
+        zeros, rules = np.zeros(self.low.shape), self.rules
+        if rules:  # the places come first, and then the rules' own variables
+            both = side_by_side([unconstrained(np.zeros(size)), rules.problem])
+            meaning = sp.hstack([-sp.diags_array(room), rules.link])
+            places = sp.eye_array(size, len(both.cost), format="csr")
+            rules = Linked(both.with_equalities(meaning, self.low.ravel()), places)
         return PricingProblem(
             followers=self.at(self.low),
             sold=sp.csr_array(sp.diags_array(room) @ self.sold),
@@ -132,6 +137,7 @@ class PricingProblem:
             unit_cost=zeros,
             where=self.where,
             operator=Dispatch(Linked(replace(model.problem, cost=cost), model.link), demand),
+            rules=rules,
         )
 
     @cached_property

@@ -16,14 +16,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from ...errors import SolverError
 from ...support.arrays import Floats
-from ..accurate import AccurateSolver, why_unsolved
+from ..accurate import AccurateSolver, slope_rows, why_unsolved
 from ..matrices import Matrices, linked
 from ..qp import Optimum
-from ..scaling import scaled_matrix
 from .legal import RESOLUTION
 from .problem import PricingProblem
 from .units import rescaled
@@ -55,18 +53,8 @@ class Responses:
         self._units = rescaled(problem, (problem.low + problem.high) / 2)
         self._problem = scaled = self._units.problem
         self._least_dual = max(RESOLUTION * np.max(scaled.high - scaled.low), _LEAST_DUAL)
-        followers = scaled.followers
-        curvature = followers.hessian.diagonal()
-        curved = curvature > _LEAST_DUAL
-        slopes = scaled_matrix(followers.hessian[curved], curvature[curved], np.ones(len(curved)))
-        moves = replace(
-            followers,
-            hessian=sp.csc_array(followers.hessian.shape),
-            offset=0.0,
-            matrix=sp.csr_array(sp.vstack([followers.matrix, slopes])),
-            equality=np.pad(followers.equality, (0, curved.sum()), constant_values=True),
-            floor=np.pad(followers.floor, (0, curved.sum())),
-        )
+        slopes = slope_rows(scaled.followers, least_curvature=_LEAST_DUAL)
+        moves = scaled.followers.directions().with_equalities(slopes, np.zeros(slopes.shape[0]))
         if scaled.operator:
             model, demand = scaled.operator
             moves = linked(moves, model.problem, demand, model.link)
