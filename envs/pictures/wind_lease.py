@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.wind_lease import WindLease
+from es_gym.markets.wind_lease.closed_form import BAND
 from es_gym.solving.solution import Solution
 
 _TITLES = (
@@ -47,10 +48,10 @@ def draw(
         prices[i].set(title=title, ylim=(-0.04 * top, 1.04 * top))
     hours = np.arange(len(history)) + 0.5
     for farm, name in enumerate(market.follower_names):
-        a, b, c = np.reshape([o.detail.answers[farm, :3] for o in history], (-1, 3)).T
+        low, bid, high = np.reshape([o.detail.answers[farm, BAND] for o in history], (-1, 3)).T
         colour = f"C{farm + 1}"
-        bands.fill_between(hours, a, c, color=colour, alpha=0.3, linewidth=0)
-        bands.plot(hours, b, color=colour, label=name if farm < 6 else None)
+        bands.fill_between(hours, low, high, color=colour, alpha=0.3, linewidth=0)
+        bands.plot(hours, bid, color=colour, label=name if farm < 6 else None)
     bands.set_title("Bids and leased bands, MW")
     bands.legend(fontsize="small")
     for level in (0, params.capacity_mwh):
