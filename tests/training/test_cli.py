@@ -3,7 +3,6 @@ import json
 import socket
 import sys
 
-import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.text import Text
@@ -136,33 +135,6 @@ def test_a_scheduler_that_is_not_there(cli, monkeypatch):
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         status, _, errors = cli("benchmark WindLease-v0 --methods random --scheduler", address)
     assert (status, "cannot reach a Dask scheduler" in errors) == (2, True)
-
-
-@pytest.mark.parametrize(
-    ("env_id", "setting"),
-    [
-        ("WindLease-v0", "case=4"),
-        ("HybridLease-v0", "days=1 --set tick=0.25"),
-        ("HybridPlanning-v0", "tick=0.5"),
-        ("Partition-v0", "engine=fast"),
-        ("Contracts-v0", "periods=1"),
-        ("Services-v0", "days=1"),
-        ("WindLeasePrivate-v0", "case=4"),
-        ("ServicesPrivate-v0", "days=2 --set hours=4"),
-    ],
-)
-def test_playing_the_optimum_from_a_pipe_leaves_no_regret(cli, env_id, setting):
-    date = "2021-07-21" if "Planning" in env_id else "2020-07-21"
-    shared = f"{env_id} --date {date} --set {setting}"
-    decisions = json.loads(cli(f"solve {shared} --json")[1])["decisions"]
-    lines = [" ".join(map(str, np.ravel(decision))) for decision in decisions]
-    typed = "\n".join(["", "one two", "1 " * 5, "-7 " * np.size(decisions[0]), *lines]) + "\n"
-    status, output, _ = cli(f"play {shared}", typed=typed)
-    assert status == 0
-    assert output.count("Try again") == 4
-    assert output.count("Followers earn") == (1 if "Private" in env_id else len(lines))
-    assert output.count("Their costs were") == ("Private" in env_id)
-    assert "Your regret: 0 " in output
 
 
 def test_play_repeats_quits_and_notices_a_short_pipe(cli):

@@ -1,21 +1,27 @@
-"""`es-gym play`: a person takes the operator's decisions."""
+"""`es-gym play`: a person takes the operator's decisions, in the terminal or in a browser."""
 
 from __future__ import annotations
 
 import argparse
+import dataclasses
 import math
 import sys
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-import es_gym
-from es_gym.errors import InputError
-from es_gym.interface import StorageEnv, unwrap
+from es_gym.errors import InputError, MissingExtraError
+from es_gym.markets.base import Market
 from es_gym.support.arrays import Floats
 
-from .common import Commands, add_environment_arguments, command, environment_arguments, show
+from ..play.classroom import Classroom
+from ..play.game import Game, Setup
+from .common import Commands, add_environment_arguments, command, environment_arguments, show, table
+
+_HOST, _PORT = "127.0.0.1", 8000
+Say = Callable[..., None]
 
 
 def add_commands(commands: Commands) -> None:
@@ -25,79 +31,100 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--date", help="the episode's first day (default: a random episode)")
     parser.add_argument("--seed", type=int, help="picks the random episode")
     parser.add_argument("--split", help="train (default), validation, test or all")
+    parser.add_argument("--web", action="store_true", help="play in a browser, alone or as a class")
+    parser.add_argument("--host", help=f"with --web, the address to listen on (default: {_HOST})")
+    parser.add_argument(
+        "--port", type=int, help=f"with --web (default: {_PORT}; 0 picks a free one)"
+    )
     add_environment_arguments(parser)
 
 
 def _play(args: argparse.Namespace) -> None:
-    """Type a decision a step, see how the followers answer, and end with your regret."""
+    """Take a decision a step, see how the followers answer, and end with your regret."""
     if args.seed is not None and args.seed < 0:
         raise InputError(f"--seed must not be negative, not {args.seed}")
-    env = es_gym.make(args.env, **environment_arguments(args))
-    inner = unwrap(env)
-    market = inner.market
+    if not args.web and (args.host, args.port) != (None, None):
+        raise InputError("--host and --port need --web")
+    setup = Setup(args.env, environment_arguments(args), date=args.date, seed=args.seed)
     say = partial(print, file=sys.stderr if args.json else sys.stdout, flush=True)
-    env.reset(seed=args.seed, options={"date": args.date})
-    say(f"{inner.id}: you are the storage operator. Legal decisions: {market.legal_decisions}.")
-    say(f"Type {_wanted(inner)}. An empty line repeats your last decision, and q quits.\n")
-    for _ in range(market.steps):
-        say(inner.describe())
-        decision = _ask(inner, say)
-        if decision is None:
+    (_in_browsers if args.web else _in_terminal)(args, setup, say)
+
+
+def _in_browsers(args: argparse.Namespace, setup: Setup, say: Say) -> None:
+    try:
+        from ..play.server import serve
+    except ModuleNotFoundError as error:
+        raise MissingExtraError.of("es-gym play --web", "flask waitress", "web") from error
+    room = Classroom(setup)
+    serve(room, args.host or _HOST, _PORT if args.port is None else args.port, say)
+    board = room.table()
+    text = table(board.loc[:, :"share"]) if room.players else "Nobody played."
+    show(args, board.to_dict("records"), f"\n{text}")
+
+
+def _in_terminal(args: argparse.Namespace, setup: Setup, say: Say) -> None:
+    game, market, env_id = Game(setup), setup.market, setup.env.id
+    say(f"{env_id}: you are the storage operator. Legal decisions: {market.legal_decisions}.")
+    say(f"Type {_wanted(market)}. An empty line repeats your last decision, and q quits.")
+    say("End a line with `hold` to keep its decision for the rest of the episode.\n")
+    while not game.over:
+        say(game.env.describe())
+        if (asked := _ask(game, say)) is None:
             return
-        env.step(inner.encode(decision))
-    say(f"{inner.describe()}\n\nFinding the optimum...")
-    best = es_gym.solve(env)
-    gain = sum(outcome.gain for outcome in inner.history)
-    regret = round(best.gain - gain, 2) + 0.0
-    share = gain / best.gain if best.gain > 0 else None
+        decision, hold = asked
+        (game.hold if hold else game.move)(decision)
+    say(f"{game.env.describe()}\n\nFinding the optimum...")
+    score, best, currency = game.score(), setup.optimum, market.currency
     lines = [
-        f"Your gain: {gain:,.0f} {market.currency}",
-        f"Optimal gain: {best.gain:,.0f} {market.currency} ({best.kind})",
-        f"Your regret: {regret:z,.0f} {market.currency}"
-        + ("" if share is None else f"; you reached {share:.1%} of the optimum"),
+        f"Your gain: {score.gain:,.0f} {currency}",
+        f"Optimal gain: {best.gain:,.0f} {currency} ({best.kind})",
+        f"Your regret: {score.regret:z,.0f} {currency}"
+        + ("" if score.share is None else f"; you reached {score.share:.1%} of the optimum"),
     ]
-    about = {"env": inner.id, "date": best.dates[0], "version": best.version, "kind": best.kind}
-    money = {"gain": gain, "optimal_gain": best.gain, "regret": regret, "share": share}
-    show(args, about | money, "\n".join(lines))
+    if score.agent_gain is not None:
+        lines.insert(0, f"The shipped agent's gain: {score.agent_gain:,.0f} {currency}")
+    about = {"env": env_id, "date": best.dates[0], "version": best.version, "kind": best.kind}
+    show(args, about | dataclasses.asdict(score), "\n".join(lines))
 
 
-def _wanted(env: StorageEnv) -> str:
-    shape, names = env.market.decision_shape, list(env.market.decision_names)
-    if len(shape) == 1:
+def _wanted(market: Market[Any]) -> str:
+    shape, names = market.decision_shape, list(market.decision_names)
+    if len(shape) <= 1:
         return f"{len(names)} numbers: {' '.join(names)}"
-    firsts = ", ".join(names[:: shape[1]])
+    firsts = ", ".join(names[:: math.prod(shape[1:])])
     return f"{len(names)} numbers row by row, or one for each row (the rows start at {firsts})"
 
 
-def _ask(env: StorageEnv, say: Callable[..., None]) -> Floats | None:
-    """The next legal decision from standard input, or None if the player quits."""
+def _ask(game: Game, say: Say) -> tuple[Floats, bool] | None:
+    """The next legal decision from standard input and whether to hold it, or None to quit."""
     while True:
         say("> ", end="")
         line = sys.stdin.readline()
         if not sys.stdin.isatty():
             say(line.strip())
         if not line:
-            raise InputError(
-                f"the input ended after {len(env.history)} of {env.market.steps} steps"
-            )
+            done, steps = len(game.history), game.market.steps
+            raise InputError(f"the input ended after {done} of {steps} steps")
         if line.strip().lower() in ("q", "quit"):
             return None
+        words = line.split()
+        hold = bool(words) and words[-1].lower() == "hold"
         try:
-            return _parse(env, line)
+            return game.check(_parse(game, words[:-1] if hold else words)), hold
         except InputError as error:
             say(f"Try again: {error}")
 
 
-def _parse(env: StorageEnv, line: str) -> Floats:
-    words, shape = line.split(), env.market.decision_shape
-    if not words and env.history:
-        return env.history[-1].decision
+def _parse(game: Game, words: list[str]) -> Floats:
+    shape = game.market.decision_shape
+    if not words and game.last_decision is not None:
+        return game.last_decision
     numbers = []
     for word in words:
         try:
             numbers.append(float(word.rstrip(",")))
         except ValueError:
             raise InputError(f"{word!r} is not a number") from None
-    if len(numbers) not in (shape[0], math.prod(shape)):
-        raise InputError(f"expected {_wanted(env)}, but got {len(numbers)}")
-    return env.market.check(np.repeat(numbers, math.prod(shape) // len(numbers)).reshape(shape))
+    if len(numbers) not in (*shape[:1], math.prod(shape)):
+        raise InputError(f"expected {_wanted(game.market)}, but got {len(numbers)}")
+    return np.repeat(numbers, math.prod(shape) // len(numbers)).reshape(shape)

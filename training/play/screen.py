@@ -1,0 +1,91 @@
+"""A game as the plain values from which the browser builds its page."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from es_gym.support.arrays import Floats
+
+from .charts import MOST_BARS, Chart, by_entry, lines, stairs
+from .game import Game
+from .views import View, view_of
+
+_LEAST_POSITIONS = 200
+"""How many positions a slider has at least, unless the market's decisions lie on a grid."""
+
+
+def screen(game: Game) -> dict[str, Any]:
+    """All that a player may see now. The optimum is in it only once the game is over."""
+    view, market, done = view_of(game), game.market, len(game.history)
+    answer, _, coming = game.env.describe().partition(f"Step {done + 1} of {market.steps}")
+    shown: dict[str, Any] = {"step": done, "gain": game.gain}
+    if game.history:
+        gains = [outcome.gain for outcome in game.history]
+        charts = view.answer()
+        if market.steps > 1 and not game.over:
+            title = f"Your gain in each step, {market.currency}"
+            charts.append(stairs(title, [("you", gains)], "step", end=market.steps))
+        shown["answer"] = {"text": answer.strip(), "gain": gains[-1], "charts": charts}
+    if game.over:
+        score = dataclasses.asdict(game.score()) | {"kind": game.setup.optimum.kind}
+        return shown | {"end": score | {"charts": _comparison(game, view)}}
+    known = {"text": coming.strip(), "charts": view.known()}
+    return shown | {"known": known, "decision": _decision(game, view)}
+
+
+def _groups(game: Game, view: View) -> list[tuple[str, list[int]]]:
+    """A label for each control, and the numbers of the decision that it sets.
+
+    A short decision has a control for each number, and a long one has a control for each row.
+    """
+    names, shape = game.market.decision_names, game.market.decision_shape
+    places = np.arange(len(names))
+    if len(shape) > 1:
+        rows = places.reshape(shape[0], -1).tolist()
+    elif len(names) > MOST_BARS and len({name.rpartition("_")[0] for name in names}) == 1:
+        rows = [places.tolist()]
+    else:
+        return [(view.label(name), [place]) for place, name in enumerate(names)]
+    return [(view.label(names[row[0]].rpartition("_")[0] or names[row[0]]), row) for row in rows]
+
+
+def _decision(game: Game, view: View) -> dict[str, Any]:
+    """The sliders, which start at the last decision, or else in the middle of their ranges."""
+    low, high = game.ranges()
+    ticks = np.full(low.shape, view.tick) if view.tick else _ticks(high - low)
+    middle = np.round((low + high) / 2 / ticks) * ticks
+    start = game.mended(middle if game.last_decision is None else game.last_decision)
+    columns = {"low": low, "high": high, "tick": ticks, "start": start}
+    return {name: np.ravel(values).tolist() for name, values in columns.items()} | {
+        "names": list(game.market.decision_names),
+        "groups": [{"label": label, "places": row} for label, row in _groups(game, view)],
+    }
+
+
+def _ticks(widths: Floats) -> Floats:
+    """A power of ten for each range."""
+    powers = [math.floor(math.log10(w / _LEAST_POSITIONS)) if w > 1e-9 else 0 for w in widths.flat]
+    return np.reshape([10.0**power for power in powers], widths.shape)
+
+
+def _comparison(game: Game, view: View) -> list[Chart]:
+    """The player's gain and decisions beside the optimum's and the shipped agent's."""
+    setup, market = game.setup, game.market
+    gains: dict[str, Any] = {"you": [outcome.gain for outcome in game.history]}
+    decisions = {"you": np.array([outcome.decision for outcome in game.history])}
+    for name, solution in (("optimum", setup.optimum), ("shipped agent", setup.agent)):
+        if solution is not None:
+            gains[name], decisions[name] = solution.step_gains, solution.decisions
+    tables = {name: np.reshape(taken, (market.steps, -1)) for name, taken in decisions.items()}
+    if market.steps == 1:
+        return [by_entry("The decision", market.decision_names, tables.items())]
+    totals = [(name, np.cumsum([0, *each])) for name, each in gains.items()]
+    charts = [lines(f"Gain so far, {market.currency}", totals, "step")]
+    for label, row in _groups(game, view):
+        series = [(name, table[:, row]) for name, table in tables.items()]
+        charts.append(stairs(label, series, "step", width=1 / len(row)))
+    return charts

@@ -1,0 +1,268 @@
+"""What the browser shows of each market. No view may show more than the operator knows."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from es_gym.markets.base import Outcome
+from es_gym.markets.contracts import Contracts
+from es_gym.markets.hybrid_lease import HybridMarket
+from es_gym.markets.own.market import OwnMarket, entry_names
+from es_gym.markets.partition import Partition
+from es_gym.markets.private import PrivateMarket
+from es_gym.markets.services import SERVICES, Services
+from es_gym.markets.wind_lease import WindLease
+from es_gym.markets.wind_lease.closed_form import BAND
+from es_gym.support.arrays import hourly
+
+from .charts import Chart, bars, by_entry, lines, stairs
+from .game import Game
+
+_PAST_DAYS = 7
+
+
+class View(ABC):
+    """A game as it stands, in its market's own series and units."""
+
+    story: ClassVar[str]
+    """What a new player is told."""
+    labels: ClassVar[dict[str, str]] = {}
+    """What a number or a row of the decision is, with its unit, by its name."""
+    tick: float | None = None
+    """The spacing of legal decisions, where they lie on a grid."""
+
+    def __init__(self, game: Game) -> None:
+        self.game, self.step = game, len(game.history)
+        self.market: Any = game.market
+        self.episode, self.followers = game.env.episode, game.market.follower_names
+
+    def label(self, name: str) -> str:
+        """A slider's label."""
+        return self.labels.get(name, name)
+
+    @abstractmethod
+    def known(self) -> list[Chart]:
+        """What the operator knows before the coming step."""
+
+    def answer(self) -> list[Chart]:
+        """How the followers answered the last step. Private ones show only what was sold."""
+        market, last = self.market, self.game.history[-1]
+        if isinstance(market, PrivateMarket):
+            return [by_entry("Sold", market.sold_names, [("sold", market.sold(last))])]
+        return self._public_answer(last)
+
+    @abstractmethod
+    def _public_answer(self, last: Outcome) -> list[Chart]:
+        """The answer of followers who have no private costs."""
+
+
+class PlainView(View):
+    """Any environment, from its observation."""
+
+    story = "You are the operator. You decide, the followers answer, and you keep the gain."
+
+    def __init__(self, game: Game) -> None:
+        super().__init__(game)
+        if not game.over:
+            actions = np.random.default_rng(0).uniform(-1, 1, (8, len(game.env.action_names)))
+            decisions = np.array([game.env.decode(action) for action in actions])
+            self.tick = 1 if (decisions == np.rint(decisions)).all() else None
+
+    def known(self) -> list[Chart]:
+        names = self.game.env.observation_names
+        return [by_entry("Observation", names, [("value", self.game.observation)])]
+
+    def _public_answer(self, last: Outcome) -> list[Chart]:
+        title = f"Followers earn, {self.market.currency}"
+        return [bars(title, self.followers, [("profit", last.follower_profit)])]
+
+
+class WindLeaseView(View):
+    story = (
+        "You run a store. Wind farms lease its capacity to absorb their forecast errors, at four "
+        "prices that you name each hour. Higher rents earn more for each MW, but the farms lease "
+        "less. At midnight you pay for each MWh by which the store is away from where it began."
+    )
+    labels: ClassVar[dict[str, str]] = {
+        "r_ch": "r_ch: rent of charging capacity, CNY/MW",
+        "r_dis": "r_dis: rent of discharging capacity, CNY/MW",
+        "p_ch": "p_ch: you pay for energy taken in, CNY/MWh",
+        "p_dis": "p_dis: farms pay for energy given out, CNY/MWh",
+    }
+
+    def known(self) -> list[Chart]:
+        market, day, hour = self.market, self.episode[0], self.step
+        ratings = [farm.rating_mw for farm in market.params.farms]
+        forecasts = zip(self.followers, (market.forecast[day] * ratings).T, strict=True)
+        energy = [market.state(self.game.history[:done])[0] for done in range(hour + 1)]
+        capacity = np.full(25, market.params.capacity_mwh)
+        return [
+            stairs("Market price, CNY/MWh", [("price", market.hourly_price[day])], now=hour),
+            stairs("Wind forecast, MW", forecasts, now=hour),
+            lines("Stored energy, MWh", [("stored", energy), ("full", capacity)], now=hour),
+        ]
+
+    def _public_answer(self, last: Outcome) -> list[Chart]:
+        low, bid, high = last.detail.answers[:, BAND].T
+        leases = [("to charge", high - bid), ("to discharge", bid - low)]
+        return [bars("Leased, MW", self.followers, leases)]
+
+
+class HybridView(View):
+    story = (
+        "You lease two stores to wind and PV stations: D by the day, and H by the 4-hour phase. A "
+        "MWh rents for your coefficient times the mean market price. Quote too low, and they ask "
+        "for more than you can deliver. Quote too high, and nobody leases."
+    )
+    labels: ClassVar[dict[str, str]] = {
+        "rho_d": "rho_d: rent of the daily store D, times the mean price",
+        "rho_h": "rho_h: rent of the phase store H, times the mean price",
+    }
+
+    def __init__(self, game: Game) -> None:
+        super().__init__(game)
+        self.tick = self.market.params.tick
+
+    def known(self) -> list[Chart]:
+        market = self.market
+        days = list(market.days_of(self.episode, self.step))
+        when = market.dataset.dates[days[0]] if len(days) == 1 else f"{len(days)} typical days"
+        axis = f"hour of {when}"
+        forecasts = zip(self.followers, np.hstack(market.stations.forecast_mw[days]), strict=True)
+        return [
+            stairs("Market price, USD/MWh", [("price", market.price[days])], axis, width=0.25),
+            stairs("Forecast, MW", forecasts, axis),
+        ]
+
+    def _public_answer(self, last: Outcome) -> list[Chart]:
+        leases = zip(("D", "H"), last.detail.largest_lease_mwh.T, strict=True)
+        return [bars("Largest lease, MWh", self.followers, leases)]
+
+
+class PartitionView(View):
+    story = (
+        "You share out a station's storage units among plants, hour by hour, and trade with the "
+        "rest. A plant stores what it makes above its plan, and releases it when it falls short. "
+        "It can carry energy only between hours in which it holds units. The gain is what you and "
+        "the plants earn together, above what you would with no unit leased."
+    )
+    tick = 1
+
+    def label(self, name: str) -> str:
+        return f"Units for {name.removesuffix('_units')}"
+
+    def known(self) -> list[Chart]:
+        market, day, hour = self.market, self.episode[0], self.step
+        above = zip(self.followers, market.actual_mw[day] - market.plan_mw[day], strict=True)
+        return [
+            stairs("Market price, CNY/MWh", [("price", market.hourly_price[day])], now=hour),
+            stairs("Output above plan, MW", above, now=hour),
+        ]
+
+    def _public_answer(self, last: Outcome) -> list[Chart]:
+        run = self.market.dispatch(self.episode[0], last.detail.units)
+        flows = (run.charge_mw - run.discharge_mw)[:-1, : self.step]
+        title = "Plants charge (+) and discharge (-), MW"
+        return [stairs(title, zip(self.followers, flows, strict=True), end=24)]
+
+
+class ContractsView(View):
+    story = (
+        "You set part of a store aside for each user's contract, which earns a fixed fee. The "
+        "rest you rent out in real time, which earns little in a calm period and much when prices "
+        "swing. You choose before you know which is coming."
+    )
+
+    def label(self, name: str) -> str:
+        return f"Set aside for {name.removesuffix('_mwh')}, MWh"
+
+    def known(self) -> list[Chart]:
+        market = self.market
+        charts = [bars("Contract fee a day, CNY/MWh", self.followers, [("fee", market.daily_fee)])]
+        if days := self.game.env.seen_before(market.period(self.episode, self.step))[-_PAST_DAYS:]:
+            past: dict[str, Any] = {"axis": "earlier days", "start": -len(days), "width": 1 / 24}
+            demands = zip(self.followers, hourly(np.hstack(market.demand_mw[days])), strict=True)
+            charts += [
+                stairs("Market price, CNY/MWh", [("price", market.hourly_price[days])], **past),
+                stairs("Demand for storage, MW", demands, **past),
+            ]
+        return charts
+
+    def _public_answer(self, last: Outcome) -> list[Chart]:
+        parts = [last.detail.fees, last.detail.contract_saving, last.detail.pool_change]
+        names = ["fees", "saved on the grid", "change in real time"]
+        return [bars("The parts of the gain, CNY", names, [("gain", parts)])]
+
+
+class ServicesView(View):
+    story = (
+        "Your stores sell three services to a small power system. Each day you set the mark-ups "
+        "above their operating cost. The gain rises with a mark-up until the users' next option "
+        "is cheaper, and then it drops."
+    )
+    labels: ClassVar[dict[str, str]] = {
+        "peak": "Peak-shaving mark-up, CNY/MWh",
+        "regulation": "Regulation mark-up, CNY/MW",
+        "reserve": "Reserve mark-up, CNY/MW",
+    }
+
+    def known(self) -> list[Chart]:
+        market, day = self.market, self.episode[self.step]
+        floor = np.full(len(market.hours), sum(unit.min_mw for unit in market.params.units))
+        loads = [("net load", market.net_load_mw[day]), ("least thermal output", floor)]
+        needs, start = [("need", market.total_need_mw[day])], market.params.first_hour
+        return [
+            stairs("Load less wind and PV, MW", loads, start=start),
+            stairs("Need for regulation and reserve, MW", needs, start=start),
+        ]
+
+    def _public_answer(self, last: Outcome) -> list[Chart]:
+        sold = zip(SERVICES, last.detail.sold.sum(axis=1), strict=True)
+        return [stairs("The users buy, MW", sold, start=self.market.params.first_hour)]
+
+
+class OwnView(View):
+    story = (
+        "You post prices. Each follower then buys what suits it best, and you gain what they pay "
+        "above your costs."
+    )
+
+    def label(self, name: str) -> str:
+        return f"{name}, {self.market.currency}"
+
+    def known(self) -> list[Chart]:
+        day = self.episode[self.step]
+        seen = {name: self.market.series[name][day] for name in self.market.observed}
+        return [
+            by_entry(name, entry_names(name, np.shape(values)), [(name, values)])
+            for name, values in seen.items()
+        ]
+
+    def _public_answer(self, last: Outcome) -> list[Chart]:
+        bought = zip(self.followers, last.detail.bought, strict=True)
+        return [by_entry("The followers buy", self.market.decision_names, bought)]
+
+
+_VIEWS: dict[type[Any], type[View]] = {
+    WindLease: WindLeaseView,
+    HybridMarket: HybridView,
+    Partition: PartitionView,
+    Contracts: ContractsView,
+    Services: ServicesView,
+}
+
+
+def view_of(game: Game) -> View:
+    """The view of a game as it stands.
+
+    A user's environment round a built-in market gets the plain one, since it may hide a series.
+    """
+    if isinstance(game.market, OwnMarket):
+        return OwnView(game)
+    for kind, view in _VIEWS.items():
+        if game.setup.built_in and isinstance(game.market, kind):
+            return view(game)
+    return PlainView(game)
