@@ -129,6 +129,28 @@ def test_a_users_market_shows_only_what_is_observed(private, ten_days):
     assert last["end"]["agent_gain"] is None
 
 
+def test_limits_that_vary_by_day_and_price_rules_are_kept_while_holding(ten_days):
+    def rules(day, prices):
+        """The prices add up to 100."""
+        return [cp.sum(prices) == 100]
+
+    def capped(data):
+        return series(data) | {"cap": np.where(np.arange(len(data)) % 2, 30.0, 60.0)}
+
+    shared = {"series": capped, "price_rules": rules, "days": 2, "dataset": ten_days}
+    name = es_gym.add_market("Own-v0", [partial(buyer, value=40)], (0, "cap"), **shared)
+    setup = Setup(name, {}, date="2020-03-08")
+    first, second, _ = play_the_optimum(setup)
+    assert [state["decision"]["high"] for state in (first, second)] == [[60] * 4, [30] * 4]
+    browser = Browser(room := Classroom(setup), "A")
+    assert browser.get("about").json["rule"].endswith("The prices add up to 100.")
+    mended = browser.post("check", step=0, decision=[60, 30, 30, 20]).json["mended"]
+    assert mended == pytest.approx([50, 20, 20, 10], abs=1e-4)
+    assert browser.move(mended, hold=True).json["end"]
+    held = room.players[browser.token].game.history[1].decision
+    assert held == pytest.approx([30, 80 / 3, 80 / 3, 50 / 3], abs=1e-3)
+
+
 class Crates(Market):
     """Whole crates, out of a stock of five for both steps."""
 

@@ -38,14 +38,14 @@ def create_app(room: Classroom) -> Flask:
     app = Flask(__name__)
     app.config["MAX_CONTENT_LENGTH"] = LARGEST_REQUEST
     lock = threading.Lock()  # the market's solvers take one caller at a time
-    setup, market = room.setup, room.setup.market
+    setup, market, view = room.setup, room.setup.market, view_of(Game(room.setup))
     about = {
         "env": setup.env.id,
         "date": setup.date,
         "steps": market.steps,
         "currency": market.currency,
-        "story": view_of(Game(setup)).story,
-        "rule": market.legal_decisions,
+        "story": view.story,
+        "rule": view.rule(),
         "longest_name": LONGEST_NAME,
     }
 

@@ -15,6 +15,7 @@ import es_gym
 from es_gym import registry
 from es_gym.errors import InputError
 from es_gym.markets.base import Market, Outcome
+from es_gym.markets.own.market import OwnMarket
 from es_gym.solving.solution import Solution
 from es_gym.support.arrays import Floats, finite_array, ratio
 
@@ -129,8 +130,11 @@ class Game:
     def ranges(self) -> tuple[Floats, Floats]:
         """The least and the most that each number of the coming decision can be.
 
-        They come from the corners of the action box at which at most one number differs.
+        They come from the corners of the action box at which at most one number differs. Price
+        rules may keep a corner from its limit, so a market that can have them is asked instead.
         """
+        if isinstance(self.market, OwnMarket):
+            return self.market.limits(self.env.episode[len(self.history)])
         size = len(self.env.action_names)
         corners = np.vstack([np.ones(size), 2 * np.eye(size) - 1])
         decisions = [self._linear_env.decode(action) for action in (*corners, *-corners)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
@@ -16,7 +17,7 @@ from es_gym.markets.private import PrivateMarket
 from es_gym.markets.services import SERVICES, Services
 from es_gym.markets.wind_lease import WindLease
 from es_gym.markets.wind_lease.closed_form import BAND
-from es_gym.support.arrays import hourly
+from es_gym.support.arrays import Floats, hourly
 
 from .charts import Chart, bars, by_entry, lines, stairs
 from .game import Game
@@ -42,6 +43,10 @@ class View(ABC):
     def label(self, name: str) -> str:
         """A slider's label."""
         return self.labels.get(name, name)
+
+    def rule(self) -> str:
+        """Which decisions are legal."""
+        return self.game.market.legal_decisions
 
     @abstractmethod
     def known(self) -> list[Chart]:
@@ -233,17 +238,23 @@ class OwnView(View):
     def label(self, name: str) -> str:
         return f"{name}, {self.market.currency}"
 
+    def rule(self) -> str:
+        rules = self.market.definition.price_rules
+        said = inspect.getdoc(rules) if inspect.isfunction(rules) else None
+        return f"{super().rule()}. {said}" if said else super().rule()
+
     def known(self) -> list[Chart]:
         day = self.episode[self.step]
-        seen = {name: self.market.series[name][day] for name in self.market.observed}
-        return [
-            by_entry(name, entry_names(name, np.shape(values)), [(name, values)])
-            for name, values in seen.items()
-        ]
+        return [self._chart(name, self.market.series[name][day]) for name in self.market.observed]
 
     def _public_answer(self, last: Outcome) -> list[Chart]:
         bought = zip(self.followers, last.detail.bought, strict=True)
-        return [by_entry("The followers buy", self.market.decision_names, bought)]
+        own = [self._chart(name, values, "Your ") for name, values in last.detail.operator.items()]
+        return [by_entry("The followers buy", self.market.decision_names, bought), *own]
+
+    @staticmethod
+    def _chart(name: str, values: Floats, whose: str = "") -> Chart:
+        return by_entry(whose + name, entry_names(name, np.shape(values)), [(name, values)])
 
 
 _VIEWS: dict[type[Any], type[View]] = {
