@@ -2,7 +2,8 @@
 
 An agent's file is a NumPy archive with no pickle, in format 1:
 
-about               JSON: `format`, `env`, `dataset`, `steps`, and the environment's `interface`
+about               JSON: `format`, `env`, `dataset`, `steps`, the environment's `interface`, and
+                    `ranges`: the lowest and the highest of each input on the training days
 mean, deviation     what an observation is shifted and divided by
 weight_<n>, bias_<n>    the layers in order
 """
@@ -11,18 +12,21 @@ from __future__ import annotations
 
 import itertools
 import json
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.random import default_rng
 from numpy.typing import ArrayLike, NDArray
 
 from es_gym import registry
-from es_gym.errors import InputError
+from es_gym.errors import InputError, ScoreWarning
 from es_gym.interface import interface, interface_difference, unwrap
 from es_gym.scoring import seen
+from es_gym.scoring.playing import play
 from es_gym.solving.queries import count
 from es_gym.solving.solution import Method, Plan, Task, knows
 from es_gym.support.arrays import Floats, finite_array
@@ -30,6 +34,8 @@ from es_gym.support.cache import digest
 
 FORMAT = 1
 _CLIP = 10.0
+_MARGIN = 0.25
+"""An input is well outside its range if it lies beyond it by this part of the range's width."""
 
 Weights = NDArray[np.float32]
 
@@ -49,11 +55,49 @@ class Pretrained:
 
     def __call__(self, observation: ArrayLike) -> Weights:
         given = finite_array(observation, self.mean.shape, "an observation")
-        values = np.clip((given - self.mean) / self.deviation, -_CLIP, _CLIP).astype(np.float32)
+        for message in self.doubts([given]):
+            warnings.warn(message, ScoreWarning, stacklevel=1)
+        return self.act(given)
+
+    def act(self, observation: ArrayLike) -> Weights:
+        """The action, with no check on the observation."""
+        values = np.clip(
+            (np.asarray(observation) - self.mean) / self.deviation, -_CLIP, _CLIP
+        ).astype(np.float32)
         for weight, bias in self.layers[:-1]:
             values = np.tanh(weight @ values + bias)
         weight, bias = self.layers[-1]
         return np.clip(weight @ values + bias, -1, 1)
+
+    def doubts(self, observations: ArrayLike) -> list[str]:
+        """A warning for each input that lies well outside its range on the training days."""
+        values, (low, high) = np.asarray(observations), self._limits
+        outside = ((values < low) | (values > high)).any(axis=0)
+        names = self.about["interface"]["observation_names"]
+        return [
+            f"the pretrained agent of {self.about['env']} was not trained on such values of "
+            f"{names[i]}, so it may do badly here"
+            for i in np.flatnonzero(outside)
+        ]
+
+    def with_ranges(self) -> Pretrained:
+        """The agent with `ranges` from its training days, played by itself and at random."""
+        env, rng = registry.make(self.about["env"], dataset=self.about["dataset"]), default_rng(0)
+
+        def at_random(_: object) -> Floats:
+            return rng.uniform(-1, 1, len(self.layers[-1][1]))
+
+        episodes = range(len(unwrap(env).episodes))
+        played = (play(policy, env, n) for n in episodes for policy in (self.act, at_random))
+        met = np.concatenate([episode.observations for episode in played])
+        ranges = [met.min(axis=0).tolist(), met.max(axis=0).tolist()]
+        return replace(self, about=self.about | {"ranges": ranges})
+
+    @cached_property
+    def _limits(self) -> tuple[Floats, Floats]:
+        low, high = np.array(self.about.get("ranges", [[-np.inf], [np.inf]]))
+        margin = _MARGIN * (high - low) + 1e-6
+        return low - margin, high + margin
 
     def check(self, env: Any) -> None:
         """Refuse an environment with other spaces, or whose held-out days the agent has met."""
@@ -112,7 +156,15 @@ def methods_for(env_id: str) -> dict[str, Method]:
         assert task.play is not None
         agent = load(env_id)
         count(0, fit_queries=agent.about["steps"])
-        return Plan(task.play(agent))
+        observations = []
+
+        def act(observation: Floats) -> Weights:
+            observations.append(observation)
+            return agent.act(observation)
+
+        decisions = task.play(act)
+        doubts = agent.doubts(observations)
+        return Plan(decisions, details={"warnings": doubts} if doubts else {})
 
     vars(pretrained)["check"] = lambda env: load(env_id).check(env)
     vars(pretrained)["key"] = lambda: load(env_id).hash

@@ -85,7 +85,7 @@ def ship(results: Results, folder: Path, env: str) -> dict[str, Any]:
         np.zeros(size) if policy.mean is None else policy.mean,
         np.ones(size) if policy.variance is None else np.sqrt(policy.variance + EPSILON),
         [(layer.weight.detach().numpy(), layer.bias.detach().numpy()) for layer in linear],
-    ).save(pretrained.path_of(env))
+    ).with_ranges().save(pretrained.path_of(env))
     row = next(row for row in summarise(own) if row["method"] == "ppo")
     gains = [episode["gain"] for episode in job["episodes"][:_CHECKED_EPISODES]]
     return {name: row[name] for name in ("share", "share_low", "share_high")} | {"gains": gains}

@@ -20,12 +20,12 @@ from ..support.arrays import Floats
 from ..support.readonly import FrozenDict, ReadOnly
 from .build import Capacity, Frame, build
 from .columns import KINDS, checked_table
-from .days import cut_days
+from .currency import PER_EUR, rate_between
+from .days import cut_days, table_of
 from .doubts import DoubtError, warn
+from .remix import Factors, remixed
 from .splits import SPLITS, Splitting
 from .store import located, write
-
-PER_EUR = {"EUR": 1.0, "USD": 1.1, "CNY": 7.8}
 
 
 class Dataset(ReadOnly):
@@ -52,6 +52,8 @@ class Dataset(ReadOnly):
 
     splitting = Splitting()
     _writable = ()
+    _real: Dataset | None = None
+    """The real days alone, if made-up ones follow them."""
 
     def __init__(
         self,
@@ -201,7 +203,8 @@ class Dataset(ReadOnly):
     def price(self, currency: str | None = None, exchange_rate: float | None = None) -> Floats:
         """The price per MWh in `currency`. `exchange_rate` is `currency` per unit of the data's."""
         if exchange_rate is None:
-            exchange_rate = self._rate_to(currency or self.currency)
+            wanted = currency or self.currency
+            exchange_rate = rate_between(self.currency, wanted, self.exchange_rate, self.name)
         elif not _is_number(exchange_rate) or exchange_rate <= 0:
             raise InputError(f"exchange_rate must be a positive number, not {exchange_rate!r}")
         return self._days.columns["price"] * exchange_rate
@@ -235,13 +238,63 @@ class Dataset(ReadOnly):
         vars(other)["splitting"] = splitting
         return other
 
+    def remix(
+        self,
+        days: int,
+        seed: int = 0,
+        price_level: Factors = (1, 1),
+        price_spread: Factors = (1, 1),
+    ) -> Dataset:
+        """A data set of made-up days, from the training split alone.
+
+        Each takes its prices and load from one day, its wind from another and its PV from a third,
+        forecasts included. Their dates follow this data set's last.
+
+        Args:
+            days: how many to make.
+            seed: the same seed gives the same days.
+            price_level: the range of a factor, drawn for each day, on its mean price.
+            price_spread: the range of a factor on its prices' swing round that mean.
+        """
+        training = self.split("train")
+        made = remixed(
+            self._days.columns, self.sites, training, days, seed, price_level, price_spread
+        )
+        after = self._days.first + dt.timedelta(self._days.span)
+        frame = table_of(
+            made, [after + dt.timedelta(n) for n in range(days)], self.utc_offset_hours
+        )
+        note = (
+            f"{days} made-up days, remixed from the training days of {self.name} with seed {seed}."
+        )
+        return self._like(frame, f"{self.name}, remixed", note)
+
+    def with_made_up_days(self, more: Dataset) -> Dataset:
+        """This data set, followed by the days that its `remix` made, as `made_up_days`.
+
+        They are in no split, so nothing is fitted or scored on them, but a market adds them to its
+        training episodes. `save` does not keep the difference.
+        """
+        if more.sites != self.sites or more.dates[0] <= self.dates[-1]:
+            raise InputError(f"{more.name!r} is not a remix of {self.name!r}")
+        # Its own days are taken as they were cut, so that no gap is filled from a made-up day.
+        own = table_of(self._days.columns, self.dates, self.utc_offset_hours)
+        joined = self._like(pd.concat([own, more.frame]), self.name, *more.notes[-1:])
+        vars(joined).update(splitting=self.splitting, _real=self._real or self)
+        return joined
+
+    @property
+    def made_up_days(self) -> range:
+        """The indices of the days that `with_made_up_days` has added."""
+        return range(len(self._real or self), len(self))
+
     def split(self, split: str) -> tuple[int, ...]:
         """The indices of a split's days."""
         if split not in SPLITS:
             raise unknown("split", split, SPLITS)
         days = tuple(
             day
-            for day, date in enumerate(self.dates)
+            for day, date in enumerate((self._real or self).dates)
             if split in ("all", self.splitting.name_of(date, self.week(day)))
         )
         if not days:
@@ -253,7 +306,8 @@ class Dataset(ReadOnly):
 
     def week(self, day: int) -> int:
         """The number of a day's week, from 0. Under 35 days, each day counts as a week."""
-        return (self.dates[day] - self._days.first).days // (7 if self._days.span >= 35 else 1)
+        real = (self._real or self)._days
+        return (self.dates[day] - real.first).days // (7 if real.span >= 35 else 1)
 
     def day(self, date: str | dt.date) -> int:
         """The index of a date."""
@@ -277,28 +331,28 @@ class Dataset(ReadOnly):
         """A SHA-256 of everything that a market reads from the data set."""
         header = (self.currency, self.exchange_rate, self.sites, self._days.first, self._days.span)
         total = hashlib.sha256(repr((header, self.dates)).encode())
+        total.update(self._real.hash.encode() if self._real else b"")
         for name, values in self._days.columns.items():
             total.update(name.encode() + values.tobytes())
         return total.hexdigest()
+
+    def _like(self, frame: pd.DataFrame, name: str, *notes: str) -> Dataset:
+        """A data set with other series, but the same sites and settings."""
+        return Dataset(
+            frame,
+            name=name,
+            currency=self.currency,
+            utc_offset_hours=self.utc_offset_hours,
+            sites=self.sites,
+            exchange_rate=self.exchange_rate,
+            persistence=self.persistence,
+            notes=[*self.notes, *notes],
+        )
 
     def _output(self, site: str, part: str) -> Floats:
         if site not in self.sites:
             raise unknown("site", site, self.sites)
         return self._days.columns[f"{site}.{part}"]
-
-    def _rate_to(self, currency: str) -> float:
-        if currency == self.currency:
-            return 1.0
-        if currency not in PER_EUR:
-            raise unknown("currency", currency, dict.fromkeys([*PER_EUR, self.currency]))
-        if self.exchange_rate is not None:
-            return self.exchange_rate * PER_EUR[currency]
-        if self.currency not in PER_EUR:
-            raise DataError(
-                f"data set {self.name!r} is in {self.currency}: "
-                f"give exchange_rate, in {currency} per {self.currency}"
-            )
-        return PER_EUR[currency] / PER_EUR[self.currency]
 
     def _checked(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The table to keep, or an error that says what is wrong with it or with a setting."""

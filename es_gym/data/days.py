@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -73,6 +74,16 @@ def cut_days(frame: pd.DataFrame, utc_offset_hours: float) -> Days:
         dropped=FrozenDict(dropped),
         filled=int(holes[:, keep].sum()),
     )
+
+
+def table_of(
+    columns: Mapping[str, Floats], dates: Sequence[dt.date], utc_offset_hours: float
+) -> pd.DataFrame:
+    """The quarter-hourly table of whole days, which `cut_days` would cut into these."""
+    minutes = 15 * np.arange(QUARTERS) - round(60 * utc_offset_hours)
+    times = np.array(dates, "M8[s]")[:, None] + minutes.astype("m8[m]")
+    series = {name: values.ravel() for name, values in columns.items()}
+    return pd.DataFrame(series, pd.DatetimeIndex(times.ravel(), tz="UTC"))
 
 
 def _fill_short_gaps(values: Floats) -> None:

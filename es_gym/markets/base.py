@@ -179,8 +179,15 @@ class Market(OldMembers, ReadOnly, ABC, Generic[P]):
         return past
 
     def episodes(self, split: str) -> list[Episode]:
-        """A split cut into episodes that do not overlap. A split too short for one wraps round."""
-        days = self.dataset.split(split)
+        """A split cut into episodes that do not overlap. A split too short for one wraps round.
+
+        Any made-up days of the data set give more episodes for training.
+        """
+        real = self._episodes_of(self.dataset.split(split))
+        made_up = self.dataset.made_up_days
+        return real + self._episodes_of(made_up) if made_up and split == "train" else real
+
+    def _episodes_of(self, days: Sequence[int]) -> list[Episode]:
         length = self.episode_days
         starts = range(0, max(len(days) - length, 0) + 1, length)
         return [tuple(days[(start + i) % len(days)] for i in range(length)) for start in starts]

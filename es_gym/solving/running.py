@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import datetime as dt
+import warnings
 from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..errors import ScoreWarning
 from ..interface import unwrap
 from ..markets.base import money, monies
 from ..support.cache import bypassed, cached
@@ -53,7 +55,11 @@ def solve(
     use_cache = cache and (case.can_recur or not baseline.is_optimum)
     with nullcontext() if use_cache else bypassed():
         key = ["solution", inner.cache_key(), _problem_key(baseline, case)]
-        return Solution.from_dict(cached(key, partial(_solved, baseline, case)))
+        solution = Solution.from_dict(cached(key, partial(_solved, baseline, case)))
+    if not baseline.is_users:
+        for message in solution.details.get("warnings", ()):
+            warnings.warn(message, ScoreWarning, stacklevel=1)
+    return solution
 
 
 def _problem_key(baseline: Baseline, case: Case) -> list[Any]:

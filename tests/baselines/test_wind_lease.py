@@ -204,7 +204,7 @@ def test_neither_threads_nor_reused_hours_change_a_bit(limits, threads, monkeypa
 
 
 def test_threads_keep_to_every_limit(monkeypatch):
-    monkeypatch.setattr(schedules, "cores", lambda: 2)
+    monkeypatch.setattr("es_gym.support.threads.cores", lambda: 2)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     if sys.platform != "darwin":  # Apple's BLAS shows no pool
         for limit in (1, 2):
