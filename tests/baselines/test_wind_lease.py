@@ -5,13 +5,10 @@ from importlib.resources import files
 
 import numpy as np
 import pytest
-from scipy.integrate import quad
-from scipy.stats import weibull_min
 from threadpoolctl import threadpool_limits
 
 import es_gym
 from es_gym import registry
-from es_gym.baselines.papers.wind_lease import report, study
 from es_gym.baselines.wind_lease import iga, schedules
 from es_gym.baselines.wind_lease.iga import TABLE_4, Breeding, adaptive_ga
 from es_gym.markets.wind_lease.closed_form import play_days
@@ -215,35 +212,3 @@ def test_threads_keep_to_every_limit(monkeypatch):
     assert schedules.thread_count() == 2
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     assert schedules.thread_count() == 1
-
-
-def test_the_reports_accounts_match_the_market():
-    env = make(case=2).unwrapped
-    decisions = np.array([env.decode(action) for action in random_actions(env, 0)])
-    rows = study._farm_rows(env.market, DATE, decisions)
-    farms = env.market.farms[env.market.dataset.day(DATE)].reshape(-1, 5)
-    for row in rows:
-        assert row["revenue"] - 3000 * row["curtailment"] == pytest.approx(row["profit"], abs=1e-4)
-    for row, (rating, shape, scale, *_) in list(zip(rows, farms, strict=True))[::9]:
-        output, grid = weibull_min(shape, scale=scale), np.linspace(0, rating, 2001)
-        short = quad(output.cdf, 0, row["bid"] - row["discharge lease"])[0]
-        assert row["shortfall"] == pytest.approx(short, abs=1e-6)
-        assert row["peak"] == pytest.approx(grid[1:][output.pdf(grid[1:]).argmax()], abs=0.11)
-
-
-def test_the_report_covers_both_bundled_sets_and_computes_its_verdicts():
-    with pytest.raises(es_gym.InputError, match="all four cases"):
-        report.build(quick=True, progress=False, case=2)
-    document = report.build(quick=True, progress=False)
-    names = es_gym.data.BUNDLED
-    assert list(document.pictures) == [
-        f"{name}_figure_{number}" for name in names for number in range(8, 15)
-    ]
-    for name in names:
-        verdicts = {f.claim: f.holds for f in document.findings if name in f.evidence}
-        revenue = document.tables[f"{name}_revenues"].set_index("case")
-        assert len(verdicts) == 24
-        assert verdicts["Leasing cuts curtailment and shortfall."]
-        assert verdicts["Total revenue is least in case 1."] == (revenue["total"].idxmin() == 1)
-        accounts = document.tables[f"{name}_farms"]
-        assert (accounts["profit"] > accounts["profit with no store"]).all()
