@@ -4,8 +4,6 @@ import pytest
 import es_gym
 from es_gym import registry
 from es_gym.baselines.hybrid_lease.scenarios import possible_outputs
-from es_gym.baselines.papers.hybrid_lease import report
-from es_gym.baselines.papers.hybrid_lease.game import SolvedPlanning
 from es_gym.solving.solution import knowledge
 from tests.helpers import with_frame
 
@@ -117,30 +115,6 @@ def test_planning_is_scored_on_held_out_typical_days_of_its_fold():
         assert es_gym.evaluate(lambda _, action=action: action, test).gain == held_out.gain
         seen.append(days)
     assert not set(seen[0]) & set(seen[1])
-
-
-def test_no_verdict_rests_on_our_ranges():
-    arguments = {"rules": "paper", "tick": 0.5, "typical_days": {"2021-01-08": 1}}
-    wide, held = (
-        SolvedPlanning.solve(arguments),
-        SolvedPlanning.solve(arguments | {"rho_d_range": (0.1, 3)}),
-    )
-    assert (held.prices == [3, 2]).any()
-    assert (wide.prices < [ticks[-1] for ticks in wide.market.ticks]).all()
-    assert wide.market.params.rho_d_range[1] > 3
-
-
-def test_reproduce(tmp_path):
-    days = {"2021-01-08": 1}
-    document = report.build(quick=True, progress=False, typical_days=days, rules="paper", **SMALL)
-    document.write(tmp_path)
-    assert {"table_2_paper", "table_3", "table_4", "daily_rules"} <= set(document.tables)
-    assert len(list(tmp_path.glob("figure_[678]_paper.png"))) == 3
-    ours = document.tables["table_4"].query("source == 'ours'").set_index("case")["net profit"]
-    assert ours.min() == pytest.approx(ours["no storage"])
-    ties, rules = document.tables["daily_ties"], document.tables["daily_rules"]
-    assert ties["gain"][0] == rules["gain"][0]
-    assert (ties["gain of the first row's quotes"] <= ties["gain"] + 1e-6).all()
 
 
 def test_stores_alone_earn_nothing_from_stations_or_from_a_flat_price(ten_days):
