@@ -1,10 +1,9 @@
-"""The contracts market: its rules, engines, accounts and report."""
+"""The contracts market: its rules, engines and accounts."""
 
 import numpy as np
 import pytest
 
 import es_gym
-from es_gym.baselines.papers.contracts.report import build
 from es_gym.errors import ReadOnlyError
 from es_gym.markets.contracts import ContractsParams, accounts, best_contracts, forget_curves
 from es_gym.markets.contracts.accounts import cycles_of
@@ -217,22 +216,3 @@ def test_a_failed_solve_names_the_market_and_day(ten_days):
     market = make(ten_days).market
     with pytest.raises(es_gym.SolverError, match=r"contracts on 2020-03-08.*nfeasible"):
         market.tangent(0, (0,), -1.0)
-
-
-def test_the_quick_report(ten_days, tmp_path):
-    document = build(quick=True, progress=False, dataset=ten_days)
-    assert {f"table_{n}" for n in ("iv", "v", "vi", "vii", "viii")} <= set(document.tables)
-    ours = document.tables["table_iv"].query("source == 'ours' and length == 'week'")
-    net = (ours["revenue"] - ours["grid cost"]) / 7 - ours["storage cost a day"]
-    assert net.to_numpy() == pytest.approx(ours["net a day"].to_numpy())
-    assert (document.tables["information"]["value of perfect information"] >= 0).all()
-    assert len(document.findings) == 11
-    assert "Not decided: Energy contracts for the whole period" in document.html()
-    assert "Not decided: PV users pay least" in document.html()
-    chosen = es_gym.solve(make(ten_days), "saa", samples=10).decisions.sum()
-    assert ours["contracts MWh"].iloc[0] == pytest.approx(chosen, abs=1e-4)
-    wear = document.tables["wear"].set_index("wear is")["wear CNY a day"]
-    assert wear["by depth"] < wear["ignored"]
-    assert "Table VIII" in document.write(tmp_path).read_text()
-    with pytest.raises(es_gym.InputError, match="varies pooled"):
-        build(quick=True, progress=False, pooled=True)

@@ -1,4 +1,4 @@
-"""Figures printed by Zhuang et al. (2024), doi:10.35833/MPCE.2023.000744.
+"""The numbers that Zhuang et al. (2024) print.
 
 In tables IV to VI a mode has a row for each of a week, a month, three months and a year.
 """
@@ -9,6 +9,9 @@ Row = tuple[float | None, ...]
 
 SAMPLES = 720
 """The largest scenario set of section V-E. The paper does not say how many its tables use."""
+
+FEE_RATIOS = {2: 1.35, 3: 1.46}
+"""By table IV, the fee for a MWh that is set aside in each mode, over that in mode 1."""
 
 # For modes 4 and 5 the paper lists five daily costs for four lengths; the middle ones are left out.
 TABLE_IV: dict[int, list[Row]] = {
@@ -65,5 +68,5 @@ TABLE_VII: dict[str, dict[int, Row]] = {
     "wind": {1: (2536, 879, 3415), 2: (2395, 677, 3072), 3: (2461, 735, 3195), 5: (0, 4047, 4047)},
 }
 
-# Utilisation before and after (for mode 2, the mean of seven days), extra revenue, and its share.
-TABLE_VIII: dict[int, Row] = {2: (67.0, 83.2, 2.99, 15.2), 3: (67.4, 89.5, 1.98, 10.7)}
+# Adding users to pooled contracts: a week's extra revenue, and its share of table IV's revenue.
+TABLE_VIII: dict[int, Row] = {2: (2.99, 15.2), 3: (1.98, 10.7)}
