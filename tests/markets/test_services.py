@@ -1,6 +1,7 @@
 """The services market's rules and engines."""
 
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -208,7 +209,7 @@ def test_the_users_are_feasible_on_every_bundled_day():
 
 @pytest.mark.filterwarnings("ignore::es_gym.DataWarning")  # belgium-2023 has gaps
 def test_the_users_are_feasible_on_every_outside_day(outside_data):
-    folders = sorted((outside_data / "external").iterdir())
+    folders = sorted(filter(Path.is_dir, (outside_data / "external").iterdir()))
     with_load = [data for data in map(es_gym.load_dataset, folders) if data.has_load]
     assert "belgium-2019" in [data.name for data in with_load]
     for data in with_load:

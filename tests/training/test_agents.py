@@ -1,10 +1,10 @@
-import contextlib
 import json
 import os
 import signal
 import subprocess
 import sys
 import time
+from functools import cache
 
 import numpy as np
 import psutil
@@ -13,7 +13,6 @@ import torch
 
 import es_gym
 from es_gym.training.agents.agent import Agent
-from es_gym.training.agents.crew import Crew
 from es_gym.training.agents.runs import Run
 from es_gym.training.agents.settings import ALGORITHMS, tuned
 from es_gym.training.agents.train import resume, train
@@ -22,19 +21,22 @@ from tests.training.small import SMALL, gains, interrupted_at, small, weights
 
 
 @pytest.mark.parametrize("env_id", IDS)
-def test_the_tuned_settings_are_accepted(env_id):
-    crew = Crew(training=es_gym.make(env_id).unwrapped)
+def test_the_tuned_settings_are_accepted(env_id, ten_days):
+    envs = cache(lambda count: es_gym.make_vec(env_id, count, "sb3", dataset=ten_days))
     for algorithm in ALGORITHMS:
-        agent = Agent(crew, algorithm, tuned(env_id, algorithm), seed=0)
+        settings = tuned(env_id, algorithm)
+        agent = Agent(envs(settings.envs), algorithm, settings, seed=0)
         assert agent.policy()(agent.envs.reset()[0]) in agent.envs.action_space
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_a_seeded_run_repeats_even_if_it_is_interrupted(algorithm, tmp_path, ten_days_folder):
-    whole = small(algorithm, tmp_path / "whole", ten_days_folder)
-    assert gains(small(algorithm, tmp_path / "other", ten_days_folder, seed=1)) != gains(whole)
+    short = {"steps": 96} | ({} if algorithm == "sac" else {"n_steps": 16, "batch_size": 16})
+    whole = small(algorithm, tmp_path / "whole", ten_days_folder, **short)
+    other = small(algorithm, tmp_path / "other", ten_days_folder, **short, seed=1)
+    assert gains(other) != gains(whole)
     with interrupted_at(3):
-        small(algorithm, tmp_path / "broken", ten_days_folder)
+        small(algorithm, tmp_path / "broken", ten_days_folder, **short)
     with pytest.raises(es_gym.InputError, match="unfinished"):
         Run.open(tmp_path / "broken").policy()
     resumed = resume(tmp_path / "broken")
@@ -81,7 +83,7 @@ def test_divergence_is_named(algorithm, tmp_path, ten_days_folder):
 
 def test_a_run_folder_is_whole_and_never_overwritten(tmp_path, ten_days_folder, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    run = small("ppo", None, os.path.relpath(ten_days_folder))
+    run = small("ppo", None, os.path.relpath(ten_days_folder), n_steps=2, steps=12, batch_size=4)
     record = json.loads((run.folder / "run.json").read_text())
     assert record["format"] == 1
     assert record["arguments"] == {"dataset": str(ten_days_folder)}
@@ -90,7 +92,7 @@ def test_a_run_folder_is_whole_and_never_overwritten(tmp_path, ten_days_folder, 
     assert len((run.folder / "curve.csv").read_text().splitlines()) == 4
     assert list((run.folder / "tensorboard").iterdir())
 
-    assert small("ppo", None, ten_days_folder).folder.name == f"{run.folder.name}-2"
+    assert small("ppo", None, ten_days_folder, steps=1).folder.name == f"{run.folder.name}-2"
     with pytest.raises(es_gym.InputError, match="not empty"):
         small("ppo", run.folder, ten_days_folder)
     assert resume(run.folder).record == record
@@ -102,7 +104,7 @@ def test_a_run_folder_is_whole_and_never_overwritten(tmp_path, ten_days_folder, 
         Run.open(run.folder)
 
 
-def test_a_killed_process_leaves_no_worker_and_resumes(tmp_path, ten_days_folder):
+def test_a_killed_process_resumes(tmp_path, ten_days_folder):
     options = [f"--option={name}={value}" for name, value in SMALL["ppo"].items()]
     command = [sys.executable, "-m", "es_gym.training.cli", "train", "WindLease-v0", *options]
     command += ["--steps=2560", "--workers=2", "--dataset", ten_days_folder, "--out", tmp_path]
@@ -113,24 +115,13 @@ def test_a_killed_process_leaves_no_worker_and_resumes(tmp_path, ten_days_folder
         process.send_signal(signal.SIGSTOP)
         with pytest.raises(es_gym.InputError, match="another process"):
             resume(tmp_path)
-        children = psutil.Process(process.pid).children()
+        assert not psutil.Process(process.pid).children()  # so none can be left behind
         process.kill()
-    assert children
-    deadline = time.monotonic() + 60
-    while any(map(alive, children)) and time.monotonic() < deadline:
-        time.sleep(0.02)
-    assert not any(map(alive, children))
     before = Run.open(tmp_path).curve()
     run = resume(tmp_path)
     assert run.curve()[: len(before)] == before
     assert len(before) < len(run.curve())
     assert run.curve()[-1]["steps"] == 2560
-
-
-def alive(process):
-    with contextlib.suppress(psutil.NoSuchProcess):
-        return process.status() != psutil.STATUS_ZOMBIE
-    return False
 
 
 @pytest.mark.parametrize(("algorithm", "steps"), [("ppo", 24_000), ("sac", 6000)])

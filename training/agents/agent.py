@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,7 +14,8 @@ import torch
 from gymnasium import Space
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.base_class import BaseAlgorithm
-from threadpoolctl import threadpool_limits
+from stable_baselines3.common.utils import ConstantSchedule
+from stable_baselines3.common.vec_env import VecEnv
 
 from es_gym.errors import EsGymError, InputError, MissingExtraError
 from es_gym.markets.base import money
@@ -23,12 +23,10 @@ from es_gym.support.arrays import Floats
 from es_gym.support.files import to_json
 
 from .checkpoints import BUFFER, MODEL, NORMALISER
-from .crew import Crew
 from .options import MOST_KEPT_STEPS
+from .repeatable import Generators
 from .settings import Settings
 from .vector import CLIP, EPSILON, TrainingEnvs
-
-_EPISODES_AT_ONCE = 256
 
 
 def model_class(algorithm: str) -> Any:
@@ -40,18 +38,6 @@ def model_class(algorithm: str) -> Any:
     except ImportError:
         raise MissingExtraError.of(algorithm, "sb3-contrib", "recurrent") from None
     return RecurrentPPO
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """Small networks gain nothing from threads, and workers that use several fight for cores."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        with threadpool_limits(1):
-            yield
-    finally:
-        torch.set_num_threads(before)
 
 
 @dataclass(eq=False)
@@ -75,7 +61,7 @@ class Policy:
         """Load a saved agent. This unpickles, so it can run code: load only what you trust."""
         with _loading(folder):
             moments = json.loads((folder / NORMALISER).read_text("utf-8")).get("obs_rms")
-            model = model_class(algorithm).load(folder / MODEL, device="cpu", buffer_size=1)
+            model = _load(model_class(algorithm), folder, buffer_size=1)
             if moments is None:
                 return cls(model, None, None, check)
             return cls(model, np.array(moments["mean"]), np.array(moments["var"]), check)
@@ -108,16 +94,12 @@ class Policy:
 
 
 class Agent:
-    """An agent in training, with all the state that a checkpoint must hold.
+    """An agent in training, with all the state that a checkpoint must hold."""
 
-    Args:
-        crew: it has the environments "training" and "scoring".
-    """
-
-    def __init__(self, crew: Crew, algorithm: str, settings: Settings, seed: int) -> None:
+    def __init__(self, envs: VecEnv, algorithm: str, settings: Settings, seed: int) -> None:
         self._class = model_class(algorithm)
-        self.crew = crew
-        self.envs = TrainingEnvs(crew, settings)
+        self.envs = TrainingEnvs(envs, settings)
+        self.generators = Generators(seed)
         options = dict(settings.algorithm)
         network: dict[str, Any] = {
             "net_arch": list(settings.layers),
@@ -130,18 +112,32 @@ class Agent:
             network["lstm_hidden_size"] = options.pop("lstm_hidden_size")
         if self._class is SAC:
             options.setdefault("buffer_size", min(2 * settings.steps, MOST_KEPT_STEPS))
+        kind = "MlpLstmPolicy" if algorithm == "recurrent-ppo" else "MlpPolicy"
+        options |= {"learning_rate": settings.learning_rate, "policy_kwargs": network}
         try:
-            self.model: BaseAlgorithm = self._class(
-                "MlpLstmPolicy" if algorithm == "recurrent-ppo" else "MlpPolicy",
-                self.envs,
-                learning_rate=settings.learning_rate,
-                policy_kwargs=network,
-                seed=seed,
-                device="cpu",
-                **options,
-            )
+            with self.generators.for_torch():
+                self.model: BaseAlgorithm = self._class(kind, self.envs, device="cpu", **options)
         except (AssertionError, MemoryError, RuntimeError, TypeError, ValueError) as error:
             raise InputError(f"{algorithm} refuses its settings: {error}") from error
+        self.generators.lend_to(self.model.policy)
+
+    def restart(self, seed: int, learning_rate: float) -> None:
+        """Go on from fresh episodes, with all chance seeded anew."""
+        self.model.set_env(self.envs, force_reset=True)
+        self.model.lr_schedule = ConstantSchedule(learning_rate)
+        for source in (self.generators, self.envs, self.model.action_space):
+            source.seed(seed)
+
+    def learn(self, steps: int, after_step: Callable[[], object]) -> None:
+        """Take at least that many more steps, and learn from them."""
+
+        def go_on(*_: Any) -> bool:
+            after_step()
+            return True
+
+        interval = 200 if self._class is SAC else 1
+        with self.generators.for_buffers():
+            self.model.learn(steps, go_on, log_interval=interval, reset_num_timesteps=False)
 
     def policy(self) -> Policy:
         """The agent as it stands."""
@@ -154,23 +150,16 @@ class Agent:
         """Whether every weight is a finite number."""
         return all(weights.isfinite().all() for weights in self.model.policy.parameters())
 
-    def score(self) -> float:
-        """The total gain in the scoring environment, as `es_gym.evaluate` finds it.
-
-        The episodes are played side by side, so that the crew shares them.
-        """
-        env, policy, total = self.crew.envs["scoring"], self.policy(), 0.0
-        numbers = range(len(env.episodes))
-        for first in numbers[::_EPISODES_AT_ONCE]:
-            starts = [{"options": {"episode": n}} for n in numbers[first:][:_EPISODES_AT_ONCE]]
-            observations = self.crew.reset("scoring", starts)
-            players, gains = [copy.copy(policy) for _ in starts], np.zeros(len(starts))
+    def score(self, env: Any) -> float:
+        """The total gain over a split, from single steps as `es_gym.evaluate` takes them."""
+        policy, total = self.policy(), 0.0
+        for number in range(len(env.episodes)):
+            policy.reset()
+            observation, gain = env.reset(options={"episode": number})[0], 0.0
             for _ in range(env.market.steps):
-                actions = [act(seen) for act, seen in zip(players, observations, strict=True)]
-                steps = self.crew.step("scoring", actions)
-                observations = [step.observation for step in steps]
-                gains += [step.gain for step in steps]
-            total += sum(map(money, gains))
+                observation, *_, info = env.step(policy(observation))
+                gain += info["gain"]
+            total += money(gain)
         return total
 
     def save(self, folder: Path) -> None:
@@ -185,7 +174,8 @@ class Agent:
     def restore(self, folder: Path) -> None:
         """Take up what `save` wrote."""
         with _loading(folder):
-            self.model = self._class.load(folder / MODEL, self.envs, device="cpu")
+            self.model = _load(self._class, folder, env=self.envs)
+            self.generators.lend_to(self.model.policy)
             state = json.loads((folder / NORMALISER).read_text("utf-8"))
             self.envs.best_reward = state["best_reward"]
             for name in self._moments():
@@ -197,6 +187,12 @@ class Agent:
 
     def _moments(self) -> list[str]:
         return ["ret_rms", *["obs_rms"] * self.envs.norm_obs]
+
+
+def _load(kind: Any, folder: Path, **changes: Any) -> Any:
+    """A saved model. Left alone, loading would seed the global generators and draw from them."""
+    with Generators(0).for_torch():
+        return kind.load(folder / MODEL, device="cpu", seed=None, **changes)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ import torch
 from tqdm.auto import tqdm
 
 import es_gym
+from es_gym.markets.private import PrivateMarket
 from es_gym.support.arrays import Floats
 
 from .agent import Agent
@@ -32,12 +34,18 @@ class Lessons:
     queries: int
 
     @classmethod
-    def of(cls, env: Any, progress: bool) -> Lessons:
-        """The lessons in every episode of an unwrapped environment's split."""
+    def of(cls, env: Any, draws: Sequence[int], progress: bool) -> Lessons:
+        """The lessons in every episode of an unwrapped environment's split.
+
+        Where followers have private costs, each episode is solved under each of its `draws`.
+        """
         env = copy.copy(env)
-        numbers = tqdm(range(len(env.episodes)), "optimal", disable=not progress, leave=False)
-        optima = [es_gym.solve(env, episode=number) for number in numbers]
-        episodes = [recorded(env, n, following(best, env)) for n, best in enumerate(optima)]
+        distinct = dict.fromkeys(draws) if isinstance(env.market, PrivateMarket) else [0]
+        cases = [(number, draw) for draw in distinct for number in range(len(env.episodes))]
+        optima, episodes = [], []
+        for number, draw in tqdm(cases, "optimal", disable=not progress, leave=False):
+            optima.append(es_gym.solve(env, episode=number, draw=draw))
+            episodes.append(recorded(env, number, following(optima[-1], env), draw))
         return cls(
             np.concatenate([episode["observations"][:-1] for episode in episodes]),
             np.concatenate([episode["actions"] for episode in episodes]),
@@ -56,7 +64,7 @@ def imitate(agent: Agent, lessons: Lessons, updates: int) -> None:
     optimiser = torch.optim.AdamW(policy.parameters(), _LEARNING_RATE, weight_decay=_WEIGHT_DECAY)
     schedule = torch.optim.lr_scheduler.LinearLR(optimiser, 1.0, 0.0, updates)
     for _ in range(updates):
-        rows = torch.randint(len(seen), (_BATCH,))
+        rows = torch.randint(len(seen), (_BATCH,), generator=agent.generators.torch)
         actions = policy._predict(seen[rows], deterministic=True)
         loss: Any = torch.nn.functional.smooth_l1_loss(actions, wanted[rows], beta=_EDGE)
         optimiser.zero_grad()

@@ -18,6 +18,7 @@ MOST_KEPT_STEPS = 10_000_000
 """The most steps that a rollout or a replay buffer may hold."""
 
 Width = Annotated[int, Field(ge=1, le=4096)]
+Draw = Annotated[int, Field(ge=0)]
 Size = Annotated[float, Field(gt=0, le=1e6)]
 """A rate, range or weight. The limit keeps its square within a 32-bit float."""
 Weight = Annotated[NonNegative, Field(le=1e6)]

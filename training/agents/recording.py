@@ -17,9 +17,9 @@ def following(solution: Solution, env: Any) -> Act:
     return lambda _: unwrap(env).encode(next(decisions))
 
 
-def recorded(env: Any, number: int, act: Act) -> dict[str, Any]:
+def recorded(env: Any, number: int, act: Act, draw: int = 0) -> dict[str, Any]:
     """The fields of Minari's `EpisodeBuffer`. Observations and infos start with the reset's."""
-    options = {"episode": number}
+    options = {"episode": number} | ({"draw": draw} if draw else {})
     observations, actions, rewards = [env.reset(options=options)[0]], [], []
     infos = {"gain": [0.0], "profit": [0.0]}
     ended = False

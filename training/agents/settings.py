@@ -13,7 +13,7 @@ from es_gym import registry
 from es_gym.errors import InputError, unknown
 from es_gym.markets.params import Record
 
-from .options import MOST_STEPS, OPTIONS, Size, Weight, Width
+from .options import MOST_STEPS, OPTIONS, Draw, Size, Weight, Width
 
 ALGORITHMS = tuple(OPTIONS)
 USUAL_ALGORITHMS = ("ppo", "sac")
@@ -37,6 +37,7 @@ class Settings(Record):
     weight_decay: Weight = 0.0
     optimism: Size | None = None
     imitation: Annotated[int, Field(ge=0, le=1_000_000)] = 0
+    imitation_draws: Annotated[tuple[Draw, ...], Field(min_length=1, max_length=1000)] = (0,)
     algorithm: dict[str, Any]
     """Every other name, passed to Stable-Baselines3."""
 

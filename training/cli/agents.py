@@ -42,7 +42,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--seed", type=int)
     parser.add_argument("--out", type=Path, help="the run folder (default: a new one in runs/)")
     parser.add_argument("--resume", type=Path, metavar="RUN", help="continue this run folder")
-    parser.add_argument("--workers", type=int, help="processes (default: as many as pay)")
+    parser.add_argument("--workers", type=int, help="cores to use (default: all)")
     add_training_arguments(parser)
 
     parser = command(commands, "evaluate", _evaluate)
