@@ -17,7 +17,7 @@ from es_gym.training.agents.runs import Run
 from es_gym.training.agents.settings import ALGORITHMS, tuned
 from es_gym.training.agents.train import resume, train
 from tests.helpers import IDS
-from tests.training.small import SMALL, gains, interrupted_at, small, weights
+from tests.training.small import FEW_DAYS, SMALL, gains, interrupted_at, small, weights
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -31,7 +31,8 @@ def test_the_tuned_settings_are_accepted(env_id, ten_days):
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_a_seeded_run_repeats_even_if_it_is_interrupted(algorithm, tmp_path, ten_days_folder):
-    short = {"steps": 96} | ({} if algorithm == "sac" else {"n_steps": 16, "batch_size": 16})
+    short = {"steps": 96, "arguments": FEW_DAYS}
+    short |= {} if algorithm == "sac" else {"n_steps": 16, "batch_size": 16}
     whole = small(algorithm, tmp_path / "whole", ten_days_folder, **short)
     other = small(algorithm, tmp_path / "other", ten_days_folder, **short, seed=1)
     assert gains(other) != gains(whole)
@@ -42,7 +43,7 @@ def test_a_seeded_run_repeats_even_if_it_is_interrupted(algorithm, tmp_path, ten
     resumed = resume(tmp_path / "broken")
     assert gains(resumed) == gains(whole)
     assert torch.equal(weights(resumed), weights(whole))
-    env = es_gym.make("WindLease-v0", dataset=ten_days_folder, split="validation")
+    env = es_gym.make("WindLease-v0", dataset=ten_days_folder, split="validation", **FEW_DAYS)
     with pytest.warns(es_gym.DataWarning, match="validated on 2 of the days"):
         assert es_gym.evaluate(whole.policy(), env).gain == pytest.approx(
             max(gains(whole)), abs=1e-3

@@ -13,7 +13,8 @@ from es_gym.solvers.batch import solver
 from es_gym.training.agents.repeatable import one_thread
 from es_gym.training.agents.tables import prepare_if_it_pays
 from es_gym.training.agents.train import resume
-from tests.training.small import gains, interrupted_at, small, weights
+from es_gym.training.benchmark import batch_speed
+from tests.training.small import FEW_DAYS, gains, interrupted_at, small, weights
 
 
 def test_workers_change_no_result(tmp_path, ten_days_folder, monkeypatch):
@@ -33,7 +34,7 @@ def test_workers_change_no_result(tmp_path, ten_days_folder, monkeypatch):
     assert torch.equal(weights(shared), weights(alone))
 
 
-SHORT = {"steps": 60, "checkpoints": 2, "layers": [8]}
+SHORT = {"steps": 60, "checkpoints": 2, "layers": [8], "arguments": FEW_DAYS}
 KINDS = [
     ("ppo", {"use_sde": True}),
     ("sac", {"use_sde": True}),
@@ -78,6 +79,20 @@ def test_a_run_keeps_one_thread_when_another_ends():
     after.append(torch.get_num_threads())
     torch.set_num_threads(usual)
     assert (during, after) == (1, [2, 2, 2])
+
+
+def test_the_speed_benchmark_compares_batches_with_single_steps(ten_days_folder, monkeypatch):
+    calls, solve = [], solver.BatchQP.solve
+    monkeypatch.setattr(solver.BatchQP, "solve", lambda *a: calls.append(len(a[1])) or solve(*a))
+    row = batch_speed.stepping("ServicesPrivate-v0", 3, 2, 0.01)
+    assert set(calls) == {3}
+    assert row["ratio"] == row["steps/s"] / row["steps/s of one"]
+    calls.clear()
+    changes = {"arguments": {"dataset": ten_days_folder, "days": 1}, "checkpoints": 1}
+    row = batch_speed.training("Services-v1", 8, 2, envs=2, n_steps=2, batch_size=4, **changes)
+    assert sum(calls) == 4 + 2 * 8  # the warm-up, and two of the three runs
+    assert (row["steps"], row["same agent on threads"]) == (8, True)
+    assert row["ratio"] == row["seconds in turn"] / row["seconds batched"]
 
 
 def test_tables_are_prepared_when_that_pays(tmp_path, ten_days_folder, fresh_cache):

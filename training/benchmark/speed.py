@@ -1,11 +1,13 @@
 """The speed benchmark.
 
 Each measurement has a fresh process to itself and, unless it is of prepared tables, an empty disk
-cache. Time is the process's own CPU time, so other work on the machine counts for little.
+cache. Time is the process's own CPU time, so other work on the machine counts for little. Only what
+measures threads goes by the wall clock.
 """
 
 from __future__ import annotations
 
+import math
 import os
 import sys
 import tempfile
@@ -27,10 +29,12 @@ from tqdm.auto import tqdm
 
 import es_gym
 from es_gym import registry
-from es_gym.errors import InputError
+from es_gym.errors import InputError, unknown
 from es_gym.interface import unwrap
 from es_gym.support.arrays import Floats
 from es_gym.support.workers import cores, run_locally
+
+from .batch_speed import stepping, training
 
 Row = dict[str, Any]
 YARDSTICK = "Pendulum-v1"
@@ -44,32 +48,48 @@ _SCALED = {
     "Partition-v0": "plants",
     "Contracts-v0": "users",
 }
-_PARALLEL_STEPS = 6400
-"""Training steps on several cores, for each of the `seconds`."""
+FORMAT = 3
+"""Of the tables as JSON. Format 2 had no `batch`, and its `training` compared processes."""
+TABLES = ("steps", "scale", "saa", "batch", "training")
+_BATCH_SIZES = {"Services-v1": (8, 64, 512)}
+_TRAINING_STEPS = 6400
+"""For each of the `seconds`."""
 
 
 def speed(
-    env_ids: Sequence[str] | None = None, *, seconds: float = 5.0, progress: bool = False
+    env_ids: Sequence[str] | None = None,
+    *,
+    seconds: float = 5.0,
+    progress: bool = False,
+    tables: Sequence[str] = TABLES,
 ) -> dict[str, pd.DataFrame]:
-    """Tables of steps a second, and of how time grows with the size of a market.
+    """Tables of steps a second, alone and in batches, and of how time grows with a market's size.
 
-    It prepares the training days of markets that have response tables, in the usual disk cache.
+    For the table `steps`, it prepares the training days of markets that have response tables, in
+    the usual disk cache.
     """
     if not 0 < seconds <= MOST_SECONDS:
         raise InputError(f"seconds must be positive and at most {MOST_SECONDS}, not {seconds}")
+    for table in set(tables) - set(TABLES):
+        raise unknown("table", table, TABLES)
     names = [registry.entry(env_id).reference for env_id in env_ids or es_gym.ids()]
     todo: list[tuple[str, partial[Row]]] = []
     for name in names:
         env = es_gym.make(name)
         market = unwrap(env).market
-        es_gym.prepare(env, days=market.dataset.split("train"), progress=progress)
+        if "steps" in tables:
+            es_gym.prepare(env, days=market.dataset.split("train"), progress=progress)
         states = ["cold", *["prepared"] * bool(market.table_steps), "cvxpy"]
         todo += [("steps", partial(_steps, name, state, seconds)) for state in states]
         if name in _SCALED:
             todo += [("scale", partial(_scale, name, *scale)) for scale in SCALES]
+        for count in _BATCH_SIZES.get(name, [64]) if market.batches else ():
+            todo.append(("batch", partial(stepping, name, count, cores(), seconds)))
     todo += [("saa", partial(_saa, n)) for n in SAMPLES if "Contracts-v0" in names]
-    if "Services-v1" in names and cores() > 1:
-        todo.append(("training", partial(_parallel, round(_PARALLEL_STEPS * seconds))))
+    if "Services-v1" in names:
+        steps = math.ceil(_TRAINING_STEPS * seconds)
+        todo.append(("training", partial(training, "Services-v1", steps, cores())))
+    todo = [(table, measure) for table, measure in todo if table in tables]
     rows: dict[str, list[Row]] = {}
     for table, measure in tqdm(todo, unit="measurement", disable=not progress):
         with closing(run_locally(_isolated, [measure], 1)) as outcomes:
@@ -167,12 +187,6 @@ def _scale(env_id: str, times: int, days: int) -> Row:
         "ms a step": 1e3 * used / steps,
     }
     return row | {"ms a participant": 1e3 * used / steps / len(people)}
-
-
-def _parallel(steps: int) -> Row:
-    from ..agents.speedup import parallel_speedup
-
-    return parallel_speedup("Services-v1", steps)
 
 
 def _saa(samples: int) -> Row:
