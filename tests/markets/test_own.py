@@ -235,3 +235,30 @@ def test_the_market_is_read_only_and_keeps_its_own_copies(market):
         rules.series["wind"] = 1
     with pytest.raises(es_gym.InputError, match="`series` converts prices"):
         make(exchange_rate=2)
+
+
+@pytest.mark.parametrize("engine", ["fast", "cvxpy"])
+def test_a_formula_of_a_series_may_bound_a_variable(engine, market, ten_days):
+    def buyer(day):
+        x = cp.Variable(4, bounds=[0, cp.pos(day["price"])], name="x")
+        y = cp.Variable(4, bounds=[-cp.abs(day["price"]), None])
+        return Follower(x + y, 50 * cp.sum(y - x))
+
+    env, price = market(buyer, series=series)(engine=engine), series(ten_days)["price"]
+    assert price.min() < 0 < price.max()
+    for date, row in zip(ten_days.dates, price, strict=True):
+        bought = offered(env, [10] * 4, date=str(date))["bought"][0]
+        assert bought == pytest.approx(np.minimum(row, 0), abs=1e-4)
+        assert env.unwrapped.history[0].detail.variables["buyer"].keys() == {"x"}
+
+
+@pytest.mark.parametrize("engine", ["fast", "cvxpy"])
+def test_variables_that_share_a_name_are_numbered(engine, market):
+    def buyer(day):
+        one, two = (cp.Variable(size, name="x", bounds=[0, size]) for size in (1, 2))
+        return Follower(cp.sum(one) + cp.sum(two), -30 * cp.sum(one) - 40 * cp.sum(two))
+
+    env = market(buyer)(engine=engine)
+    assert offered(env, 35)["gain"] == pytest.approx(140)
+    found = env.unwrapped.history[0].detail.variables["buyer"]
+    assert found == {"x_1": pytest.approx([0]), "x_2": pytest.approx([2, 2])}
