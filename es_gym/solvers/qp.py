@@ -43,7 +43,7 @@ class LiveQP:
     def solve(self, form: Matrices | Compiled, where: str) -> Optimum:
         """The optimum. `where` names the market and day in errors."""
         matrix, equality, hessian = self._held
-        same_rows = matrix is form.matrix and equality is form.equality
+        same_rows = _same_matrix(matrix, form.matrix) and _same(equality, form.equality)
         if not same_rows or not _same_pattern(hessian, form.hessian):
             self._live = self._set_up(form, careful=False)
         elif hessian is not form.hessian:
@@ -111,10 +111,18 @@ class FastQP:
         return self.form.slope(name, optimum.x, optimum.row_dual, optimum.column_dual)
 
 
-def _same_pattern(one: sp.csc_array, other: sp.csc_array) -> bool:
-    return one is other or (
-        np.array_equal(one.indptr, other.indptr) and np.array_equal(one.indices, other.indices)
-    )
+def _same(one: Any, other: Any) -> bool:
+    return one is other or np.array_equal(one, other)
+
+
+def _same_pattern(one: Any, other: Any) -> bool:
+    return one is other or (_same(one.indptr, other.indptr) and _same(one.indices, other.indices))
+
+
+def _same_matrix(one: sp.csr_array | None, other: sp.csr_array) -> bool:
+    if one is None or one.shape != other.shape:
+        return False
+    return _same_pattern(one, other) and _same(one.data, other.data)
 
 
 def _vectors(form: Matrices | Compiled) -> dict[str, Floats]:
