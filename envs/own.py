@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,10 +14,14 @@ from es_gym.markets.own.definition import Definition
 from es_gym.markets.own.market import OwnMarket, entry_names
 from es_gym.markets.own.prices import listed
 from es_gym.markets.own.private import OwnPrivateMarket
+from es_gym.solving.solution import Solution
 from es_gym.support.arrays import Floats
 
 from .base import MarketEnv, Vector
 from .private import PrivateEnv
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class OwnEnv(MarketEnv[OwnMarket]):
@@ -115,7 +119,7 @@ class OwnEnv(MarketEnv[OwnMarket]):
         return [
             f"Prices: {listed(outcome.decision)}",
             *(f"{name} buys {listed(amounts)}" for name, amounts in bought),
-            *(f"Operator's {name}: {listed(x)}" for name, x in outcome.detail.operator.items()),
+            *_operator_lines(outcome),
         ]
 
 
@@ -124,3 +128,16 @@ class OwnPrivateEnv(PrivateEnv, OwnEnv):
 
     market_type = OwnPrivateMarket
     pictures = "private"
+
+    def _describe_outcome(self, outcome: Outcome) -> list[str]:
+        return [*super()._describe_outcome(outcome), *_operator_lines(outcome)]
+
+    def _draw(self, figure: Figure, episode: Episode, best: Solution | None, label: str) -> None:
+        from .pictures.own import beside_operator
+
+        runs = [(label, "C0", outcome) for outcome in self.history[-1:]]
+        super()._draw(beside_operator(figure, runs), episode, best, label)
+
+
+def _operator_lines(outcome: Outcome) -> list[str]:
+    return [f"Operator's {name}: {listed(x)}" for name, x in outcome.detail.operator.items()]

@@ -4,10 +4,11 @@ import sys
 from functools import partial
 
 import cvxpy as cp
+import numpy as np
 import pytest
 
 import es_gym
-from es_gym import Follower, registry
+from es_gym import Follower, Operator, registry
 from es_gym.support.arrays import hourly
 
 
@@ -56,6 +57,34 @@ def series(data):
     """Four hours of prices, which take either sign, and of wind."""
     wind = hourly(data.actual(data.assign_sites(["wind"])[0]))
     return {"price": hourly(data.price("EUR"))[:, 8:20:3] - 15, "wind": wind[:, 8:20:3]}
+
+
+def tariff_series(data):
+    """Four hours of wholesale prices, and a cap on retail prices that differs from day to day."""
+    wholesale = series(data)["price"].clip(-5, 25) + 15
+    return {"wholesale": wholesale, "cap": 35 + wholesale}
+
+
+def driver(bother=0):
+    """Charges in four hours, and may dislike doing it unevenly."""
+
+    def vehicle(day):
+        power = cp.Variable(4, bounds=[0, 4])
+        cost = bother * cp.sum_squares(power - np.arange(4)) if bother else 0
+        return Follower(power, cost, [cp.sum(power) == day.get("need", 5)])
+
+    return vehicle
+
+
+def store(day, bought):
+    """A retailer that cannot sell back, with a lossless store."""
+    energy = cp.Variable(5, bounds=[0, 3], name="energy")
+    purchases = bought + cp.diff(energy)
+    return Operator(day["wholesale"] @ purchases, [purchases >= 0, energy[0] == energy[-1]])
+
+
+def mean_of_30(day, prices):
+    return [cp.sum(prices) == 4 * 30]
 
 
 def offered(env, prices, **start):

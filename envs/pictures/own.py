@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -33,16 +34,7 @@ def draw(
     runs = [(label, "C3", history[step])] if history else []
     if best is not None:
         runs.insert(0, ("optimal", "0.25", market.step((day,), [], best.decisions[step])))
-    named = list(runs[-1][2].detail.operator)[:_MOST_DISPATCHED] if runs else []
-    market_part = figure
-    if named:
-        market_part, operator_part = figure.subfigures(1, 2, width_ratios=(2.2, 1), squeeze=False)[
-            0
-        ]
-        panels = operator_part.subplots(len(named), squeeze=False)[:, 0]
-        for axis, name in zip(panels, named, strict=True):
-            _dispatched(axis, name, runs)
-    (prices, gains), (bought, series) = market_part.subplots(2, 2)
+    (prices, gains), (bought, series) = beside_operator(figure, runs).subplots(2, 2)
     _prices(prices, market, day, runs)
     _gains(gains, market, day, runs)
     _bought(bought, market, runs)
@@ -51,6 +43,21 @@ def draw(
         if axis.get_legend_handles_labels()[0]:
             axis.legend(fontsize="small", ncols=2 if axis is bought else 1)
     figure.suptitle(literal(f"{market.name} on {market.dataset.dates[day]}"))
+
+
+def beside_operator(figure: Figure, runs: Sequence[Run]) -> Any:
+    """Draw the operator's first named variables, if it has any, and return the rest of the room."""
+    names = list(runs[-1][2].detail.operator)[:_MOST_DISPATCHED] if runs else []
+    if not names:
+        return figure
+    rest, own = figure.subfigures(1, 2, width_ratios=(2.6, 1), squeeze=False)[0]
+    for axis, name in zip(own.subplots(len(names), squeeze=False)[:, 0], names, strict=True):
+        for _, colour, outcome in runs:
+            values = np.ravel(outcome.detail.operator[name])
+            axis.stairs(values, baseline=None, color=colour, linewidth=1.8)
+        axis.use_sticky_edges = False
+        axis.set(title=literal(f"Operator's {name}"), xlim=(0, len(values)))
+    return rest
 
 
 def _prices(axis: Axes, market: OwnMarket, day: int, runs: Sequence[Run]) -> None:
@@ -110,15 +117,6 @@ def _series(axis: Axes, market: OwnMarket, day: int) -> None:
         hours = np.linspace(0, 1, len(values) + 1)
         axis.stairs(ratio(values, largest), hours, baseline=None, label=literal(name))
     axis.set(title="Observed series, over their largest values", xlim=(0, 1), xticks=[])
-
-
-def _dispatched(axis: Axes, name: str, runs: Sequence[Run]) -> None:
-    """One of the operator's named variables, entry by entry."""
-    for _, colour, outcome in runs:
-        values = np.ravel(outcome.detail.operator[name])
-        axis.stairs(values, baseline=None, color=colour, linewidth=1.8)
-    axis.use_sticky_edges = False
-    axis.set(title=literal(f"Operator's {name}"), xlim=(0, len(values)))
 
 
 def _by_price(axis: Axes, market: OwnMarket, title: str) -> None:
