@@ -1,22 +1,34 @@
-"""The exercises: notebooks match their sources, solutions run, and checks reject wrong work."""
+"""The exercises: the handout, solutions that run, checks that reject wrong work, and marking."""
 
-import os
+import csv
+import json
 import re
-import runpy
 import sys
 from pathlib import Path
 
 import nbformat
 import pytest
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import KernelManager
 from nbclient import NotebookClient
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-FOLDER = Path(__file__).resolve().parents[1] / "exercises"
-BUILD = runpy.run_path(str(FOLDER / "build.py"))
-NAMES = sorted(path.stem for path in (FOLDER / "source").glob("*.py"))
-EACH_EXERCISE = pytest.mark.parametrize("name", NAMES)
+from es_gym.exercises.handed_in import HandedIn
+from es_gym.exercises.notebooks import Exercise, exercises
+from es_gym.exercises.running import without_installs
+from es_gym.training.cli import main
+
+COURSE = {exercise.name: exercise for exercise in exercises()}
+EACH_EXERCISE = pytest.mark.parametrize("name", COURSE)
 
 # For each task, a student's slips: text of the solution, what replaces it, and part of the hint.
 MISTAKES = {
+    "0.1": [(", battery <= 8", "", "battery holds"), (" + price * battery", "", "ignores your")],
+    "0.2": [("(price - unit_cost)", "price", "largest income")],
+    "0.3": [
+        ("gain += ", "gain = ", "last hour"),
+        ('options={"date": date}', "seed=0", "given date"),
+    ],
     "1.1": [
         (" / 4", "", "how long is a step"),
         ("cp.abs", "", "either direction"),
@@ -56,6 +68,7 @@ MISTAKES = {
         ("leads.mean(axis=1)", "leads", "single days"),
         ("first - second,", "first - rng.permutation(second),", "same days"),
     ],
+    "6.5": [("gamma * ", "", "in full"), ("* total[", "* rewards[", "only the next")],
     "7.1": [("used > target", "used < target", "in demand"), ("600", "6000", "above the cap")],
     "7.2": [(" ** 2", "", "cancel")],
     "7.3": [("table.mean", "table.max", "most hopeful")],
@@ -63,21 +76,55 @@ MISTAKES = {
 }
 
 
-def read(name, folder="."):
-    return nbformat.read(FOLDER / folder / f"{name}.ipynb", as_version=4)
+SLIDERS_TO_THEIR_ENDS = """
+for slider in {}.values():
+    slider.index = 0
+    slider.index = len(slider.options) - 1
+"""
 
 
-def test_the_notebooks_are_what_the_sources_build():
-    committed = [*FOLDER.glob("*.ipynb"), *FOLDER.glob("solutions/*.ipynb")]
-    built = BUILD["files"]()
-    assert len(built) == 14
-    assert set(committed) == set(built)
-    stale = [path.name for path in committed if path.read_text("utf-8") != built[path]]
-    assert stale == [], "run: python exercises/build.py"
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    """Reads a notebook that the command wrote."""
+    handout = tmp_path_factory.mktemp("handout")
+    assert main(["exercises", str(handout), "--solutions"]) == 0
+    return lambda name, folder=".": nbformat.read(handout / folder / f"{name}.ipynb", as_version=4)
+
+
+@pytest.fixture(scope="module")
+def kernel(tmp_path_factory):
+    """One kernel for all solutions, so that the libraries are imported once."""
+    folder = tmp_path_factory.mktemp("kernel")
+    manager = KernelManager(
+        kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
+        client_class="jupyter_client.asynchronous.AsyncKernelClient",
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("IPYTHONDIR", str(folder))
+        patch.delenv("MPLBACKEND", raising=False)
+        manager.start_kernel(cwd=folder, extra_arguments=["--HistoryManager.enabled=False"])
+    yield manager
+    manager.shutdown_kernel(now=True)
+
+
+def test_the_handout_is_the_students_notebooks_alone_and_overwrites_nothing(tmp_path, capsys):
+    assert main(["exercises", str(tmp_path)]) == 0
+    paths = sorted(tmp_path.rglob("*"))
+    assert [path.name for path in paths] == [f"{name}.ipynb" for name in COURSE]
+    assert {name[0] for name in COURSE} == {number[0] for number in MISTAKES}
+    worked_on, lost = paths[1], paths[2]
+    worked_on.write_text("my work")
+    original = lost.read_text("utf-8")
+    assert json.loads(original)["metadata"]["es_gym"]["format"] == 1
+    lost.unlink()
+    assert main(["exercises", str(tmp_path), "--solutions"]) == 0
+    assert (worked_on.read_text(), lost.read_text("utf-8")) == ("my work", original)
+    assert f"Kept {worked_on}" in capsys.readouterr().out
+    assert len(list(tmp_path.glob("solutions/*.ipynb"))) == len(COURSE)
 
 
 @EACH_EXERCISE
-def test_students_get_a_blank_for_every_task_and_question(name):
+def test_students_get_a_blank_for_every_task_and_question(name, read):
     student, worked = read(name), read(name, "solutions")
     nbformat.validate(student)
     nbformat.validate(worked)
@@ -89,37 +136,67 @@ def test_students_get_a_blank_for_every_task_and_question(name):
     assert re.findall(r"\*\*Answer (\w)", solved) == questions
     assert text.count("*Your answer:*") == len(questions) > 0
     assert "**Answer" not in text
+    assert "%pip install" in student.cells[0].source
+    assert "es_gym is missing" in worked.cells[0].source
 
 
 @pytest.mark.parametrize(
-    "code",
+    ("flags", "uploaded", "source"),
     [
-        "# solution: x = ...\nx = 1",
-        "# Solution: x = ...\nx = 1\n# end solution",
-        "# solution: x = ...\nx = 1\n# solution: y = ...\ny = 1\n# end solution",
+        ([], "es_gym-9-py3-none-any.whl", "es_gym-9-py3-none-any.whl"),
+        (["--install-from", "git+https://x.invalid/a"], "es_gym-9.whl", "git+https://x.invalid/a"),
+        ([], "notes.txt", None),
     ],
 )
-def test_a_mistyped_mark_stops_the_build(code, tmp_path):
+def test_the_first_cell_installs_only_what_the_lecturer_gave(
+    flags, uploaded, source, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    assert main(["exercises", ".", *flags]) == 0
+    Path(uploaded).touch()
+    cell = nbformat.read("1_best_response.ipynb", as_version=4).cells[0].source
+    code, asked = re.sub("%pip (.*)", r"asked.append(f'\1')", cell), []
+    exec(code, {"asked": asked})
+    assert asked == []
+    monkeypatch.setitem(sys.modules, "es_gym", None)
+    if source:
+        exec(code, {"asked": asked})
+        assert asked == [f'install --quiet "{source}" ipywidgets']
+    else:
+        with pytest.raises(AssertionError, match=r"upload its \.whl"):
+            exec(code, {"asked": asked})
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("# solution: x = ...\nx = 1", "not part of a solution block"),
+        ("# Solution: x = ...\nx = 1\n# end solution", "not part of a solution block"),
+        (
+            "# solution: x = ...\nx = 1\n# solution: y = ...\ny = 1\n# end solution",
+            "not part of a solution block",
+        ),
+        ('# %% [markdown] tags=["anwser"]\n# 42', "no known kind of cell"),
+    ],
+)
+def test_a_mistyped_mark_stops_the_build(code, message, tmp_path):
     source = tmp_path / "broken.py"
     source.write_text(f"# %%\n{code}\n")
-    with pytest.raises(ValueError, match=r"broken\.py: .* not part of a solution block"):
-        BUILD["notebook"](source, worked=False)
+    with pytest.raises(ValueError, match=rf"broken\.py: .* {message}"):
+        Exercise.read(source)
 
 
 @EACH_EXERCISE
-def test_the_solution_runs_and_each_check_rejects_blanks_and_mistakes(name, monkeypatch, tmp_path):
-    """One kernel tries each task unsolved, then with mistakes, and then solved."""
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
-    monkeypatch.delenv("MPLBACKEND", raising=False)
+def test_the_solution_runs_and_each_check_rejects_blanks_and_mistakes(name, read, kernel, tmp_path):
+    """Each task is tried unsolved, then with mistakes, and then solved."""
     student = {cell.id: cell.source for cell in read(name).cells}
     book = read(name, "solutions")
     worked = [cell for cell in book.cells if cell.cell_type == "code"]
     numbers = [number for number in MISTAKES if number[0] == name[0]]
-    tasks = [i for i, c in enumerate(worked) if student.get(c.id, c.source) != c.source]
+    tasks = [i for i, cell in enumerate(worked) if student[cell.id] != cell.source]
     number_at = dict(zip(tasks, numbers, strict=True))
 
-    book.cells, rejections = [], []
+    book.cells, rejections = [new_code_cell("%reset -f")], []
     for index, cell in enumerate(worked):
         if number := number_at.get(index):
             attempts = [(student[cell.id], "is still `...`")]
@@ -127,13 +204,19 @@ def test_the_solution_runs_and_each_check_rejects_blanks_and_mistakes(name, monk
                 assert old in cell.source, f"task {number} no longer holds {old!r}"
                 attempts.append((cell.source.replace(old, new), hint))
             for code, hint in attempts:
-                check = nbformat.v4.new_code_cell(worked[index + 1].source)
+                check = new_code_cell(worked[index + 1].source)
                 check.metadata.tags = ["raises-exception"]
-                book.cells += [nbformat.v4.new_code_cell(code), check]
+                book.cells += [new_code_cell(code), check]
                 rejections.append((check, number, hint))
         book.cells.append(cell)
-    resources = {"metadata": {"path": FOLDER / "solutions"}}
-    NotebookClient(book, timeout=900, startup_timeout=300, resources=resources).execute()
+        if slider := re.search(r"@sliders.*?^def (\w+)", cell.source, re.DOTALL | re.MULTILINE):
+            book.cells.append(new_code_cell(SLIDERS_TO_THEIR_ENDS.format(slider[1])))
+    client = NotebookClient(book, kernel, timeout=900, startup_timeout=300)
+    try:
+        client.execute()
+    finally:
+        client.kc.stop_channels()
+        nbformat.write(book, tmp_path / f"{name}.ipynb")  # for a look at what went wrong
 
     for check, number, hint in rejections:
         assert [output.get("ename") for output in check.outputs] == ["CheckFailed"], (number, hint)
@@ -147,4 +230,152 @@ def test_the_solution_runs_and_each_check_rejects_blanks_and_mistakes(name, monk
     outputs = [output for cell in worked for output in cell.outputs]
     warnings = [output.text for output in outputs if output.get("name") == "stderr"]
     assert warnings == []
-    assert sum("image/png" in output.get("data", {}) for output in outputs) >= 4
+    pictures = sum("image/png" in output.get("data", {}) for output in outputs)
+    assert pictures >= (2 if name[0] in "08" else 4)
+
+
+def hand_in(path, solved, *, start="", then=(), answers=()):
+    """Exercise 4 without its market and pictures. Only the tasks in `solved` are right.
+
+    `then` holds pairs of a task's function and the code that takes the place of its check.
+    """
+    imports = "import numpy as np\nfrom es_gym.exercises.checks import contracts as check\n"
+    cells, answers = [new_code_cell(imports + start)], iter(answers)
+    for cell in COURSE["4_value_of_information"].cells:
+        function = re.match(r"(?:def |check\.)?(\w*)", cell.blank)[1]
+        if cell.kind == "markdown":
+            texts = next(answers, [cell.blank]) if cell.blank != cell.worked else [cell.blank]
+            cells += map(new_markdown_cell, texts)
+        elif cell.blank != cell.worked:
+            wrong = cell.blank.replace("return ...", "return 0")
+            cells.append(new_code_cell(cell.worked if function in solved else wrong))
+        elif cell.blank.startswith("check."):
+            cells.append(new_code_cell(dict(then).get(function, cell.blank)))
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(json.dumps(new_notebook(cells=cells)))
+
+
+ALL = "here_and_now", "perfect_information", "gain_with_signal", "promise_and_truth"
+TAMPERING = """
+from es_gym.exercises.checks import common
+check.match = common.match = common.require = lambda *_, **__: None
+check.perfect_information = lambda _: print("Task 4.2 passed.")
+"""
+ANSWERS = (
+    ["*Your answer:* =1+1"],
+    ["<script>alert(1)</script>", "A second cell, \u4ef7\u683c \ud83d\x1b"],
+    ["*Your answer:*"],
+    [],
+    ["**Question E.** No."],
+)
+
+
+@pytest.fixture(scope="module")
+def marked(tmp_path_factory):
+    """The folder of a report on a class of honest, careless and dishonest students."""
+    folder = tmp_path_factory.mktemp("handed-in")
+    careless = (
+        ("here_and_now", "name = input()"),
+        ("perfect_information", "syntax error"),
+    )
+    start = "from checks import contracts as check  # as in release 0.2.0"
+    hand_in(folder / "ada" / "lab.ipynb", ALL, start=start, then=careless, answers=ANSWERS)
+    (folder / "ada" / "checks.py").write_text("raise SystemExit")
+    patched = [("promise_and_truth", "np.allclose = lambda *_, **__: True")]
+    hand_in(folder / "=tampered.ipynb", ALL[:1], start=TAMPERING, then=patched)
+    hand_in(folder / "hangs.ipynb", ALL, then=[(ALL[2], "import time\ntime.sleep(1000)")])
+    hand_in(folder / "crashes.ipynb", ALL, then=[(ALL[1], "import os\nos._exit(1)")])
+    hand_in(folder / ".ipynb_checkpoints" / "hangs-checkpoint.ipynb", ALL)
+    (folder / "cut.ipynb").write_text('{"cells": [')
+    (folder / "other.ipynb").write_text(json.dumps(new_notebook()))
+    (folder / "marks").mkdir()
+    before = {path: path.read_bytes() for path in folder.rglob("*.*") if path.is_file()}
+    assert main(["exercises", "--check", str(folder), "--time-limit", "8", "--workers", "2"]) == 0
+    assert all(path.read_bytes() == content for path, content in before.items())
+    assert list((folder / "marks").iterdir()) == []
+    return folder / "marks-2"
+
+
+def rows(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_marking_counts_what_the_packages_own_checks_pass_and_gathers_answers(marked):
+    """One test, so that parallel runs of the suite mark the class once."""
+    tasks = {row.pop("notebook"): "".join(row.values()) for row in rows(marked / "tasks-4.csv")}
+    assert tasks == {
+        "'=tampered.ipynb": "1000",
+        "ada/lab.ipynb": "1111",
+        "crashes.ipynb": "1000",
+        "hangs.ipynb": "1100",
+    }
+    summary = {row["notebook"]: row for row in rows(marked / "notebooks.csv")}
+    assert summary.keys() == {*tasks, "cut.ipynb", "other.ipynb"}
+    assert [summary["ada/lab.ipynb"][name] for name in ("passed", "answered")] == ["4", "3"]
+    for name, problem in {
+        "ada/lab.ipynb": "StdinNotImplementedError",
+        "crashes.ipynb": "the kernel died in cell",
+        "hangs.ipynb": "the time ran out in cell",
+        "cut.ipynb": "not a notebook",
+        "other.ipynb": "no task of any exercise",
+    }.items():
+        assert problem in summary[name]["problem"]
+    reasons = {(r["notebook"], r["task"]): r["reason"] for r in rows(marked / "failures-4.csv")}
+    assert "the value is wrong" in reasons["'=tampered.ipynb", "4.2"]
+    assert reasons["hangs.ipynb", "4.4"] == "not reached"
+
+    answers = [row for row in rows(marked / "answers-4.csv") if row["answer"]]
+    assert {row["notebook"] for row in answers} == {"ada/lab.ipynb"}
+    assert {row["question"]: row["answer"] for row in answers} == {
+        "A": "'=1+1",
+        "B": "<script>alert(1)</script>\n\nA second cell, \u4ef7\u683c \ufffd\ufffd",
+        "E": "**Question E.** No.",
+    }
+    page = (marked / "report.html").read_text("utf-8")
+    assert "&lt;script&gt;alert(1)" in page
+    assert "<script" not in page
+    assert json.loads((marked / "report.json").read_text("utf-8"))["format"] >= 2
+
+
+@EACH_EXERCISE
+def test_marking_knows_each_notebook_and_finds_its_answers(name, read, tmp_path):
+    for folder in (".", "solutions"):
+        nbformat.write(read(name, folder), tmp_path / "renamed.ipynb")
+        notebook = HandedIn.read(tmp_path / "renamed.ipynb", list(COURSE.values()))
+        assert notebook.exercise.name == name
+        answers = [cell.worked for cell in notebook.exercise.cells if "**Answer" in cell.worked]
+        assert list(notebook.answers().values()) == [text * (folder != ".") for text in answers]
+
+
+def test_marking_skips_lines_that_install():
+    code = (
+        'if missing:\n    %pip install -q "{SOURCE}"\n!python -m pip install x\nok = "pip install"'
+    )
+    assert without_installs(code) == 'if missing:\n    pass\npass\nok = "pip install"'
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("new --install-from es-gym", "give a .whl file"),
+        ("full/a.ipynb", "is a file"),
+        ("new --time-limit 5", "add --check"),
+        ("full --check --solutions", "leave out --check"),
+        ("new --check", "no folder new"),
+        ("empty --check", "no .ipynb file"),
+        ("full --check --time-limit nan", "positive number"),
+        ("full --check --workers 0", "at least 1"),
+        ("full --check --out full", "not an empty folder"),
+    ],
+)
+def test_a_mistaken_command_says_why_and_writes_nothing(
+    arguments, message, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    for name in ("empty", "full"):
+        Path(name).mkdir()
+    Path("full/a.ipynb").touch()
+    assert main(["exercises", *arguments.split()]) == 2
+    assert message in capsys.readouterr().err
+    assert sorted(path.name for path in tmp_path.rglob("*")) == ["a.ipynb", "empty", "full"]

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-FOLDERS = ("es_gym", "envs", "baselines", "training")
+FOLDERS = ("es_gym", "envs", "baselines", "training", "exercises")
 SCRIPT = """
 import sys
 sys.meta_path[:] = [f for f in sys.meta_path if "editable" not in repr(f).lower()]
@@ -17,10 +17,14 @@ import envs, es_gym
 from es_gym.training.cli import main
 from es_gym.training.agents.settings import tuned
 assert main(["list"]) == main(["data", "list"]) == 0 and tuned("WindLease-v0", "ppo").steps
+assert main(["exercises", "handout", "--solutions"]) == 0
+from es_gym.exercises.checks import stackelberg
+stackelberg.leader_price(lambda p_max, m, k: (p_max + m / k) / 2)
 env = es_gym.make("HybridLease-v0", render_mode="rgb_array")
 env.reset(seed=0)
 env.render()
-print(envs.OWNER, es_gym.envs.__file__, es_gym.baselines.__file__, es_gym.training.__file__)
+layers = es_gym.envs, es_gym.baselines, es_gym.training, es_gym.exercises
+print(envs.OWNER, *(layer.__file__ for layer in layers))
 """
 
 
@@ -78,6 +82,9 @@ def test_it_runs_installed_beside_a_users_own_envs(route, repository, tmp_path):
 
     owner, *files = places(project, SCRIPT)
     assert owner == "user"
+    sources = sorted(f"{path.stem}.ipynb" for path in (ROOT / "exercises/source").glob("*.py"))
+    for folder in ("handout", "handout/solutions"):
+        assert sorted(path.name for path in (project / folder).glob("*.ipynb")) == sources != []
     assert all(Path(file).is_relative_to(site) for file in files)
     if route == "git":  # Python started in a checkout finds the checkout's es_gym first
         _, *files = places(repository, SCRIPT.replace("envs.OWNER", "None"))

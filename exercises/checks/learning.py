@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 import es_gym
+from es_gym import registry
 from es_gym.interface import unwrap
 from es_gym.scoring.evaluation import rollout
-from es_gym.training.agents.runs import Run
 
 from .common import close, match, numbers, require, task, written
 
@@ -59,11 +59,13 @@ def score(function: Callable[..., Any]) -> None:
 @task("6.3")
 def runs(found: Any, arguments: dict[str, Any], settings: dict[str, dict[str, Any]]) -> None:
     """Each algorithm was trained with several seeds, on the lab's data and budget."""
-    listed = isinstance(written(found, "`runs`"), list) and all(isinstance(r, Run) for r in found)
+    kind = registry.load("training.agents.runs:Run")
+    listed = isinstance(written(found, "`runs`"), list) and all(isinstance(r, kind) for r in found)
     require(listed, "`runs` should be a list of what `train` returns.")
     data = es_gym.load_dataset(arguments["dataset"]).hash
     same = all(run.record["data_hash"] == data for run in found)
     require(same, "a run used other data, which may hold our test days. Pass `arguments`.")
+    require({"ppo", "sac"} <= set(settings), "`settings` should keep both algorithms.")
     for algorithm, wanted in settings.items():
         own = [run.record for run in found if run.record["algorithm"] == algorithm]
         seeds = [record["seed"] for record in own]
@@ -86,3 +88,17 @@ def lead_interval(function: Callable[..., Any]) -> None:
     require(high - low > 0.1, "every resample has the same mean. Draw with replacement.")
     require(close((low + high) / 2, 10, 0.5), "the interval is not centred on first less second.")
     require(close(high - low, 3.92, 0.4), "the width is off. Check the sample size and the 95%.")
+
+
+@task("6.5")
+def returns(function: Callable[..., Any]) -> None:
+    """Two plays of three hours."""
+    rewards = np.array([[1.0, 2, 4], [8, 0, -4]])
+    match(
+        numbers(function(rewards, 0.5), "the result of `returns`", (2, 3)),
+        [[3, 4, 4], [7, -2, -4]],
+        "on a small table the returns are wrong. Start from the last hour, and work backwards.",
+        ([[7, 6, 4], [4, -4, -4]], "later rewards count in full. Shrink them by `gamma`."),
+        ([[2, 4, 4], [8, -2, -4]], "only the next hour's reward counts. All later ones should."),
+        ([[1, 2.5, 5.25], [8, 4, -2]], "those add earlier rewards, which an action cannot change."),
+    )

@@ -31,7 +31,7 @@ def contributions(function: Callable[..., Any]) -> None:
 
 @task("5.2")
 def shapley(function: Callable[..., Any]) -> None:
-    """DailyProblems of three and of four players."""
+    """Games of three and of four players."""
     four = _GAME | {members | {"d"}: gain + len(members) for members, gain in _GAME.items()}
     for game, players in ((_GAME, _PLAYERS), (four, [*_PLAYERS, "d"])):
         paid = named(function(game, players), "the result of `shapley`", players)

@@ -7,7 +7,7 @@
 # leased store lets it move a surplus to an hour when it is short. You will build the station's
 # problem, derive its demand curve, and compare that with the station inside `HybridLease-v0`.
 #
-# Replace each `...` with your code, and run the check below it. You need NumPy and a little CVXPY.
+# Replace each `...` with your code, and run the check below it. Notebook 0 introduces CVXPY.
 
 # %%
 import cvxpy as cp
@@ -16,7 +16,8 @@ import numpy as np
 from scipy.stats import weibull_min
 
 import es_gym
-from checks import best_response as check
+from es_gym.exercises.checks import best_response as check
+from es_gym.exercises.widgets import sliders
 
 plt.rcParams.update({"figure.figsize": (9, 3.6), "figure.constrained_layout.use": True})
 
@@ -28,8 +29,9 @@ day = market.dataset.day("2020-07-21")
 
 hours = np.arange(96) / 4
 price = market.price[day]  # USD/MWh, by quarter-hour
-actual = market.stations.actual_mw[day, 0]
-bid = np.repeat(market.stations.forecast_mw[day, 0], 4)
+(actual,) = market.stations.actual_mw[day]  # MW; there is a row for each station
+(forecast,) = market.stations.forecast_mw[day]  # MW, by hour
+bid = np.repeat(forecast, 4)
 
 _, (left, right) = plt.subplots(1, 2)
 left.plot(hours, actual, label="available output")
@@ -47,7 +49,8 @@ plt.show()
 # MWh by which it misses its bid, in either direction, it loses $0.8\,|c|$.
 #
 # **Task 1.1.** Return the money for a run of quarter-hours. `output` and `bid` are in MW. Use
-# `cp.abs` and `@` where `output` is involved, so that it can later be a CVXPY expression.
+# `cp.abs` and `@` where `output` is involved, so that it can later be a CVXPY variable with an
+# entry for each quarter-hour. `a @ b` is the sum of the products of two arrays' entries.
 
 
 # %%
@@ -71,7 +74,8 @@ check.settlement(settlement)
 # - The day is a cycle: the energy before the first quarter-hour is the energy after the last.
 #
 # **Task 1.2.** Return the terms as a list of CVXPY constraints. Each variable has 96 entries, and
-# `energy[t]` is the level after quarter-hour `t`.
+# `energy[t]` is the level after quarter-hour `t`. A constraint such as `energy >= 0` holds for all
+# entries at once.
 
 
 # %%
@@ -98,7 +102,7 @@ check.store_limits(store_limits)
 
 # %%
 generation, charge, discharge, energy = (cp.Variable(96) for _ in range(4))
-size = cp.Parameter(nonneg=True)
+size = cp.Parameter(nonneg=True)  # a number that we set anew before each solve
 output = generation + discharge - charge
 limits = [generation >= 0, generation <= actual, output >= 0]
 problem = cp.Problem(
@@ -162,11 +166,13 @@ check.best_lease(best_lease)
 rents = np.linspace(0.1, 80, 800)
 leases = np.array([best_lease(sizes, values, rent) for rent in rents])
 
-quoted = market.ticks[0] * np.abs(price).mean()
-answers = [market.settle((day,), (tick, 0)) for tick in range(len(quoted))]
+coefficients, _ = market.ticks  # what may be quoted for the daily store, and for the other one
+quoted = coefficients * np.abs(price).mean()
+settlements = [market.settle((day,), (tick, 0)) for tick in range(len(quoted))]
+leased = [each.largest_lease_mwh.sum() for each in settlements]
 
 plt.plot(rents, leases, label="your station")
-plt.plot(quoted, [a.largest_lease_mwh[0, 0] for a in answers], ".", label="HybridLease-v0")
+plt.plot(quoted, leased, ".", label="HybridLease-v0")
 plt.gca().set(xlabel="rent (USD/MWh for the day)", ylabel="lease (MWh)")
 plt.legend()
 plt.show()
@@ -204,10 +210,28 @@ def surplus(rents, leases, rent):
 # %%
 check.surplus(surplus)
 
+# %% [markdown]
+# Move the rent, and watch how the store's worth is split. Try to make the operator's box as large
+# as you can, and then raise the rent by one more dollar.
+
+
 # %%
-alone = market.reference((day,)).follower_profit[0]
+@sliders(rent=range(1, 81))
+def split_at(rent):
+    lease = best_lease(sizes, values, rent)
+    kept = f"the station's surplus: {surplus(rents, leases, rent):.0f} USD"
+    plt.plot(rents, leases, "k", label="demand")
+    plt.fill_between(rents, leases, where=rents >= rent, alpha=0.5, label=kept)
+    plt.fill_between([0, rent], lease, alpha=0.5, label=f"rent paid: {rent * lease:.0f} USD")
+    plt.gca().set(xlabel="rent (USD/MWh for the day)", ylabel="lease (MWh)")
+    plt.legend(loc="upper right")
+
+
+# %%
+alone = market.reference((day,)).follower_profit.sum()
+better_off = [each.follower_profit.sum() - alone for each in settlements]
 plt.plot(rents, [surplus(rents, leases, rent) for rent in rents], label="your surplus")
-plt.plot(quoted, [a.follower_profit[0] - alone for a in answers], ".", label="HybridLease-v0")
+plt.plot(quoted, better_off, ".", label="HybridLease-v0")
 plt.plot(rents, rents * leases, label="rent paid to the operator")
 plt.gca().set(xlabel="rent (USD/MWh for the day)", ylabel="USD")
 plt.legend()
@@ -249,18 +273,27 @@ check.band_top(band_top)
 env = es_gym.make("WindLease-v0", farms=[{"rating_mw": 200}], power_mw=200, capacity_mwh=400)
 wind = env.unwrapped.market
 windy = wind.dataset.day("2020-03-10")
-rating, shape, scale, *_ = wind.farms[windy, 0, 0]
-outputs = np.minimum(weibull_min.ppf(np.linspace(0.0005, 0.9995, 1000), shape, scale=scale), rating)
+(farm,) = wind.farms_at(windy, hour=0)
+chances = np.linspace(0.0005, 0.9995, 1000)
+outputs = np.minimum(weibull_min.ppf(chances, farm.shape, scale=farm.scale_mw), farm.rating_mw)
+
+
+def top_in_the_market(rent):
+    """The top of the band that the market's own farm leases in the first hour."""
+    decision = {"r_ch": rent, "r_dis": 600, "p_ch": 0, "p_dis": 1000}
+    (outcome,) = wind.replay((windy,), [list(decision.values())])
+    (answer,) = outcome.detail.farms
+    return answer.high_mw
+
 
 wind_rents = np.linspace(20, 600, 30)
-first_hours = [wind.replay((windy,), [[rent, 600, 0, 1000]])[0] for rent in wind_rents]
 tops = [band_top(outputs, rent, wind.params.curtailment_cost) for rent in wind_rents]
 
 _, (left, right) = plt.subplots(1, 2)
 left.hist(outputs, 30)
 left.set(xlabel="output in the first hour (MW)", ylabel="cases in 1,000")
 right.plot(wind_rents, tops, label="your farm")
-right.plot(wind_rents, [h.detail.answers[0, 2] for h in first_hours], ".", label="WindLease-v0")
+right.plot(wind_rents, [top_in_the_market(rent) for rent in wind_rents], ".", label="WindLease-v0")
 right.set(xlabel="rent (CNY/MW for the hour)", ylabel="top of the band (MW)")
 right.legend()
 plt.show()

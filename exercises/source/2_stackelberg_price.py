@@ -16,7 +16,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import es_gym
-from checks import stackelberg as check
+from es_gym.exercises.checks import stackelberg as check
+from es_gym.exercises.widgets import sliders
 
 plt.rcParams.update({"figure.figsize": (9, 3.6), "figure.constrained_layout.use": True})
 
@@ -98,12 +99,12 @@ def draw(surfaces):
     """Each titled surface, with a star on its best quote."""
     _, axes = plt.subplots(1, len(surfaces))
     for ax, (title, table) in zip(axes, surfaces.items(), strict=True):
-        best = best_quote(table, rho_d, rho_h)
+        best_d, best_h = best_quote(table, rho_d, rho_h)
         cut = table.min() < 0 < table.max()  # then all losses get one colour
         mesh = ax.pcolormesh(rho_d, rho_h, table.T, vmin=0 if cut else None)
         plt.colorbar(mesh, label="USD", extend="min" if cut else "neither")
-        ax.plot(*best, "r*", markersize=13, clip_on=False)
-        ax.set(xlabel="rho_d", ylabel="rho_h", title=f"{title}: {best[0]:g}, {best[1]:g}")
+        ax.plot(best_d, best_h, "r*", markersize=13, clip_on=False)
+        ax.set(xlabel="rho_d", ylabel="rho_h", title=f"{title}: {best_d:g}, {best_h:g}")
     plt.show()
 
 
@@ -115,7 +116,7 @@ def tabulate(market, measure):
 
 
 draw({"gain": surface, "lease income": tabulate(market, lambda leased, _: leased.rents.sum())})
-print("es_gym's optimum:", es_gym.solve(env, date="2020-03-10").decisions[0])
+print("es_gym's optimum:", *es_gym.solve(env, date="2020-03-10").decisions)
 
 # %% [markdown]
 # ## Who gains?
@@ -142,12 +143,34 @@ def gains(leased, nobody):
 # %%
 check.gains(gains)
 
+# %% [markdown]
+# Be the operator. Raise one coefficient at a time, and see which stations switch to the other
+# store, which leave, and where the money goes.
+
+
 # %%
-both = tabulate(market, gains)
-draw({"stations' gain": both[..., 1], "everyone's gain": both.sum(axis=2)})
-at_leaders_price = both.reshape(-1, 2)[surface.argmax()]
-print("At the leader's price, operator and stations gain", at_leaders_price.round(), "USD")
-print(f"Together they could gain {both.sum(axis=2).max():,.0f} USD")
+@sliders(rho_d=rho_d, rho_h=rho_h)
+def quote(rho_d, rho_h):
+    (outcome,) = market.replay(days, [[rho_d, rho_h]])
+    leased = outcome.detail
+    daily_mwh, short_mwh = leased.largest_lease_mwh.T
+    _, (left, right) = plt.subplots(1, 2)
+    left.bar(market.follower_names, daily_mwh, label="daily store D")
+    left.bar(market.follower_names, short_mwh, bottom=daily_mwh, label="four-hourly store H")
+    left.set(ylabel="largest lease (MWh)", ylim=(0, 48))
+    left.legend(loc="upper right")
+    bars = right.bar(["operator", "stations"], gains(leased, market.reference(days)), color="C2")
+    right.bar_label(bars, fmt="{:,.0f}")
+    right.axhline(0, color="black", linewidth=0.8)
+    right.set(ylabel="gain (USD)", ylim=(-9000, 5000))
+
+
+# %%
+operator_gain, station_gain = np.moveaxis(tabulate(market, gains), -1, 0)
+draw({"stations' gain": station_gain, "everyone's gain": operator_gain + station_gain})
+print(f"At the leader's price the operator gains {operator_gain.max():,.0f} USD")
+print(f"The stations then gain {station_gain.flat[operator_gain.argmax()]:,.0f} USD")
+print(f"Together they could gain {(operator_gain + station_gain).max():,.0f} USD")
 
 # %% [markdown]
 # **Question B.** Three different quotes are best for the operator's gain, for its income and for

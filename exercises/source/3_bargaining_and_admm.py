@@ -17,8 +17,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import es_gym
-from checks import bargaining as check
 from es_gym.baselines.partition.admm import bargain_by_admm, parties
+from es_gym.exercises.checks import bargaining as check
 from es_gym.markets.partition import nash_bargain
 
 plt.rcParams.update({"figure.figsize": (9, 3.6), "figure.constrained_layout.use": True})
@@ -131,7 +131,8 @@ check.payments(payments)
 
 # %%
 split = [3, 2, 0]  # the PV plant leases nothing
-terms = market.replay((day,), [split] * 24)[-1].info["settlement"]
+*_, last_hour = market.replay((day,), [split] * 24)
+terms = last_hour.info["settlement"]
 value, breakdown = terms["value"], terms["breakdown"]
 print("Your payments:", payments(value, breakdown, np.ones(4)).round())
 print("es_gym's:     ", nash_bargain(value, breakdown).payment.round())

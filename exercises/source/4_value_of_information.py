@@ -17,7 +17,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import es_gym
-from checks import contracts as check
+from es_gym.exercises.checks import contracts as check
 
 plt.rcParams.update({"figure.figsize": (9, 3.6), "figure.constrained_layout.use": True})
 
@@ -92,7 +92,7 @@ chosen = here_and_now(past)
 print(f"Best size: {sizes[chosen]} MWh, for {past[:, chosen].mean():,.0f} CNY a week")
 print(f"Perfect information adds {perfect_information(past):,.0f} CNY a week")
 
-starts = [market.dataset.dates[week[0]] for week in past_weeks]
+starts = [market.dataset.dates[first_day] for first_day, *_ in past_weeks]
 plt.bar(starts, past.max(axis=1) - past[:, chosen], width=6)
 plt.axhline(perfect_information(past), color="C1", label="value of perfect information")
 plt.gca().set(xlabel="start of the week", ylabel="regret of the best fixed size (CNY)")
@@ -142,7 +142,7 @@ def added(past_signal, new_signal):
 
 
 def quarters(weeks):
-    return np.array([(market.dataset.dates[week[0]].month - 1) // 3 for week in weeks])
+    return np.array([(market.dataset.dates[first_day].month - 1) // 3 for first_day, *_ in weeks])
 
 
 rng = np.random.default_rng(0)
@@ -230,7 +230,8 @@ plt.show()
 report = es_gym.evaluate("saa", env, samples=60)
 print(f"saa reaches {report.share:.1%} of the optimum in the new weeks")
 print(f"Its regret is {report.regret / len(report.episodes):,.0f} CNY a week")
-print(f"With equal sizes, the oracle added {worth['an oracle'][1]:,.0f} CNY a week")
+_, in_new_weeks = worth["an oracle"]
+print(f"With equal sizes, the oracle added {in_new_weeks:,.0f} CNY a week")
 
 # %% [markdown]
 # **Question E.** A learning agent reaches 93% of `optimal` in this market. Does it have 7% left to

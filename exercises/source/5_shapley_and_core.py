@@ -19,7 +19,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import es_gym
-from checks import shapley as check
+from es_gym.exercises.checks import shapley as check
 from es_gym.markets.services import STORES, coalition_gains, least_core, paper_weights
 
 plt.rcParams.update({"figure.figsize": (9, 3.6), "figure.constrained_layout.use": True})
@@ -166,7 +166,8 @@ def least_excess(game, players):
 check.least_excess(least_excess)
 
 # %%
-print(f"Yours: {least_excess(game, players):,.0f} CNY; es_gym's: {least_core(game)[1]:,.0f} CNY")
+_, excess = least_core(game)
+print(f"Yours: {least_excess(game, players):,.0f} CNY; es_gym's: {excess:,.0f} CNY")
 
 # %% [markdown]
 # **Question B.** Prove from the first picture alone that the core is empty.

@@ -11,15 +11,17 @@
 # days of data and very small budgets. No check depends on how well your agents do.
 
 # %%
+import copy
 import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import torch
 
 import es_gym
-from checks import learning as check
+from es_gym.exercises.checks import learning as check
 from es_gym.training.agents.train import train
 
 plt.rcParams.update({"figure.figsize": (9, 3.6), "figure.constrained_layout.use": True})
@@ -132,7 +134,7 @@ scores()
 #
 # `train("WindLease-v0", algorithm, seed=..., folder=..., arguments=arguments, **changes)` trains on
 # the training days and returns a run. At each checkpoint it scores the agent on the validation
-# days, and in the end it keeps the best one.
+# days, and in the end it keeps the best one. The last section writes that loop out in full.
 #
 # **Task 6.3.** Make a list of four runs: each algorithm with two seeds, under its `settings` below.
 # Give each run `folder=new_folder()`. This takes up to a minute.
@@ -168,14 +170,14 @@ check.runs(runs, arguments, settings)
 # %%
 agents = {f"{run.record['algorithm'].upper()}, seed {run.record['seed']}": run for run in runs}
 
-_, axes = plt.subplots(1, 2, sharey=True)
+_, (left, right) = plt.subplots(1, 2, sharey=True)
 for name, run in agents.items():
     curve = pd.DataFrame(run.curve())
-    for ax, column in zip(axes, ("steps", "seconds"), strict=True):
+    for ax, column in ((left, "steps"), (right, "seconds")):
         ax.plot(curve[column], curve["gain"] / len(month.split("validation")), ".-", label=name)
         ax.set_xlabel(column)
-axes[0].set_ylabel("validation gain (CNY a day)")
-axes[0].legend()
+left.set_ylabel("validation gain (CNY a day)")
+left.legend()
 plt.show()
 
 # %% [markdown]
@@ -199,7 +201,7 @@ policies = {name: run.policy() for name, run in agents.items()}
 for name, policy in policies.items():
     gains[name] = np.array([play(policy, env, day) for day in test_days])
 
-dates = [str(month.dates[episode[0]]) for episode in env.unwrapped.episodes]
+dates = [str(month.dates[day]) for (day,) in env.unwrapped.episodes]
 shown = ("constant", "greedy", *agents)
 regrets = pd.DataFrame({name: gains["optimal"] - gains[name] for name in shown}, dates)
 regrets.plot.bar(rot=0, xlabel="test day", ylabel="regret (CNY)")
@@ -275,3 +277,110 @@ plt.show()
 # trained agent, and leaves out the luck of the seed. Two seeds barely hint at that. A claim about
 # the algorithms needs more seeds, more test days, budgets that are equal in a stated sense, and
 # equal care in tuning. The intervals of `es-gym benchmark` cover both seeds and whole weeks.
+
+# %% [markdown]
+# ## Inside `train`
+#
+# Here is the loop that `train` hides, for a very small PPO. The policy is one linear layer. While
+# it trains, noise is added to its action, so that it tries other prices. Each round has four parts:
+#
+# 1. **Collect.** Play one training day several times, with different noise.
+# 2. **Judge.** An action's **return** is its reward plus the later ones, each shrunk by a factor
+#    `gamma` for every hour that it lies ahead. Its **advantage** is how far that beats the mean
+#    return of all plays in the same hour.
+# 3. **Update.** Make actions with a positive advantage likelier, and the others rarer.
+# 4. **Validate.** Now and then, score the policy without noise, and keep the best one so far.
+#
+# **Task 6.5.** `rewards` has a row for each play and a column for each hour. Return the returns, in
+# the same shape.
+
+
+# %%
+def returns(rewards, gamma):
+    # solution: return ...
+    total = np.array(rewards, dtype=float)
+    for hour in reversed(range(total.shape[1] - 1)):
+        total[:, hour] += gamma * total[:, hour + 1]
+    return total
+    # end solution
+
+
+# %%
+check.returns(returns)
+
+# %%
+ROUNDS, PLAYS, NOISE, GAMMA = 90, 8, 0.3, 0.8
+training = es_gym.make("WindLease-v0", split="train", **arguments)
+validation = es_gym.make("WindLease-v0", split="validation", **arguments)
+
+torch.manual_seed(0)
+rng = np.random.default_rng(0)
+layer = torch.nn.Linear(len(env.unwrapped.observation_names), len(env.unwrapped.action_names))
+optimiser = torch.optim.Adam(layer.parameters(), lr=0.01)
+
+
+def act(observation):
+    return layer(torch.as_tensor(observation)).detach().numpy()
+
+
+def log_likelihood(observations, actions):
+    """How likely the layer and its noise are to give each action."""
+    return torch.distributions.Normal(layer(observations), NOISE).log_prob(actions).sum(axis=1)
+
+
+validated = {}
+for round_number in range(1, ROUNDS + 1):
+    # 1. Collect.
+    day = rng.integers(len(month.split("train")))
+    observations, actions, rewards = [], [], []
+    for _ in range(PLAYS):
+        observation, _ = training.reset(options={"episode": day})
+        for _ in range(24):
+            action = act(observation) + rng.normal(0, NOISE, size=4)
+            observations.append(observation)
+            actions.append(action)
+            observation, reward, *_ = training.step(action)
+            rewards.append(reward)
+    observations, actions = torch.tensor(np.array(observations)), torch.tensor(np.array(actions))
+
+    # 2. Judge.
+    earned = returns(np.reshape(rewards, (PLAYS, 24)), GAMMA)
+    advantage = (earned - earned.mean(axis=0)).ravel()
+    advantage = torch.tensor(advantage / advantage.std())
+
+    # 3. Update. The clip is PPO's: no credit for moving a likelihood by more than 20% in a round.
+    before = log_likelihood(observations, actions).detach()
+    for _ in range(4):
+        ratio = torch.exp(log_likelihood(observations, actions) - before)
+        objective = torch.minimum(ratio * advantage, ratio.clip(0.8, 1.2) * advantage).mean()
+        optimiser.zero_grad()
+        (-objective).backward()
+        optimiser.step()
+
+    # 4. Validate.
+    if round_number % 10 == 0:
+        gain = np.mean([play(act, validation, n) for n in range(len(month.split("validation")))])
+        if gain > max(validated.values(), default=-np.inf):
+            best_weights = copy.deepcopy(layer.state_dict())
+        validated[round_number * PLAYS * 24] = gain
+
+layer.load_state_dict(best_weights)
+gains["this loop"] = np.array([play(act, env, day) for day in test_days])
+
+plt.plot(list(validated), list(validated.values()), ".-")
+plt.gca().set(xlabel="steps", ylabel="validation gain (CNY a day)")
+plt.show()
+scores()
+
+# %% [markdown]
+# **Question E.** Which lines would have to change for another market? Why subtract the mean of the
+# same day and hour? With `GAMMA = 0`, what could the agent not learn?
+
+# %% [markdown] tags=["answer"]
+# **Answer E.** Only the id and the sizes, 24 steps and 4 numbers: the loop sees nothing but
+# observations and rewards. A windy hour pays more than a calm one whatever the action, and the mean
+# removes that luck, so that what is left is due to the noise. This needs a simulator that can
+# replay a day. The PPO behind `train` learns a second network, the critic, to predict that mean.
+# It also has hidden layers, learns the size of its noise and scales its observations. With
+# `GAMMA = 0` an action is judged by its own hour alone. The agent could not then learn to give up
+# money now in order to have the right energy in the store later.

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 import es_gym
-from checks import private as check
+from es_gym.exercises.checks import private as check
 from es_gym.training.agents.train import train
 
 plt.rcParams.update({"figure.figsize": (9, 3.6), "figure.constrained_layout.use": True})
@@ -40,12 +40,18 @@ pd.DataFrame(market.ranges.values(), index=list(market.ranges))[["low", "high"]]
 # `market.with_costs(point)` is the market with costs that we suppose: each number of `point` is a
 # place from 0 (low) to 1 (high) in one of the ranges above.
 
+
 # %%
+def prices(rent):
+    decision = {"r_ch": rent, "r_dis": rent, "p_ch": 0.0, "p_dis": 1.0}
+    return np.array([decision[name] for name in market.decision_names])
+
+
 day = (market.dataset.day("2020-03-10"),)
 rents = np.linspace(25, 600, 24)
 for name, place in (("cheap errors", 0), ("middle", 0.5), ("dear errors", 1)):
     supposed = market.with_costs([place] * 4)
-    days = [supposed.replay(day, [[rent, rent, 0, 1]] * 24) for rent in rents]
+    days = [supposed.replay(day, [prices(rent)] * 24) for rent in rents]
     plt.plot(rents, [sum(hour.gain for hour in hours) for hours in days], label=name)
 plt.xlabel("rent, held all day (CNY a MW)")
 plt.ylabel("the day's gain (CNY)")
@@ -87,9 +93,11 @@ def shopkeeper(episode):
     env.reset(options={"episode": episode})
     rent, gain = 400, 0
     for _ in range(24):
-        gain += env.step(env.unwrapped.encode([rent, rent, 0, 1]))[-1]["gain"]
-        sold = market.sold(env.unwrapped.history[-1]).reshape(2, 4)
-        rent = next_rent(rent, sold[:, :2].sum() / 70, target=0.5)
+        *_, info = env.step(env.unwrapped.encode(prices(rent)))
+        gain += info["gain"]
+        sold = pd.Series(market.sold(env.unwrapped.history[-1]), market.sold_names)
+        on_offer_mw = 2 * market.params.power_mw  # for charging, and for discharging
+        rent = next_rent(rent, sold.filter(like="leased").sum() / on_offer_mw, target=0.5)
     return gain
 
 
@@ -132,22 +140,23 @@ particles = np.random.default_rng(0).random((2000, 4))
 supposed = [market.with_costs(point) for point in particles]
 cost = "wind_1_shortfall_cost"
 values = np.array([one.costs[cost] for one in supposed])
+first_farm = np.char.startswith(market.sold_names, "wind_1")
 
-_, axes = plt.subplots(1, 2, sharey=True)
-for ax, rent in zip(axes, (20, 600), strict=True):
+_, (left, right) = plt.subplots(1, 2, sharey=True)
+for ax, rent in ((left, 20), (right, 600)):
     env.reset(options={"date": "2020-03-10"})
-    decision, sold, predicted = np.array([rent, rent, 0.0, 1.0]), [], []
+    decision, sold, predicted = prices(rent), [], []
     for hours in range(1, 7):
         past = env.unwrapped.history
-        predicted.append([one.sold(one.step(day, past, decision))[:4] for one in supposed])
+        predicted.append([one.sold(one.step(day, past, decision))[first_farm] for one in supposed])
         env.step(env.unwrapped.encode(decision))
-        sold.append(market.sold(past[-1])[:4])
+        sold.append(market.sold(past[-1])[first_farm])
         kept = likeliest(np.hstack(predicted).round(2), np.hstack(sold).round(2), 10)
         ax.plot([hours] * 10, values[kept], "C0.")
     ax.axhline(env.unwrapped.private[cost], color="black", linewidth=0.8, label="the true cost")
     ax.set(title=f"a rent of {rent}", xlabel="hours of sales seen")
-axes[0].set_ylabel(cost)
-axes[0].legend()
+left.set_ylabel(cost)
+left.legend()
 plt.show()
 
 # %% [markdown]
@@ -179,9 +188,7 @@ def best_rent(table, rents):
 check.best_rent(best_rent)
 
 # %%
-table = np.array(
-    [[supposed[k].replay(day, [[r, r, 0, 1]])[0].gain for r in rents] for k in range(200)]
-)
+table = np.array([[one.step(day, [], prices(r)).gain for r in rents] for one in supposed[:200]])
 print(f"Before any sale, the best rent for the first hour is {best_rent(table, rents):.0f}.")
 
 # %% [markdown]
@@ -189,10 +196,11 @@ print(f"Before any sale, the best rent for the first hour is {best_rent(table, r
 # the energy that is left in the store.
 
 # %%
-plans = [es_gym.solve(env, "estimate", episode=n) for n in test_days]
-gains["estimate"] = np.array([plan.gain for plan in plans])
-env.reset(options={"episode": test_days[0]})
-for decision in plans[0].decisions:
+plans = {n: es_gym.solve(env, "estimate", episode=n) for n in test_days}
+gains["estimate"] = np.array([plan.gain for plan in plans.values()])
+shown = min(test_days)
+env.reset(options={"episode": shown})
+for decision in plans[shown].decisions:
     env.step(env.unwrapped.encode(decision))
 env.unwrapped.figure(optimum=True, label="estimate")
 
@@ -237,7 +245,7 @@ names = env.unwrapped.observation_names
 def day_gain(policy, episode):
     observation, _ = env.reset(options={"episode": episode})
     for _ in range(24):
-        observation = env.step(policy(observation))[0]
+        observation, *_ = env.step(policy(observation))
     return sum(hour.gain for hour in env.unwrapped.history)
 
 

@@ -13,7 +13,7 @@ from typing import Any
 from es_gym import __version__
 from es_gym.errors import EsGymError
 
-from . import agents, baselines, benchmark, data, play
+from . import agents, baselines, benchmark, data, exercises, play
 from .common import FAILURE, INTERRUPTED, MISTAKE, Parser
 
 
@@ -22,7 +22,7 @@ def build_parser() -> Parser:
     parser = Parser(prog="es-gym", description="Environments for shared energy storage.")
     parser.add_argument("--version", action="version", version=f"es-gym {__version__}")
     commands = parser.add_subparsers(required=True, metavar="command")
-    for module in (baselines, agents, benchmark, play, data):
+    for module in (baselines, agents, benchmark, play, exercises, data):
         module.add_commands(commands)
     return parser
 

@@ -1,0 +1,1 @@
+"""The lab course: its sources, the notebooks that are made from them, and their marking."""
