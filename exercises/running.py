@@ -128,6 +128,8 @@ def _kernel() -> Iterator[_Kernel]:
     """
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         manager = KernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+        if os.name == "posix" and len(folder) < 80:  # a socket's path is limited
+            manager.transport, manager.ip = "ipc", f"{folder}/.kernel"  # no port to race for
         threads = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
         own = {"ES_GYM_CACHE": f"{folder}/.cache", "IPYTHONDIR": folder, "TMPDIR": folder}
         silent = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}

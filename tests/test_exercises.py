@@ -73,6 +73,23 @@ MISTAKES = {
     "7.2": [(" ** 2", "", "cancel")],
     "7.3": [("table.mean", "table.max", "most hopeful")],
     "7.4": [(', "mean_"', ",", "means still show")],
+    "8.1": [
+        ("charged >= 0, ", "", "sells energy back"),
+        ("charged <= most_mwh, ", "", "more in a block"),
+        ("== need_mwh", ">= need_mwh", "more than it needs"),
+    ],
+    "8.2": [
+        ("bought + ", "", "for nothing"),
+        ("energy <= size_mwh,", "", "size 0"),
+        ("size_mwh,", "size_mwh, imported <= 8,", "cannot serve"),
+        ("0.9 * ", "", "loses nothing"),
+    ],
+    "8.3": [
+        ("1.1 * ", "", "no margin"),
+        ("cp.mean(prices)", "prices", "single"),
+        ("<=", "==", "lower mean"),
+    ],
+    "8.4": [("partial(fleet, **terms)", "fleet", "`partial`"), ("=size_mwh", "=6", "the size")],
 }
 
 
@@ -231,7 +248,7 @@ def test_the_solution_runs_and_each_check_rejects_blanks_and_mistakes(name, read
     warnings = [output.text for output in outputs if output.get("name") == "stderr"]
     assert warnings == []
     pictures = sum("image/png" in output.get("data", {}) for output in outputs)
-    assert pictures >= (2 if name[0] in "08" else 4)
+    assert pictures >= (3 if name[0] == "0" else 4)
 
 
 def hand_in(path, solved, *, start="", then=(), answers=()):

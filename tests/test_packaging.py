@@ -56,6 +56,7 @@ def test_it_runs_installed_beside_a_users_own_envs(route, repository, tmp_path):
         "install",
         "--no-index",
         "--no-deps",
+        "--no-compile",
         "--no-build-isolation",
     ]
     subprocess.run([*pip, "--target", site, source], check=True, capture_output=True)

@@ -100,5 +100,8 @@ def returns(function: Callable[..., Any]) -> None:
         "on a small table the returns are wrong. Start from the last hour, and work backwards.",
         ([[7, 6, 4], [4, -4, -4]], "later rewards count in full. Shrink them by `gamma`."),
         ([[2, 4, 4], [8, -2, -4]], "only the next hour's reward counts. All later ones should."),
-        ([[1, 2.5, 5.25], [8, 4, -2]], "those add earlier rewards, which an action cannot change."),
+        (
+            [[1, 2.5, 5.25], [8.0, 4, -2]],
+            "those add earlier rewards, which an action cannot change.",
+        ),
     )

@@ -42,10 +42,10 @@ def best_quote(function: Callable[..., Any]) -> None:
     got = [numbers(function(t, rho_d, rho_h), "the result of `best_quote`", (2,)) for t in tables]
     match(
         np.array(got),
-        [[1, 4], [0.5, 3]],
+        [[1.0, 4], [0.5, 3]],
         "another quote gains more. Rows belong to `rho_d`, and columns to `rho_h`.",
         ([[1, 2], [0, 1]], "those are positions in the table. Return the coefficients."),
-        ([[4, 1], [3, 0.5]], "the coefficients are the wrong way round."),
+        ([[4.0, 1], [3, 0.5]], "the coefficients are the wrong way round."),
     )
 
 
