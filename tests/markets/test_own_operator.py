@@ -44,7 +44,8 @@ def test_profit_counts_the_operators_cost_and_gain_leaves_out_what_it_earns_alon
     assert info["gain"] == pytest.approx((38 - 25) * 60, abs=1e-3)
     assert info["follower_profit"] == pytest.approx([60**2 / 2], abs=1e-3)
     detail = env.unwrapped.history[0].detail
-    assert (detail.operator, detail.operator_cost) == pytest.approx(({"output": 100}, 7))
+    assert detail.operator == {"output": pytest.approx(100)}
+    assert detail.operator_cost == pytest.approx(7)
     assert detail.variables == {"buyer": {"x": pytest.approx(60)}}
     assert "Operator's output: 100" in env.unwrapped.describe()
 
