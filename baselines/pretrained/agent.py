@@ -36,6 +36,7 @@ FORMAT = 1
 _CLIP = 10.0
 _MARGIN = 0.25
 """An input is well outside its range if it lies beyond it by this part of the range's width."""
+_LEAST_WIDTH = 0.2  # inputs are of order 1, but some hardly vary, such as PV at night
 
 Weights = NDArray[np.float32]
 
@@ -70,14 +71,17 @@ class Pretrained:
         return np.clip(weight @ values + bias, -1, 1)
 
     def doubts(self, observations: ArrayLike) -> list[str]:
-        """A warning for each input that lies well outside its range on the training days."""
-        values, (low, high) = np.asarray(observations), self._limits
-        outside = ((values < low) | (values > high)).any(axis=0)
-        names = self.about["interface"]["observation_names"]
+        """A warning that names the input furthest from its range in training, if any is far."""
+        values = np.asarray(observations)
+        low, high = np.array(self.about.get("ranges", [values.min(axis=0), values.max(axis=0)]))
+        beyond = np.maximum(low - values, values - high).max(axis=0)
+        beyond /= np.maximum(high - low, _LEAST_WIDTH)
+        if beyond.max() <= _MARGIN:
+            return []
+        name = self.about["interface"]["observation_names"][beyond.argmax()]
         return [
-            f"the pretrained agent of {self.about['env']} was not trained on such values of "
-            f"{names[i]}, so it may do badly here"
-            for i in np.flatnonzero(outside)
+            f"{name} lies well outside the values that the pretrained agent of "
+            f"{self.about['env']} was trained on, so it may do badly here"
         ]
 
     def with_ranges(self) -> Pretrained:
@@ -92,12 +96,6 @@ class Pretrained:
         met = np.concatenate([episode.observations for episode in played])
         ranges = [met.min(axis=0).tolist(), met.max(axis=0).tolist()]
         return replace(self, about=self.about | {"ranges": ranges})
-
-    @cached_property
-    def _limits(self) -> tuple[Floats, Floats]:
-        low, high = np.array(self.about.get("ranges", [[-np.inf], [np.inf]]))
-        margin = _MARGIN * (high - low) + 1e-6
-        return low - margin, high + margin
 
     def check(self, env: Any) -> None:
         """Refuse an environment with other spaces, or whose held-out days the agent has met."""

@@ -10,6 +10,7 @@ import es_gym
 from es_gym import registry
 from es_gym.baselines import pretrained
 from es_gym.scoring.playing import play
+from tests.helpers import with_frame
 
 RESULTS = Path(__file__).resolve().parents[2] / "docs" / "results" / "summary.json"
 PUBLISHED = json.loads(RESULTS.read_text())["pretrained"]
@@ -93,3 +94,28 @@ def test_it_meets_the_followers_of_the_episode_under_way_and_leaves_that_alone()
         observation, *_, info = env.step(agent(observation))
         gains.append(info["gain"])
     assert solution.step_gains == pytest.approx(gains, rel=1e-4, abs=0.1)
+
+
+def test_it_names_an_input_that_lies_far_from_its_training(ten_days):
+    dear = with_frame(ten_days, ten_days.frame.assign(price=ten_days.frame["price"] * 8))
+    env = es_gym.make("Contracts-v1", dataset=dear, period_days=1)
+    for _ in range(2):  # the second solution comes from the cache
+        with pytest.warns(es_gym.ScoreWarning, match=r"past_\w+ lies well outside"):
+            es_gym.solve(env, "pretrained", episode=3)
+    with pytest.warns(es_gym.ScoreWarning, match=r"past_\w+ lies well outside"):
+        play(pretrained.load("Contracts-v1"), env, 3)
+
+
+@pytest.mark.parametrize("env_id", PUBLISHED)
+def test_it_is_silent_on_days_like_its_own(env_id):
+    agent, env = pretrained.load(env_id), es_gym.make(env_id, split="validation")
+    firsts = [env.reset(options={"episode": n})[0] for n in range(len(env.unwrapped.episodes))]
+    assert np.shape(agent.about["ranges"]) == (2, len(firsts[0]))
+    assert agent.doubts(firsts) == []
+
+
+def test_the_ranges_are_those_of_the_training_days():
+    agent = pretrained.load("Partition-v0")
+    assert np.array(agent.with_ranges().about["ranges"]) == pytest.approx(
+        np.array(agent.about["ranges"]), abs=0.05
+    )

@@ -133,6 +133,7 @@ OPTIONS: dict[str, type[Options]] = {
     "sac": SACOptions,
     "recurrent-ppo": RecurrentOptions,
     "imitation-ppo": PPOOptions,
+    "linear-ppo": PPOOptions,
 }
 
 

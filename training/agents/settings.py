@@ -10,6 +10,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field
 
 from es_gym import registry
+from es_gym.data.remix import MOST_DAYS, Factors
 from es_gym.errors import InputError, unknown
 from es_gym.markets.params import Record
 
@@ -18,7 +19,7 @@ from .options import MOST_STEPS, OPTIONS, Draw, Size, Weight, Width
 ALGORITHMS = tuple(OPTIONS)
 USUAL_ALGORITHMS = ("ppo", "sac")
 """Those that a benchmark trains unless told otherwise. They need no extra."""
-_STARTS_FROM = {"recurrent-ppo": ["ppo"], "imitation-ppo": ["ppo"]}
+_STARTS_FROM = {"recurrent-ppo": ["ppo"], "imitation-ppo": ["ppo"], "linear-ppo": ["ppo"]}
 """The algorithms whose settings another one takes where it has none of its own."""
 
 
@@ -38,6 +39,9 @@ class Settings(Record):
     optimism: Size | None = None
     imitation: Annotated[int, Field(ge=0, le=1_000_000)] = 0
     imitation_draws: Annotated[tuple[Draw, ...], Field(min_length=1, max_length=1000)] = (0,)
+    remix: Annotated[int, Field(ge=0, le=MOST_DAYS)] = 0
+    price_level: Factors = (1, 1)
+    price_spread: Factors = (1, 1)
     algorithm: dict[str, Any]
     """Every other name, passed to Stable-Baselines3."""
 
@@ -48,6 +52,8 @@ class Settings(Record):
             if name not in record.model_fields:
                 known = sorted([*record.model_fields, *own_names()])
                 raise unknown(f"{algorithm} setting", name, known)
+        if self.layers and algorithm == "linear-ppo":
+            raise InputError("linear-ppo has no hidden layer: use ppo to set layers")
         if self.imitation and algorithm == "recurrent-ppo":
             raise InputError("imitation fits single steps, so recurrent-ppo cannot start from it")
         checked = record.build(**self.algorithm)
@@ -67,6 +73,8 @@ def tuned(env_id: str, algorithm: str, /, **changes: Any) -> Settings:
     for tables in (_file(), _section(env_id)):
         for name in (*_STARTS_FROM.get(algorithm, ()), algorithm):
             values |= tables.get(name, {})
+    if algorithm == "linear-ppo":
+        values["layers"] = ()
     values |= changes
     own = {name: values.pop(name) for name in own_names() if name in values}
     return Settings.build(**own, algorithm=values).checked_for(algorithm)

@@ -56,7 +56,7 @@ def train(
 
     Args:
         env_id: the environment, with or without `es_gym/`, or `module:ID` for a market of your own.
-        algorithm: "ppo", "sac", "recurrent-ppo" or "imitation-ppo".
+        algorithm: "ppo", "sac", "linear-ppo", "recurrent-ppo" or "imitation-ppo".
         seed: the same seed gives the same agent, whatever other threads are doing.
         folder: an empty or new folder; by default a new one under runs/.
         arguments: the environment's arguments.
@@ -117,7 +117,7 @@ def resume(
 
 @dataclass
 class _Trainer:
-    """An agent, with one of the environments that it trains in, and the one that scores it."""
+    """An agent, with an environment of its real training days, and the one that scores it."""
 
     agent: Agent
     settings: Settings
@@ -134,10 +134,14 @@ class _Trainer:
         env_id, arguments, algorithm = record["env"], record["arguments"], record["algorithm"]
         settings, workers = Settings.build(**record["settings"]), worker_count(workers)
         settings = settings.checked_for(algorithm)
-        scoring = es_gym.make(env_id, **arguments | {"split": record["scored_on"]}).unwrapped
-        envs = es_gym.make_vec(env_id, settings.envs, "sb3", workers=workers, **arguments)
+        scoring: Any = es_gym.make(env_id, **arguments | {"split": record["scored_on"]}).unwrapped
+        data = _training_data(scoring.market.dataset, settings, record["seed"])
+        envs = es_gym.make_vec(env_id, settings.envs, "sb3", workers=workers, **arguments | data)
         agent = Agent(envs, algorithm, settings, record["seed"])
-        training, is_ours = envs.envs[0].unwrapped, registry.entry(env_id) in registry.TABLE
+        training: Any = (es_gym.make(env_id, **arguments) if data else envs.envs[0]).unwrapped
+        if data and len(training.episodes) == len(envs.envs[0].unwrapped.episodes):
+            raise InputError(f"remix gives {training.id} no more episodes: it picks its own days")
+        is_ours = registry.entry(env_id) in registry.TABLE
         definition = None if is_ours else digest(training.market.key())
         hashes = {"data_hash": training.market.dataset.hash, "definition": definition}
         return cls(agent, settings, training, scoring, workers, progress, hashes)
@@ -192,8 +196,17 @@ class _Trainer:
     def _prepare_tables(self, ends_left: list[int]) -> None:
         training_steps = max(ends_left, default=0)
         scoring_steps = len(ends_left) * len(self.scoring.episodes) * self.scoring.market.steps
-        for env, steps in ((self.training, training_steps), (self.scoring, scoring_steps)):
+        (stepped,) = self.agent.envs.get_attr("unwrapped", 0)
+        for env, steps in ((stepped, training_steps), (self.scoring, scoring_steps)):
             prepare_if_it_pays(env, steps, self.workers, self.progress)
+
+
+def _training_data(real: es_gym.Dataset, settings: Settings, seed: int) -> dict[str, Any]:
+    """The argument that adds made-up days to an environment, if the settings ask for any."""
+    if not settings.remix:
+        return {}
+    made_up = real.remix(settings.remix, seed, settings.price_level, settings.price_spread)
+    return {"dataset": real.with_made_up_days(made_up)}
 
 
 def _publish_best(run: Run) -> None:

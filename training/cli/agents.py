@@ -65,17 +65,19 @@ def add_commands(commands: Commands) -> None:
 
 
 def add_training_arguments(parser: Parser) -> None:
-    """Add `--steps`, `--option` and the environment's arguments."""
+    """Add `--steps`, `--remix`, `--option` and the environment's arguments."""
     parser.add_argument("--steps", type=int, help="training steps (default: the tuned number)")
+    about = "also train on N made-up days, remixed from the training days"
+    parser.add_argument("--remix", type=int, metavar="N", help=about)
     add_assignments(parser, "--option", "a training setting, such as learning_rate=3e-4")
     add_environment_arguments(parser)
 
 
 def training_settings(args: argparse.Namespace) -> dict[str, Any]:
-    """What `--steps` and `--option` ask for."""
+    """What `--steps`, `--remix` and `--option` ask for."""
     reserved = ("env_id", "algorithm", "seed", "folder", "arguments", "progress", "workers")
-    steps = {} if args.steps is None else {"steps": args.steps}
-    return assignments(args.option, reserved) | steps
+    flags = {"steps": args.steps, "remix": args.remix}
+    return assignments(args.option, reserved) | {k: v for k, v in flags.items() if v is not None}
 
 
 def _train(args: argparse.Namespace) -> None:

@@ -78,9 +78,9 @@ def _benchmark(args: argparse.Namespace) -> int:
 def _speed(args: argparse.Namespace) -> None:
     """Measure steps a second on the training split, cold and prepared, beside Pendulum-v1."""
     from ..benchmark.results import machine
-    from ..benchmark.speed import speed
+    from ..benchmark.speed import FORMAT, speed
 
     tables = speed(args.envs, seconds=args.seconds, progress=True)
-    results = {"format": 2, "versions": versions(), "machine": machine()}
+    results = {"format": FORMAT, "versions": versions(), "machine": machine()}
     records = {name: frame.to_dict("records") for name, frame in tables.items()}
     show(args, results | records, "\n\n".join([machine(), *map(table, tables.values())]))
