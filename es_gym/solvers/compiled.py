@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -18,6 +18,18 @@ from .program import Layout, Values, failure
 
 class NotCompilableError(ValueError):
     """A problem is not of the kind that `Compiled` takes."""
+
+
+class _Bounds(NamedTuple):
+    """The constraints that hold a single variable: `factors * x[columns] >= floors[rows]`."""
+
+    rows: NDArray[np.intp]
+    columns: NDArray[np.intp]
+    factors: Floats
+
+    def levels(self, floors: Floats) -> Floats:
+        """The value at which each binds."""
+        return (floors[self.rows].T / self.factors).T
 
 
 class Compiled:
@@ -55,50 +67,16 @@ class Compiled:
         audit(self.matrices(), data, offset)
 
     def _read(self, problem: cp.Problem, form: Any, equalities: int) -> None:
+        """Each of CVXPY's tensors maps `_theta`, the parameters and then 1, to flattened arrays."""
         self.size: int = form.x.size
-        height = form.constr_size
         self.sign = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
         self.variables = _layout(problem.variables(), form.variables, form.var_id_to_col)
         self.parameters = _layout(problem.parameters(), form.parameters, form.param_id_to_col)
-
-        # CVXPY's tensors map (parameters, 1) to the flattened [cost, offset] and [A, b],
-        # where the constraints read A x + b >= 0.
-        self._cost_map = sp.csr_array(form.q)
-        tensor = sp.coo_array(form.A)
-        in_matrix = tensor.row < height * self.size
-        constant = tensor.shape[1] - 1
-        if np.any(tensor.data[in_matrix & (tensor.col != constant)]):
-            raise NotCompilableError("a parameter multiplies a variable in a constraint")
-        column, row = np.divmod(tensor.row, height)
-        matrix = sp.csr_array(
-            (tensor.data[in_matrix], (row[in_matrix], column[in_matrix])), (height, self.size)
-        )
-        matrix.eliminate_zeros()
-        self._floor_map = sp.csr_array(
-            (-tensor.data[~in_matrix], (row[~in_matrix], tensor.col[~in_matrix])),
-            (height, constant + 1),
-        )
-        squares = sp.coo_array((self.size**2, constant + 1) if form.P is None else form.P)
-        places, entries = np.unique(squares.row, return_inverse=True)
-        self._hessian_places = np.divmod(places, self.size)[::-1]
-        self._hessian_starts = np.searchsorted(self._hessian_places[1], np.arange(self.size + 1))
-        self._hessian_map = sp.csr_array(
-            (squares.data, (entries, squares.col)), (len(places), constant + 1)
-        )
-
-        equality = np.arange(height) < equalities
-        single = np.diff(matrix.indptr) == 1
-        self._rows = np.flatnonzero(~single)
-        self.matrix = sp.csr_array(matrix[self._rows])
-        self.equality: NDArray[np.bool_] = equality[self._rows]
-        bounds = np.flatnonzero(single)
-        columns, factors = matrix.indices[matrix.indptr[bounds]], matrix.data[matrix.indptr[bounds]]
-        below, above = (factors > 0) | equality[bounds], (factors < 0) | equality[bounds]
-        self._lower = bounds[below], columns[below], factors[below]
-        self._upper = bounds[above], columns[above], factors[above]
-
-        self._theta = np.full(constant + 1, np.nan)
+        self._cost_map = sp.csr_array(form.q)  # to the cost, and then the offset
+        self._theta = np.full(self._cost_map.shape[1], np.nan)
         self._theta[-1] = 1.0
+        self._read_constraints(sp.coo_array(form.A), form.constr_size, equalities)
+        self._read_hessian(form.P)
         self._in_cost = _columns_used(self._cost_map)
         self._in_floor = _columns_used(self._floor_map)
         self._in_hessian = _columns_used(self._hessian_map)
@@ -106,32 +84,69 @@ class Compiled:
         self.cost = self.floor = self.lower = self.upper = np.empty(0)
         self.offset = 0.0
 
+    def _read_constraints(self, tensor: sp.coo_array, height: int, equalities: int) -> None:
+        """The tensor gives [A, b] column by column, where A x + b >= 0. Equalities come first."""
+        column, row = np.divmod(tensor.row, height)
+        in_a, in_b, last = column < self.size, column == self.size, len(self._theta) - 1
+        if np.any(tensor.data[in_a & (tensor.col != last)]):
+            raise NotCompilableError("a parameter multiplies a variable in a constraint")
+        matrix = sp.csr_array((tensor.data[in_a], (row[in_a], column[in_a])), (height, self.size))
+        matrix.eliminate_zeros()
+        floors = -tensor.data[in_b], (row[in_b], tensor.col[in_b])
+        self._floor_map = sp.csr_array(floors, (height, len(self._theta)))
+
+        equality, single = np.arange(height) < equalities, np.diff(matrix.indptr) == 1
+        self._rows = np.flatnonzero(~single)
+        self.matrix = sp.csr_array(matrix[self._rows])
+        self.equality: NDArray[np.bool_] = equality[self._rows]
+        rows = np.flatnonzero(single)
+        columns, factors = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
+        below, above = (factors > 0) | equality[rows], (factors < 0) | equality[rows]
+        self._lower = _Bounds(rows[below], columns[below], factors[below])
+        self._upper = _Bounds(rows[above], columns[above], factors[above])
+
+    def _read_hessian(self, tensor: Any) -> None:
+        """The tensor gives the whole Hessian. `_hessian_map` gives only the entries that it has."""
+        width = len(self._theta)
+        squares = sp.coo_array((self.size**2, width) if tensor is None else tensor)
+        places, entries = np.unique(squares.row, return_inverse=True)
+        self._hessian_columns, self._hessian_rows = np.divmod(places, self.size)
+        self._hessian_starts = np.searchsorted(self._hessian_columns, np.arange(self.size + 1))
+        self._hessian_map = sp.csr_array(
+            (squares.data, (entries, squares.col)), (len(places), width)
+        )
+
     def update(self, values: Values, where: str, solver: str) -> None:
         """Take new parameter values. Costs and limits that they leave alone keep their arrays.
 
         Values that are not finite are refused whole, as a failure of `solver` at `where`.
         """
-        theta = self._theta.copy()
-        for name, (place, _) in self.parameters.items():
-            theta[place] = np.ravel(values[name], order="F")
-        if not np.isfinite(theta).all():
-            raise failure(where, solver, "a parameter is not finite")
+        theta = self._flattened(values, where, solver)
         first = not len(self.cost)
         changed, self._theta = theta != self._theta, theta
         if first or changed[self._in_cost].any():
             cost = self._cost_map @ theta
             self.cost, self.offset = cost[:-1], float(cost[-1])
         if first or changed[self._in_hessian].any():
-            entries = self._hessian_map @ theta, self._hessian_places[0], self._hessian_starts
-            self.hessian = sp.csc_array(entries, self.hessian.shape)
+            self.hessian = self._hessian_at(theta)
         if first or changed[self._in_floor].any():
-            floor = self._floor_map @ theta
-            self.floor = floor[self._rows]
-            self.lower, self.upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
-            rows, columns, factors = self._lower
-            np.maximum.at(self.lower, columns, floor[rows] / factors)
-            rows, columns, factors = self._upper
-            np.minimum.at(self.upper, columns, floor[rows] / factors)
+            self.floor, self.lower, self.upper = self._limits(self._floor_map @ theta)
+
+    def matrices_for(self, values: Sequence[Values], where: Sequence[str]) -> list[Matrices]:
+        """The problem at each of many values. This is quicker than an `update` for each."""
+        thetas = np.array(
+            [self._flattened(*each, cp.PIQP) for each in zip(values, where, strict=True)]
+        )
+        costs = np.ascontiguousarray((self._cost_map @ thetas.T).T)
+        floors, lowers, uppers = (
+            np.ascontiguousarray(limit.T) for limit in self._limits(self._floor_map @ thetas.T)
+        )
+        fixed = (self._in_hessian == len(self._theta) - 1).all()
+        hessians = [self.hessian if fixed else self._hessian_at(theta) for theta in thetas]
+        return [
+            Matrices(hessian, cost[:-1], cost[-1], self.matrix, self.equality, *limits)
+            for hessian, cost, *limits in zip(hessians, costs, floors, lowers, uppers, strict=True)
+        ]
 
     def matrices(self) -> Matrices:
         """The problem at the values of the last `update`. Later updates leave it alone."""
@@ -145,6 +160,26 @@ class Compiled:
             self.lower,
             self.upper,
         )
+
+    def _flattened(self, values: Values, where: str, solver: str) -> Floats:
+        theta = self._theta.copy()
+        for name, (place, _) in self.parameters.items():
+            theta[place] = np.ravel(values[name], order="F")
+        if not np.isfinite(theta).all():
+            raise failure(where, solver, "a parameter is not finite")
+        return theta
+
+    def _hessian_at(self, theta: Floats) -> sp.csc_array:
+        entries = self._hessian_map @ theta, self._hessian_rows, self._hessian_starts
+        return sp.csc_array(entries, (self.size, self.size))
+
+    def _limits(self, floors: Floats) -> tuple[Floats, Floats, Floats]:
+        """`floor`, `lower` and `upper`, from the floors of all rows, in one column or several."""
+        shape = self.size, *floors.shape[1:]
+        lower, upper = np.full(shape, -np.inf), np.full(shape, np.inf)
+        np.maximum.at(lower, self._lower.columns, self._lower.levels(floors))
+        np.minimum.at(upper, self._upper.columns, self._upper.levels(floors))
+        return floors[self._rows], lower, upper
 
     def priced(self, name: str) -> sp.csr_array:
         """The matrix that gives, from x, what each entry of a parameter multiplies in the cost.
@@ -164,18 +199,16 @@ class Compiled:
         floor = self._floor_map @ self._theta
         dual = np.zeros(len(floor))
         dual[self._rows] = row_dual
-        for (rows, columns, factors), bound, side in (
-            (self._lower, self.lower, 1),
-            (self._upper, self.upper, -1),
-        ):
-            binds = (side * column_dual[columns] > 0) & (floor[rows] / factors == bound[columns])
-            one_each = np.flatnonzero(binds)[np.unique(columns[binds], return_index=True)[1]]
-            dual[rows[one_each]] += column_dual[columns[one_each]] / factors[one_each]
+        for bounds, tightest, side in ((self._lower, self.lower, 1), (self._upper, self.upper, -1)):
+            # A variable's dual goes to the first of its constraints that sets its bound.
+            rows, columns, factors = bounds
+            binds = (side * column_dual[columns] > 0) & (bounds.levels(floor) == tightest[columns])
+            first = np.flatnonzero(binds)[np.unique(columns[binds], return_index=True)[1]]
+            dual[rows[first]] += column_dual[columns[first]] / factors[first]
         place, shape = self.parameters[name]
         total = dual @ self._floor_map + np.append(x, 1.0) @ self._cost_map
         if self._hessian_map.nnz:
-            first, second = self._hessian_places
-            total += x[first] * x[second] / 2 @ self._hessian_map
+            total += x[self._hessian_rows] * x[self._hessian_columns] / 2 @ self._hessian_map
         slope: Floats = self.sign * total[place].reshape(shape, order="F")
         return slope
 

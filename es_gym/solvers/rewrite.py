@@ -39,12 +39,15 @@ class Rewritten:
 
     def values(self, given: Values) -> Values:
         """The values of the original's parameters, with those that are derived from them."""
+        if not self._derived:
+            return given
         for parameter in self._inputs.values():
             parameter.save_value(np.asarray(given[parameter.name()], dtype=float))
         with np.errstate(all="ignore"):  # the caller refuses a value that is not finite
             return {**given, **{name: formula.value for name, formula in self._derived.items()}}
 
     def _rewrite(self, node: cp.Expression, pin: bool) -> cp.Expression:
+        """A node that follows the rules. With `pin` it is a factor, so holds no parameter."""
         if not node.parameters():
             return node
         if not node.variables():

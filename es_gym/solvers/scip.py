@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Hashable, Sequence
+import os
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import cvxpy as cp
@@ -97,7 +100,8 @@ class ScipQP:
         if beyond is not None:
             model.setObjlimit(form.sign * beyond - form.offset)
         try:
-            model.optimize()
+            with _error_stream_silenced():
+                model.optimize()
         except Exception as error:  # PySCIPOpt raises nothing narrower
             raise failure(where, cp.SCIP, f"solver error ({error})") from error
         status = model.getStatus()
@@ -108,10 +112,9 @@ class ScipQP:
         best = None
         if model.getNSols():
             point = np.array([model.getVal(variable) for variable in x])
-            value = (form.hessian @ point / 2 + form.cost) @ point + form.offset
-            best = Result(form.sign * float(value), point, form.variables)
-        floor = model.getDualbound()
-        bound = None if model.isInfinity(abs(floor)) else form.sign * (floor + form.offset)
+            best = Result(form.sign * form.matrices().value(point), point, form.variables)
+        least = model.getDualbound()
+        bound = None if model.isInfinity(abs(least)) else form.sign * (least + form.offset)
         return MilpResult(best, bound, proven=status != "timelimit")
 
     def _model(self) -> tuple[Any, list[Any]]:
@@ -134,9 +137,31 @@ class ScipQP:
             total = self._scip.quicksum(a * x[j] for j, a in zip(columns, factors, strict=True))
             model.addCons(total == floor if equal else total >= floor)
         curvature = form.hessian.diagonal()
-        for j in np.flatnonzero(curvature):  # SCIP's objective must be linear
+        # SCIP's objective must be linear, so a new variable bounds each square. It may miss by
+        # 1e-6, which the square's weight multiplies: a caller should keep the weights near 1.
+        for j in np.flatnonzero(curvature):
             model.addCons(x[j] * x[j] <= model.addVar(obj=curvature[j] / 2))
         for names in self._complementary:
             for pair in zip(*(x[form.variables[name][0]] for name in names), strict=True):
                 model.addConsSOS1(list(pair))
         return model, x
+
+
+@contextmanager
+def _error_stream_silenced() -> Iterator[None]:
+    """SCIP's LP solver writes its warnings straight to the stream, whatever SCIP is told.
+
+    No other thread loses a message, since SCIP holds the interpreter's lock while it runs.
+    """
+    try:
+        stream = os.dup(2)
+    except OSError:  # the process has no such stream
+        yield
+        return
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        yield
+    finally:
+        os.dup2(stream, 2)
+        os.close(stream)

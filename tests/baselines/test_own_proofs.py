@@ -7,6 +7,7 @@ import pytest
 import es_gym
 from es_gym import Follower, Operator
 from es_gym.solvers.accurate import AccurateSolver
+from es_gym.solvers.bilevel import Conditions
 from es_gym.solvers.bilevel.single import Bisection
 from tests.own_helpers import block, forgotten, market, offered, series  # noqa: F401
 
@@ -136,3 +137,9 @@ def test_a_small_worth_under_a_high_cap_survives_single_precision(sign, market):
         100 * 167 * 10_000 / 2**25, abs=1e-4
     )  # the last price to sell
     assert (best.kind, best.bound) == ("best-known", pytest.approx(5, abs=1e-3))
+
+
+def test_scip_prints_nothing_even_about_a_problem_that_is_not_scaled(market, capfd):
+    problem = in_units(market, FOUR, 10, 1e6).unwrapped.market.problem(0)
+    assert Conditions(problem).prove(1, known=0).bound > 0
+    assert capfd.readouterr() == ("", "")

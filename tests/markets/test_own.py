@@ -6,6 +6,7 @@ import pytest
 
 import es_gym
 from es_gym import Follower
+from es_gym.markets.base import Request
 from tests.own_helpers import block, forgotten, market, offered, series, sloped  # noqa: F401
 
 # ruff: noqa: F811 (the fixture `market` is imported)
@@ -262,3 +263,34 @@ def test_variables_that_share_a_name_are_numbered(engine, market):
     assert offered(env, 35)["gain"] == pytest.approx(140)
     found = env.unwrapped.history[0].detail.variables["buyer"]
     assert found == {"x_1": pytest.approx([0]), "x_2": pytest.approx([2, 2])}
+
+
+def test_a_batch_gives_the_single_steps_money_even_at_ties(market):
+    def secretive(day):
+        x = cp.Variable(nonneg=True)
+        return Follower(x, day["weight"] * cp.square(x - 9))
+
+    followers = trader, weigher, sharer, secretive, block(30, 2), block(3, 5)
+    arguments = {"series": series, "unit_cost": 5, "private": {"weight": (1, 2)}}
+    rules, rng = market(*followers, **arguments)().unwrapped.market, np.random.default_rng(0)
+    prices = [0, 3, 30, 30.001, 100, *rng.uniform(0, 100, 5)]
+    requests = [Request(rules.draw(rng), (n,), [], np.array([p])) for n, p in enumerate(prices)]
+    assert rules.batches
+    for request, got in zip(requests, rules.step_many(requests), strict=True):
+        wanted = request.market.step(*request[1:])
+        assert got.gain == pytest.approx(wanted.gain, rel=1e-5, abs=1e-3)
+        assert got.follower_profit == pytest.approx(wanted.follower_profit, rel=1e-5, abs=1e-3)
+
+
+def test_which_markets_step_in_turn(market):
+    def far(day):
+        x = cp.Variable(bounds=[0, 1e9])
+        return Follower(x, cp.square(x) - 20 * x)
+
+    envs = [
+        market(block(30, 2))(engine="cvxpy"),
+        market(block(30, 2), shared_limits=lambda day, bought: [bought <= 1])(),
+        market(sharer, series=series)(),
+        market(far)(),
+    ]
+    assert [env.unwrapped.market.batches for env in envs] == [False] * 4

@@ -85,8 +85,9 @@ class Responder:
         if self._once and self.batches:
             inputs = [self._rewritten.values(each) for each in values]
             with suppress(SolverError):
-                solver = BatchQP(_BATCH_TOLERANCE, **NARROW_PIQP)
-                return solver.results(self._once.form, inputs, where)
+                form, solver = self._once.form, BatchQP(_BATCH_TOLERANCE, **NARROW_PIQP)
+                optima = solver.solve(form.matrices_for(inputs, where), where)
+                return [Result(best.value, best.x, form.variables) for best in optima]
         return [self.answer(*each, "fast") for each in zip(values, where, strict=True)]
 
     def check(self, values: Values, where: str) -> None:
