@@ -35,7 +35,7 @@ _MARK = re.compile(r"^ *#\s*(end\s+)?solution\b.*", re.MULTILINE | re.IGNORECASE
 _INSTALL = """\
 # Run this first (Shift+Enter). It installs es_gym if that is missing, as on Colab and other hosted
 # services. Upload your lecturer's file es_gym-*.whl beside this notebook, or set SOURCE to the
-# address that you were given. If pip asks for it, restart the kernel afterwards.
+# address that you were given. If an import then fails, restart the kernel.
 SOURCE = %s
 
 from glob import glob

@@ -1,4 +1,4 @@
-"""Running a handed-in notebook in a Jupyter kernel of its own, within a time limit."""
+"""Running a handed-in notebook in a Jupyter kernel of its own, within limits on time and memory."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from queue import Empty
 from typing import Any
 
+import psutil
 from jupyter_client.blocking.client import BlockingKernelClient
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import KernelManager
@@ -21,6 +22,7 @@ from jupyter_client.manager import KernelManager
 from . import verdict
 from .handed_in import HandedIn, plain
 
+MOST_GIGABYTES = 4
 _SECONDS_TO_START = 300
 _LONGEST_MESSAGE = 300
 _INSTALLS = re.compile(r"^([ \t]*)[%!].*\b(pip3?|conda|mamba|uv)\b.*\binstall\b.*", re.MULTILINE)
@@ -52,6 +54,7 @@ class _StoppedError(Exception):
 class _Kernel:
     manager: KernelManager
     client: BlockingKernelClient
+    process: psutil.Process
     deadline: float
 
     def run(self, code: str, **expressions: str) -> dict[str, Any]:
@@ -66,6 +69,9 @@ class _Kernel:
                     return dict(reply["content"])
             if not self.manager.is_alive():
                 raise _StoppedError("the kernel died")
+            with suppress(psutil.Error):  # it has died this moment
+                if self.process.memory_info().rss > MOST_GIGABYTES * 1e9:
+                    raise _StoppedError(f"it took more than {MOST_GIGABYTES} GB of memory")
         raise _StoppedError("the time ran out")
 
     def verdict(self, module: str, call: str) -> str:
@@ -137,7 +143,8 @@ def _kernel() -> Iterator[_Kernel]:
         client = manager.blocking_client()
         try:
             client.start_channels(iopub=False, stdin=False, hb=False)  # output is never read
-            yield _Kernel(manager, client, time.monotonic() + _SECONDS_TO_START)
+            process = psutil.Process(getattr(manager.provisioner, "pid", None))
+            yield _Kernel(manager, client, process, time.monotonic() + _SECONDS_TO_START)
         finally:
             client.stop_channels()
             manager.shutdown_kernel(now=True)

@@ -13,9 +13,9 @@ from jupyter_client.manager import KernelManager
 from nbclient import NotebookClient
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
+from es_gym.exercises import running
 from es_gym.exercises.handed_in import HandedIn
 from es_gym.exercises.notebooks import Exercise, exercises
-from es_gym.exercises.running import without_installs
 from es_gym.training.cli import main
 
 COURSE = {exercise.name: exercise for exercise in exercises()}
@@ -365,11 +365,17 @@ def test_marking_knows_each_notebook_and_finds_its_answers(name, read, tmp_path)
         assert list(notebook.answers().values()) == [text * (folder != ".") for text in answers]
 
 
+def test_marking_stops_a_notebook_that_takes_too_much_memory(monkeypatch):
+    monkeypatch.setattr(running, "MOST_GIGABYTES", 0.001)
+    marks = running.run(HandedIn(COURSE["0_first_steps"], []), seconds=60)
+    assert marks.stopped.startswith("it took more than 0.001 GB of memory")
+
+
 def test_marking_skips_lines_that_install():
     code = (
         'if missing:\n    %pip install -q "{SOURCE}"\n!python -m pip install x\nok = "pip install"'
     )
-    assert without_installs(code) == 'if missing:\n    pass\npass\nok = "pip install"'
+    assert running.without_installs(code) == 'if missing:\n    pass\npass\nok = "pip install"'
 
 
 @pytest.mark.parametrize(
