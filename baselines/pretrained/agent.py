@@ -68,7 +68,8 @@ class Pretrained:
         for weight, bias in self.layers[:-1]:
             values = np.tanh(weight @ values + bias)
         weight, bias = self.layers[-1]
-        return np.clip(weight @ values + bias, -1, 1)
+        action: Weights = np.clip(weight @ values + bias, -1, 1)
+        return action
 
     def doubts(self, observations: ArrayLike) -> list[str]:
         """A warning that names the input furthest from its range in training, if any is far."""
