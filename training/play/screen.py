@@ -10,7 +10,7 @@ import numpy as np
 
 from es_gym.support.arrays import Floats
 
-from .charts import MOST_BARS, Chart, by_entry, lines, stairs
+from .charts import MOST_BARS, Chart, Series, by_entry, lines, stairs
 from .game import Game
 from .views import View, view_of
 
@@ -81,11 +81,17 @@ def _comparison(game: Game, view: View) -> list[Chart]:
         if solution is not None:
             gains[name], decisions[name] = solution.step_gains, solution.decisions
     tables = {name: np.reshape(taken, (market.steps, -1)) for name, taken in decisions.items()}
+
+    def columns(row: list[int]) -> Series:
+        return [(name, table[:, row]) for name, table in tables.items()]
+
+    names, groups = market.decision_names, _groups(game, view)
     if market.steps == 1:
-        return [by_entry("The decision", market.decision_names, tables.items())]
+        if len(groups) == len(names):
+            return [by_entry("The decision", names, tables.items())]
+        return [by_entry(label, [names[i] for i in row], columns(row)) for label, row in groups]
     totals = [(name, np.cumsum([0, *each])) for name, each in gains.items()]
     charts = [lines(f"Gain so far, {market.currency}", totals, "step")]
-    for label, row in _groups(game, view):
-        series = [(name, table[:, row]) for name, table in tables.items()]
-        charts.append(stairs(label, series, "step", width=1 / len(row)))
-    return charts
+    return charts + [
+        stairs(label, columns(row), "step", width=1 / len(row)) for label, row in groups
+    ]
