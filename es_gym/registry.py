@@ -142,12 +142,14 @@ REPORTS = {
 }
 """The report on each market's paper."""
 
-# What else the core takes from the outer layers.
+# What else one layer takes from another that it may not import.
 BASE_ENV = "envs.base:MarketEnv"
 OWN_ENV = "envs.own:OwnEnv"
 OWN_PRIVATE_ENV = "envs.own:OwnPrivateEnv"
 OWN_METHODS = "baselines.own.methods:methods_of"
 PLAIN_METHODS = "baselines.own.plain:METHODS"
+WRITE_HANDOUT = "exercises.notebooks:write_handout"
+MARK = "exercises.marking:mark"
 _PRETRAINED = "baselines.pretrained:methods_for"
 _VECTOR = "envs.vector:make_vec"
 _MULTI_AGENT = "envs.multi_agent:multi_agent"

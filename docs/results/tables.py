@@ -1,4 +1,4 @@
-"""Writes the tables of the README and the manual from the measured results beside this file.
+"""Writes the tables of the manual from the measured results beside this file.
 
     python docs/results/tables.py
 
@@ -19,13 +19,13 @@ from es_gym.support.document import cell
 from es_gym.training.benchmark import report
 
 HERE = Path(__file__).resolve().parent
-PAGES = (HERE.parents[1] / "README.md", HERE.parent / "benchmarks.md")
+PAGES = (HERE.parent / "benchmarks.md",)
 PAPERS_METHODS = {
     "WindLease-v0": "iga-paper",
     "HybridLease-v0": "ga-paper",
     "Partition-v0": "by-need",
     "Contracts-v1": "saa-paper",
-    "Services-v1": "woa-agent",
+    "Services-v1": "woa",
     "WindLeasePrivate-v0": None,
     "ServicesPrivate-v0": None,
 }
@@ -42,25 +42,35 @@ def markdown(frame: pd.DataFrame) -> str:
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
+def by_kind(rows: Rows, papers_method: str | None) -> dict[str, Any]:
+    """One market's rows: its agents, its optimum, its paper's method, and the best of the rest."""
+    named = {row["method"]: row for row in rows}
+    untrained = [
+        row
+        for row in rows
+        if row["method"] not in (papers_method, "optimal")
+        and row["episodes"] == named["optimal"]["episodes"]
+        and not row["training_seconds"]
+    ]
+
+    def best(knows: str) -> dict[str, Any] | None:
+        own = [row for row in untrained if row["knows"] == knows]
+        return max(own, key=lambda row: row["share"], default=None)
+
+    kinds = {"rule": best("observation"), "planner": best("model")}
+    return named | kinds | {"paper": named.get(papers_method)}
+
+
 def headline(tables: dict[str, Rows]) -> str:
     """A row a market, with the best method of each kind."""
 
     def shown(row: dict[str, Any] | None, note: str = "") -> str | None:
         return row and f"{row['share']:z.1%} `{row['method']}`{note}"
 
-    def best(rows: Rows, knows: str) -> dict[str, Any] | None:
-        own = [row for row in rows if row["knows"] == knows and not row["training_seconds"]]
-        return max(own, key=lambda row: row["share"], default=None)
-
     lines = []
     for env, label in PAPERS_METHODS.items():
-        rows = {row["method"]: row for row in tables[env]}
-        whole, paper = rows["optimal"]["episodes"], rows.get(label)
-        others = [
-            row
-            for name, row in rows.items()
-            if name not in (label, "optimal") and row["episodes"] == whole
-        ]
+        rows = by_kind(tables[env], label)
+        whole, paper = rows["optimal"]["episodes"], rows["paper"]
         note = f", {paper['knows']}" if paper else ""
         if paper and paper["episodes"] < whole:
             note += ", sampled days"
@@ -70,10 +80,10 @@ def headline(tables: dict[str, Rows]) -> str:
         lines.append(
             {
                 "Environment": f"`{env}`",
-                "Best rule (observation)": shown(best(others, "observation")),
+                "Best rule (observation)": shown(rows["rule"]),
                 "PPO (observation)": f"{rows['ppo']['share']:z.1%}",
                 "SAC (observation)": f"{rows['sac']['share']:z.1%}",
-                "Planner (model)": shown(best(others, "model")),
+                "Quick planner (model)": shown(rows["planner"]),
                 "Paper's method": shown(paper, note),
                 "Optimum": f"{optimum['optimal_kind']}, {optimum['knows']}",
             }

@@ -44,7 +44,7 @@ def _exercises(args: argparse.Namespace) -> None:
 
 
 def _write(args: argparse.Namespace) -> None:
-    write_handout = registry.load("exercises.notebooks:write_handout")
+    write_handout = registry.load(registry.WRITE_HANDOUT)
     source = args.install_from or ""
     paths = write_handout(args.folder, solutions=args.solutions, install_from=source)
     lines = [f"Kept {path}, which was there already." for path in paths["kept"]]
@@ -55,7 +55,7 @@ def _write(args: argparse.Namespace) -> None:
 
 
 def _mark(args: argparse.Namespace) -> None:
-    mark = registry.load("exercises.marking:mark")
+    mark = registry.load(registry.MARK)
     seconds = _SECONDS if args.time_limit is None else args.time_limit
     document, page = mark(args.folder, out=args.out, seconds=seconds, workers=args.workers)
     wrote = f"Wrote {page}, with the written answers, and its tables as CSV beside it."

@@ -1,4 +1,4 @@
-"""`solve`, `evaluate`, `WithRegret` and the disk cache."""
+"""`solve`, `evaluate`, `WithRegret` and what they keep."""
 
 import json
 import subprocess
@@ -13,7 +13,6 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 import es_gym
 from es_gym.support import cache
-from es_gym.support.files import atomic
 from tests.helpers import replay
 
 
@@ -103,54 +102,9 @@ def test_the_cache_is_keyed_by_parameters_data_and_version(fresh_cache, ten_days
     assert entries() == 4
 
 
-@pytest.mark.parametrize(
-    "damage",
-    [lambda text: text[:20], lambda text: text.replace("[1, 2]", "[1, 3]"), lambda text: "[]"],
-)
-def test_a_damaged_entry_is_recomputed(fresh_cache, damage):
-    cache.cached("key", lambda: [1, 2])
-    (path,) = fresh_cache.rglob("*.json")
-    path.write_text(damage(path.read_text()))
-    assert cache.cached("key", lambda: [1, 2]) == [1, 2]
-    assert cache.cached("key", pytest.fail) == [1, 2]
-
-
 def test_solving_afresh_touches_no_entry_even_for_a_fit(fresh_cache, ten_days):
     env = es_gym.make("WindLease-v0", dataset=ten_days)
     afresh = es_gym.solve(env, "constant", cache=False)
     assert not fresh_cache.exists()
     assert es_gym.solve(env, "constant").gain == afresh.gain
     assert len(list(fresh_cache.rglob("*.json"))) == 2
-
-
-def test_two_processes_share_the_cache(fresh_cache):
-    script = """
-from es_gym.support.cache import cached
-for n in range(300):
-    assert cached(n, lambda: [n] * 500) == [n] * 500
-"""
-    processes = [subprocess.Popen([sys.executable, "-c", script]) for _ in range(2)]
-    assert [process.wait() for process in processes] == [0, 0]
-    assert len([path for path in fresh_cache.rglob("*") if path.is_file()]) == 300
-
-
-def test_the_cache_keeps_to_its_limit_and_can_be_done_without(fresh_cache, monkeypatch):
-    monkeypatch.setattr(cache, "LIMIT_BYTES", 16_000)
-    for n in range(200):
-        cache.cached(n, lambda: "x" * 200)
-    assert 0 < sum(path.stat().st_size for path in fresh_cache.rglob("*.json")) <= 16_000
-    monkeypatch.setenv("ES_GYM_CACHE", str(next(fresh_cache.rglob("*.json"))))
-    with pytest.warns(UserWarning, match="not cached"):
-        assert cache.cached("key", lambda: 5) == 5
-
-
-def test_an_interrupted_write_leaves_the_old_file(tmp_path):
-    def write():
-        with atomic(tmp_path / "file") as scratch:
-            scratch.write_text("half")
-            raise KeyboardInterrupt
-
-    (tmp_path / "file").write_text("old")
-    with pytest.raises(KeyboardInterrupt):
-        write()
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

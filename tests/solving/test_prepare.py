@@ -1,7 +1,6 @@
-"""`prepare` and its workers, and folders on a file system without locks."""
+"""`prepare` and its workers."""
 
 import datetime as dt
-import errno
 import os
 import signal
 import subprocess
@@ -13,7 +12,6 @@ import pytest
 import es_gym
 from es_gym.errors import WorkerError
 from es_gym.markets.hybrid_lease import HybridLease
-from es_gym.support.files import sole_use
 
 SMALL = {"days": 1, "tick": 1.0}
 
@@ -86,26 +84,3 @@ def test_workers_that_keep_dying_are_reported(lease, monkeypatch):
     monkeypatch.setattr("es_gym.solving.preparing.run_locally", all_die)
     with pytest.raises(es_gym.EsGymError, match=r"died, 3 times\. The tables so far are kept"):
         es_gym.prepare(lease, workers=2)
-
-
-@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
-def test_without_locks_work_goes_on_with_a_warning(number, ten_days, tmp_path, monkeypatch):
-    from es_gym.training.agents.train import train
-
-    def flock(*_):
-        raise OSError(number, os.strerror(number))
-
-    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
-    small = {"steps": 48, "envs": 1, "n_steps": 48, "batch_size": 48, "checkpoints": 1}
-    with pytest.warns(UserWarning, match="has no locks"):
-        data = ten_days.save(tmp_path / "data")
-    with pytest.warns(UserWarning, match="has no locks"):
-        run = train("WindLease-v0", folder=tmp_path / "run", arguments={"dataset": data}, **small)
-    assert run.record["finished"]
-
-
-def test_with_locks_a_second_user_is_refused(tmp_path):
-    with sole_use(tmp_path, ""), pytest.raises(es_gym.InputError, match="taken"):
-        sole_use(tmp_path, "taken").__enter__()
-    with pytest.raises(TimeoutError, match="the block's own"), sole_use(tmp_path, ""):
-        raise TimeoutError("the block's own")

@@ -1,0 +1,49 @@
+"""Draws the results as one chart, docs/pictures/results.png, from summary.json.
+
+python docs/results/chart.py
+"""
+
+import json
+
+from matplotlib.lines import Line2D
+from tables import HERE, PAPERS_METHODS, by_kind
+
+from es_gym.support.plotting import new_figure, png
+from es_gym.training.benchmark import report
+
+TITLES = {
+    "WindLease-v0": "wind lease",
+    "HybridLease-v0": "hybrid lease",
+    "Partition-v0": "partition",
+    "Contracts-v1": "contracts",
+    "Services-v1": "services",
+    "WindLeasePrivate-v0": "wind lease,\nprivate costs",
+    "ServicesPrivate-v0": "services,\nprivate costs",
+}
+KINDS = {
+    "rule": ("best simple rule", "0.45", "s"),
+    "sac": ("SAC agent", "#56b4e9", "o"),
+    "ppo": ("PPO agent", "#0072b2", "o"),
+    "planner": ("quick planner, with the followers' model", "#d55e00", "D"),
+}
+
+if __name__ == "__main__":
+    tables = report.by_table(json.loads((HERE / "summary.json").read_text())["summary"])
+    figure = new_figure(9, 5.6)
+    axis = figure.subplots()
+    for place, env in enumerate(PAPERS_METHODS):
+        axis.axhspan(place - 0.5, place + 0.5, color="0.95" if place % 2 else "white", zorder=0)
+        rows = by_kind(tables[env], PAPERS_METHODS[env])
+        for offset, (kind, (_, colour, marker)) in enumerate(KINDS.items()):
+            if row := rows[kind]:
+                y = place + 0.2 * offset - 0.3
+                axis.plot([100 * row["share_low"], 100 * row["share_high"]], [y, y], color=colour)
+                axis.plot(100 * row["share"], y, marker, color=colour, markersize=6)
+    axis.axvline(100, color="black", linewidth=1)
+    axis.set_yticks(range(len(TITLES)), [TITLES[env] for env in PAPERS_METHODS])
+    axis.set(xlim=(0, 103), ylim=(len(TITLES) - 0.5, -0.5))
+    axis.set_xlabel("% of the optimum's gain on test days, with 95% intervals")
+    axis.grid(axis="x", color="0.85", zorder=0)
+    keys = [Line2D([], [], color=c, marker=m, label=label) for label, c, m in KINDS.values()]
+    figure.legend(handles=keys, loc="outside upper center", ncols=len(keys), frameon=False)
+    (HERE.parent / "pictures" / "results.png").write_bytes(png(figure))
