@@ -2,20 +2,27 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The two variables hold the build's own setuptools to the lock too, in older and newer pip.
 INSTALL := PIP_CONSTRAINT=constraints.txt PIP_BUILD_CONSTRAINT=constraints.txt $(BIN)/pip install -q
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test docs lock
+.PHONY: demo test check lint docs lock
 
 demo: .venv/.core
 	$(BIN)/es-gym benchmark WindLease-v0 --methods random constant greedy ppo optimal \
 		--seeds 1 --steps 225000 --out results/demo
 	@echo "Learned against optimal prices: results/demo/WindLease-v0-episode.png"
 
-test: .venv/.dev docs
+test: lint docs
+	$(PYTEST)
+
+# For use between edits: lint, types, and the quick tests of every market, solver and released name.
+check: lint
+	$(PYTEST) -m quick
+
+lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 docs: .venv/.dev
 	$(BIN)/zensical build --clean --strict

@@ -24,7 +24,7 @@ KINDS = {
     "rule": ("best simple rule", "0.45", "s"),
     "sac": ("SAC agent", "#56b4e9", "o"),
     "ppo": ("PPO agent", "#0072b2", "o"),
-    "planner": ("quick planner, with the followers' model", "#d55e00", "D"),
+    "planner": ("heuristic planner with the followers' model", "#d55e00", "D"),
 }
 
 if __name__ == "__main__":

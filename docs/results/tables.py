@@ -83,7 +83,7 @@ def headline(tables: dict[str, Rows]) -> str:
                 "Best rule (observation)": shown(rows["rule"]),
                 "PPO (observation)": f"{rows['ppo']['share']:z.1%}",
                 "SAC (observation)": f"{rows['sac']['share']:z.1%}",
-                "Quick planner (model)": shown(rows["planner"]),
+                "Heuristic planner (model)": shown(rows["planner"]),
                 "Paper's method": shown(paper, note),
                 "Optimum": f"{optimum['optimal_kind']}, {optimum['knows']}",
             }
