@@ -140,4 +140,5 @@ class OwnPrivateEnv(PrivateEnv, OwnEnv):
 
 
 def _operator_lines(outcome: Outcome) -> list[str]:
-    return [f"Operator's {name}: {listed(x)}" for name, x in outcome.detail.operator.items()]
+    variables = outcome.detail.operator.items()
+    return [f"Operator's {name}: {listed(values.round(6))}" for name, values in variables]

@@ -156,6 +156,7 @@ def _actions_near(market: OwnMarket, day: int, prices: Floats) -> list[Any]:
     An action has single precision. Where a margin is a small part of its price's range, the nearest
     can lie beyond the highest price at which a follower still buys.
     """
+    prices = market.prices.legal_on(day).nearest(prices)
     nearest = market.action_for(prices, day)
     margins = (prices - market.prices.unit_cost[day]).ravel()
     excess = np.sign(margins) * (market.prices_for(nearest, day) - prices).ravel()

@@ -46,11 +46,12 @@ def draw(
 
 
 def beside_operator(figure: Figure, runs: Sequence[Run]) -> Any:
-    """Draw the operator's first named variables, if it has any, and return the rest of the room."""
+    """Draw the operator's first named variables, if any, and return the room that is left."""
     names = list(runs[-1][2].detail.operator)[:_MOST_DISPATCHED] if runs else []
     if not names:
         return figure
-    rest, own = figure.subfigures(1, 2, width_ratios=(2.6, 1), squeeze=False)[0]
+    figure.set_figwidth(1.35 * figure.get_figwidth())
+    rest, own = figure.subfigures(1, 2, width_ratios=(1, 0.35), squeeze=False)[0]
     for axis, name in zip(own.subplots(len(names), squeeze=False)[:, 0], names, strict=True):
         for _, colour, outcome in runs:
             values = np.ravel(outcome.detail.operator[name])

@@ -9,7 +9,7 @@ from __future__ import annotations
 import hashlib
 from collections import Counter
 from collections.abc import Iterator
-from itertools import compress, count
+from itertools import count
 from typing import Any
 
 import cvxpy as cp
@@ -83,26 +83,32 @@ def with_plain_variables(problem: cp.Problem) -> cp.Problem:
     are numbered, and a bound such as `cp.pos(wind)` becomes a constraint, before the last.
     """
     names = Counter(variable.name() for variable in problem.variables())
-    twins, limits, taken = {}, [], set(names)
+    taken, twins = set(names), {}
+    limits: list[cp.Constraint] = []
     for variable in problem.variables():
-        name, bounds = variable.name(), variable.attributes["bounds"] or ()
-        formulas = [isinstance(end, cp.Expression) and bool(end.args) for end in bounds]
-        if names[name] == 1 and not any(formulas):
-            continue
+        name, attributes = variable.name(), dict(variable.attributes)
+        lower, upper = attributes["bounds"] or (None, None)
         if names[name] > 1:
             name = next(f"{name}_{n}" for n in count(1) if f"{name}_{n}" not in taken)
             taken.add(name)
-        attributes = dict(variable.attributes)
-        if any(formulas):
-            attributes["bounds"] = [None if f else b for f, b in zip(formulas, bounds, strict=True)]
-        own_name = None if name == f"var{variable.id}" else name
-        twins[id(variable)] = twin = cp.Variable(variable.shape, own_name, **attributes)
-        if any(formulas):
-            limits += compress([twin >= bounds[0], twin <= bounds[1]], formulas)
+        elif not _is_formula(lower) and not _is_formula(upper):
+            continue
+        if attributes["bounds"]:
+            attributes["bounds"] = [None if _is_formula(end) else end for end in (lower, upper)]
+        twin = cp.Variable(
+            variable.shape, None if name == f"var{variable.id}" else name, **attributes
+        )
+        twins[id(variable)] = twin
+        limits += [twin >= lower] if _is_formula(lower) else []
+        limits += [twin <= upper] if _is_formula(upper) else []
     if not twins:
         return problem
     *others, last = (constraint.tree_copy(twins) for constraint in problem.constraints)
     return cp.Problem(problem.objective.tree_copy(twins), [*others, *limits, last])
+
+
+def _is_formula(bound: Any) -> bool:
+    return isinstance(bound, cp.Expression) and bool(bound.args)
 
 
 def with_constants(problem: cp.Problem, values: dict[cp.Parameter, Any]) -> cp.Problem:

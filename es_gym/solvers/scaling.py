@@ -73,14 +73,14 @@ def balanced_units(problem: Matrices, outputs: sp.csr_array) -> tuple[Units, Flo
     np.maximum.at(largest, entries.row, sizes)
     real = sizes > _NOISE * largest[entries.row]
     row, column, exponents = entries.row[real], entries.col[real], np.log2(sizes[real])
-    columns = np.zeros(entries.shape[1])
+    columns: Floats = np.zeros(entries.shape[1])
     for _ in range(_BALANCING_PASSES):
         rows = _means(row, exponents + columns[column], entries.shape[0])
         columns = _means(column, rows[row] - exponents, entries.shape[1])
     columns = np.round(columns)
     rows = np.round(_means(row, exponents + columns[column], entries.shape[0]))
-    own, of_outputs = np.split(2.0**rows, [len(problem.floor)])
-    return Units(2.0**columns, own, 1.0), of_outputs
+    own, of_outputs = np.split(np.exp2(rows), [len(problem.floor)])
+    return Units(np.exp2(columns), own, 1.0), of_outputs
 
 
 def typical(arrays: list[Floats], quantile: float) -> float:

@@ -23,6 +23,16 @@ def buyer(day):
     return es_gym.Follower(buys=amount, cost=cp.square(amount) - 10 * amount, constraints=[])
 
 es_gym.add_market("Stall-v0", followers=[buyer], prices=(0, 10))
+
+# Its operator pays the square of what it sells, so its best price is 20 / 3, which gains 25 / 3.
+es_gym.add_market(
+    "Shop-v0",
+    followers=[buyer],
+    prices=(0, "cap"),
+    series=lambda data: {"cap": [9 + day for day in range(len(data))]},
+    operator=lambda day, bought: es_gym.Operator(cp.square(bought)),
+    price_rules=lambda day, price: [price >= 2],
+)
 """
 TRAIN = "train stall:Stall-v0 --steps 24 --option envs=2 --option n_steps=4 --option batch_size=8"
 
@@ -31,6 +41,7 @@ def forget():
     """Leave this process as a fresh one would be."""
     sys.modules.pop("stall", None)
     registry.remove("Stall-v0")
+    registry.remove("Shop-v0")
 
 
 @pytest.fixture
@@ -61,6 +72,13 @@ def test_the_commands_that_need_no_agent(stall):
     assert minari.MinariDataset(f"{folder}/data").recover_environment().unwrapped.id == "Stall-v0"
 
 
+def test_the_commands_take_an_operator_with_rules_and_daily_limits(stall):
+    assert stall("play stall:Shop-v0", typed="1\n4\n")["gain"] == pytest.approx(3, rel=1e-3)
+    assert stall("solve stall:Shop-v0")["gain"] == pytest.approx(25 / 3, rel=1e-3)
+    run = stall(TRAIN.replace("Stall", "Shop"))
+    assert 0 < stall(f"evaluate {run['folder']}")["share"] <= 1.001
+
+
 def test_a_run_finds_its_market_again(stall, cli, tmp_path):
     whole = stall(f"{TRAIN} --workers 2")
     assert (whole["env"], whole["settings"]["algorithm"]["gamma"]) == ("stall:Stall-v0", 0)
@@ -89,7 +107,7 @@ def test_a_benchmark_on_a_cluster_finds_the_market(tmp_path, monkeypatch, ten_da
     with LocalCluster(host="127.0.0.1", **options) as cluster:
         try:
             results = benchmark(
-                ["stall:Stall-v0"],
+                ["stall:Stall-v0", "stall:Shop-v0"],
                 ["constant", "random"],
                 seeds=1,
                 folder=tmp_path / "out",
@@ -99,7 +117,16 @@ def test_a_benchmark_on_a_cluster_finds_the_market(tmp_path, monkeypatch, ten_da
         finally:
             forget()
     assert results.failures == []
-    found = {job["method"]: [one["gain"] for one in job["episodes"]] for job in results.jobs}
+    found, shop = (
+        {
+            j["method"]: [one["gain"] for one in j["episodes"]]
+            for j in results.jobs
+            if name in j["env"]
+        }
+        for name in ("Stall", "Shop")
+    )
+    assert shop["optimal"] == pytest.approx([25 / 3] * 2, rel=1e-3)
+    assert 0 < sum(shop["constant"]) <= sum(shop["optimal"])
     best = [12.5] * len(found["optimal"])
     assert found["optimal"] == pytest.approx(best, rel=1e-3)
     assert found["constant"] == pytest.approx(best, rel=1e-3)

@@ -99,7 +99,8 @@ class OwnMarket(DailyMarket[OwnParams]):
         self._responders = parties.followers
         self._shape = parties.followers[0].model.shape
         self.prices = prices = DailyPrices(definition, self.series, self._dates, parties)
-        self.low, self.high = prices.low.min(axis=0), prices.high.max(axis=0)
+        self.low: Floats = prices.low.min(axis=0)
+        self.high: Floats = prices.high.max(axis=0)
         self.unit_cost = prices.unit_cost.min(axis=0)
         self.joint = any(parties.optional)
         self._days: LRUCache[Any, DayProblem] = LRUCache(KEPT_DAYS)
@@ -278,7 +279,7 @@ class OwnMarket(DailyMarket[OwnParams]):
     def _seen_jointly(self, prices: Floats) -> Floats:
         """The prices on which followers that answer as one problem decide."""
         if any(responder.model.convex_buys for responder in self._responders):
-            return np.maximum(prices, 10 * RESOLUTION * (self.high.max() or 1.0))
+            prices = np.maximum(prices, 10 * RESOLUTION * (self.high.max() or 1.0))
         return prices
 
     def _outcome(
@@ -296,7 +297,7 @@ class OwnMarket(DailyMarket[OwnParams]):
             for result, prices, amounts in zip(results, seen, bought, strict=True)
         ]
         followers = zip(self.definition.followers, self._responders, results, strict=True)
-        answer = Answer(day, bought, {name: _named(*each) for name, *each in followers})
+        answer = Answer(day, bought, {name: _named(own, found) for name, own, found in followers})
         gain = profit = float(np.sum((decision - self.prices.unit_cost[day]) * bought))
         if operator is not None:
             cost = operator.value + self._day_problem(day).idle_cost

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,11 @@ from .day import Day
 from .definition import Definition
 from .models import Model, follower_model, limits_model, operator_model
 
-_OPTIONAL = {"operator": operator_model, "shared_limits": limits_model, "price_rules": limits_model}
+_OPTIONAL: dict[str, Callable[..., Model]] = {
+    "operator": operator_model,
+    "shared_limits": limits_model,
+    "price_rules": limits_model,
+}
 
 
 class Parties(NamedTuple):

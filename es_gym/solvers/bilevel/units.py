@@ -57,7 +57,8 @@ def _row_units(matrix: sp.csr_array, variables: Floats) -> Floats:
     """A unit for each row of a matrix: its largest term, to a power of two."""
     terms = abs(scaled_matrix(matrix, np.ones(matrix.shape[0]), variables))
     largest = terms.max(axis=1).toarray().ravel()
-    return 2 ** np.round(np.log2(np.where(largest > 0, largest, 1)))
+    units: Floats = np.exp2(np.round(np.log2(np.where(largest > 0, largest, 1))))
+    return units
 
 
 def without_unrelated(problem: PricingProblem) -> PricingProblem:
