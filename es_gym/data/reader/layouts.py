@@ -54,9 +54,11 @@ def dated_totals(table: Table, roles: TimeColumns, column: Column, wall: Wall) -
     if (first := next(filter(is_dated_value, range(end, count)), None)) is None:
         return None
     set_apart = table.lines[first] > table.lines[end - 1] + 1
+    repeats = times[first] in times[:end] and (np.diff(times[:end]) >= -HOUR).all()
+    goes_back = times[first] < times[end - 1] and (set_apart or repeats)
     named = any(TOTAL.match(word) for c in table.columns for word in c.text.iloc[first].split())
     figures = [len(re.findall(r"\d+", written(row))) for row in (first, end - 1, within_a_day[-1])]
     lacks_clock = figures[0] < min(figures[1:])
-    if named or lacks_clock or (set_apart and times[first] < times[end - 1]):
+    if named or lacks_clock or goes_back:
         return f"the rows from {table.at(first)} on look like totals, with dates of their own"
     return None

@@ -131,8 +131,10 @@ def time_columns(table: Table, names: Sequence[str], dayfirst: bool | None) -> T
     for role in roles:
         rivals = [column for column in found[role] if not is_end(column)] or found[role]
         if (best := _best_of(rivals, dayfirst)) is None:
+            cause = f"several columns tell the time ({listed(names_of(rivals))})"
+            rivals.sort(key=lambda rival: stated_zone(rival.title) is None)
             raise DoubtError(
-                f"several columns tell the time ({listed(names_of(rivals))})",
+                cause,
                 *(time_remedy((roles | {role: rival}).values()) for rival in rivals[:8]),
             )
         roles[role] = best
