@@ -3,24 +3,33 @@
 from __future__ import annotations
 
 import importlib.util
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 from es_gym.errors import InputError, MissingExtraError
 from es_gym.registry import NAMESPACE
 
 if TYPE_CHECKING:
+    from .wind_lease_parallel import WindLeaseParallel
     from .wind_lease_turns import WindLeaseTurns
 
 SUPPORTED = ("WindLease-v0",)
 
 
-def multi_agent(env_id: str, **arguments: Any) -> WindLeaseTurns:
-    """A market as a PettingZoo environment, in which the operator and its followers take turns.
+@overload
+def multi_agent(
+    env_id: str, *, parallel: Literal[False] = False, **arguments: Any
+) -> WindLeaseTurns: ...
+@overload
+def multi_agent(env_id: str, *, parallel: Literal[True], **arguments: Any) -> WindLeaseParallel: ...
+def multi_agent(
+    env_id: str, *, parallel: bool = False, **arguments: Any
+) -> WindLeaseTurns | WindLeaseParallel:
+    """A market as a PettingZoo environment, whose agents are the operator and its followers.
 
     Args:
         env_id: "WindLease-v0", with or without `es_gym/`.
-        **arguments: those of `es_gym.make`, and `exact`: the names of the farms that keep their
-            exact answer and so are no agents, or "all".
+        parallel: whether to give the game in PettingZoo's parallel form, and not turn by turn.
+        **arguments: those of `es_gym.make`, and `exact` and `numeric_info` of `WindLeaseTurns`.
     """
     if str(env_id).removeprefix(f"{NAMESPACE}/") not in SUPPORTED:
         raise InputError(
@@ -28,6 +37,9 @@ def multi_agent(env_id: str, **arguments: Any) -> WindLeaseTurns:
         )
     if importlib.util.find_spec("pettingzoo") is None:
         raise MissingExtraError.of("es_gym.multi_agent", "pettingzoo", "pettingzoo")
+    if not isinstance(parallel, bool):
+        raise InputError(f"parallel must be True or False, not {parallel!r}")
+    from .wind_lease_parallel import WindLeaseParallel
     from .wind_lease_turns import WindLeaseTurns
 
-    return WindLeaseTurns(**arguments)
+    return WindLeaseParallel(**arguments) if parallel else WindLeaseTurns(**arguments)

@@ -26,8 +26,16 @@ OBSERVATION_NAMES = (
 _SLACK_MW = 1e-6  # how far a solver's band may stray past a limit
 
 
+def scaled_prices(market: WindLease, prices: Floats | None) -> list[float]:
+    """The operator's prices from -1 (lowest) to 1 (highest), or zeros if they are not yet named."""
+    if prices is None:
+        return [0.0] * len(market.decision_names)
+    low, high = market.price_ranges
+    return [2 * share - 1 for share in ((prices - low) / (high - low)).tolist()]
+
+
 @dataclass(frozen=True, slots=True)
-class FarmHour:
+class FarmCoding:
     """One farm in one hour. Its band (a, b, c) is its bid b, and the ends of what it leases."""
 
     market: WindLease
@@ -42,19 +50,18 @@ class FarmHour:
     def of(cls, market: WindLease, episode: Episode, past: Sequence[Outcome], farm: int) -> Self:
         """The farm with this number in the hour after `past`, or in the last if the day is over."""
         day, hour = episode[0], min(len(past), market.steps - 1)
-        rating, _, _, forecast, share = market.farms[day, hour, farm].tolist()
-        limits = lease_limits(market.terms, share, market.state(past)[0])
-        return cls(market, day, hour, rating, forecast, *limits)
+        now = market.farms_at(day, hour)[farm]
+        limits = lease_limits(market.terms, now.share, market.state(past)[0])
+        return cls(market, day, hour, now.rating_mw, now.mean_mw, *limits)
 
     def observe(self, prices: Floats | None) -> Vector:
-        """What the farm knows. Prices that are not yet named show as zeros."""
+        """What the farm knows."""
         market = self.market
-        low, high = market.price_ranges
-        named = [0.5] * 4 if prices is None else ((prices - low) / (high - low)).tolist()
         price = squash(market.hourly_price[self.day, self.hour], PRICE_SCALE)
         power = market.params.power_mw
         shares = self.forecast / self.rating, self.max_ch / power, self.max_dis / power
-        values = [2 * share - 1 for share in (*named, *shares, self.hour / 23)]
+        values = scaled_prices(market, prices)
+        values += [2 * share - 1 for share in (*shares, self.hour / 23)]
         values.append(min(max(float(price), -OBSERVATION_LIMIT), OBSERVATION_LIMIT))
         return np.array(values, dtype=np.float32)
 

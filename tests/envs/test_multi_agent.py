@@ -1,18 +1,29 @@
 import copy
 import pickle
+import re
 import runpy
 import subprocess
 import sys
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
-from pettingzoo.test import api_test, seed_test
+from matplotlib.figure import Figure
+from pettingzoo.test import (
+    api_test,
+    parallel_api_test,
+    parallel_seed_test,
+    render_test,
+    seed_test,
+    state_test,
+)
 
 import es_gym
+from es_gym.envs.wind_lease import WindLeaseEnv
 from tests.helpers import random_actions
 
 make = partial(es_gym.multi_agent, "WindLease-v0")
@@ -40,6 +51,95 @@ def play_hour(game, prices, farm_action):
 def test_pettingzoos_own_tests_pass(arguments):
     api_test(make(**arguments), num_cycles=30)
     seed_test(partial(make, **arguments), num_cycles=30)
+    parallel_api_test(make(parallel=True, **arguments), num_cycles=60)
+    parallel_seed_test(partial(make, parallel=True, **arguments), num_cycles=60)
+    state_test(make(**arguments), make(parallel=True, **arguments), num_cycles=3)
+
+
+def test_pettingzoos_render_test_passes(monkeypatch, capsys):
+    monkeypatch.setattr(WindLeaseEnv, "figure", lambda _: Figure((1, 1)))  # drawn in other tests
+    render_test(make)
+    assert "wind_2 bids" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("arguments", [*VARIANTS, {"exact": "all"}])
+def test_the_parallel_form_is_the_same_game(arguments):
+    turns, game = make(**arguments), make(parallel=True, **arguments)
+    rng, farms = np.random.default_rng(0), game.possible_agents[1:]
+    turns.reset(3)
+    seen, _ = game.reset(3)
+    for _ in range(24):
+        for acting in filter(None, (["operator"], farms)):
+            assert game.acting == acting
+            assert np.array_equal(seen["operator"], game.state())
+            actions = {a: rng.uniform(-1, 1, game.action_space(a).shape) for a in game.agents}
+            for agent in acting:
+                own = turns.observe(agent)
+                assert np.array_equal(seen[agent][: len(own)], own)
+                assert seen[agent][-1] == (-1 if agent == "operator" else 1)
+                turns.step(actions[agent])
+            seen, rewards, ended, _, infos = game.step(actions)
+            assert (rewards, ended) == (turns.rewards, turns.terminations)
+        assert data_equivalence(infos, turns.infos, exact=True)
+    assert (game.agents, all(ended.values())) == ([], True)
+
+
+def test_the_operator_sees_its_prices_in_the_step_that_pays_for_them():
+    game = make(parallel=True)
+    game.reset(0)
+    seen, rewards, *_ = game.step({"operator": game.turns.encode([150, 600, 0, 1200])})
+    state = dict(zip(game.observation_names["operator"], seen["operator"], strict=True))
+    assert [state[name] for name in ("r_ch", "r_dis", "p_ch", "p_dis")] == [-0.5, 1, -1, 1]
+    assert not any(rewards.values())
+    for actions, message in [
+        ({"wind_1": [0, 1, 1]}, "wind_2 must act"),
+        ({"wind_1": [0, 1, 1], "wind_2": [0, 1]}, r"wind_2's action must have shape \(3,\)"),
+        ({"wind": [0, 1, 1]}, "unknown agent 'wind'"),
+        ([0, 1, 1], "must be a dict"),
+    ]:
+        with pytest.raises(es_gym.InputError, match=message):
+            game.step(actions)
+    for twin in (pickle.loads(pickle.dumps(game)), game):  # a refused step has changed nothing
+        assert all(twin.step(dict.fromkeys(game.acting, (0, 1, 1)))[1].values())
+    with pytest.raises(gym.error.ResetNeeded):
+        make(parallel=True).step({})
+
+
+def test_numeric_infos_keep_their_keys_and_shapes():
+    """TorchRL makes a tensor of each entry after a reset, and allows no others later."""
+
+    def shapes(infos):
+        return [{k: np.asarray(v, float).shape for k, v in i.items()} for i in infos.values()]
+
+    game, released = make(numeric_info=True), make()
+    game.reset(0)
+    before = shapes(game.infos)
+    assert shapes(make(parallel=True).reset(0)[1]) == before
+    play_hour(game, np.zeros(4), lambda: np.zeros(3))
+    assert shapes(game.infos) == before
+    released.reset(options={"date": "2020-03-10"})
+    assert released.infos["wind_1"] == {"date": "2020-03-10"}
+
+
+def test_the_manuals_repair_gives_each_turn_of_tianshou_its_own_reward():
+    page = (Path(__file__).parents[2] / "docs" / "multi-agent.md").read_text("utf-8")
+    exec(re.search(r"def credit_own_turns.*?(?=```)", page, re.DOTALL)[0], recipe := {})
+    game, rows = make(), []
+    game.reset(0)
+    for turn in range(72):  # as Tianshou records a day, with a turn's number for its observation
+        game.step(np.zeros(4 if turn % 3 == 0 else 3))
+        rows.append((list(game.rewards.values()), game.last()[2], turn, turn + 1))
+    rewards, ended, seen, seen_next = map(np.array, zip(*rows, strict=True))
+    paid, own = rewards[2::3].copy(), (np.arange(72), np.arange(72) % 3)
+    assert not rewards[own].reshape(24, 3)[:, :2].any()
+    buffer = SimpleNamespace(rew=rewards, terminated=ended, done=ended.copy())
+    buffer.obs, buffer.obs_next = SimpleNamespace(obs=seen), SimpleNamespace(obs=seen_next)
+    buffer.sample_indices = lambda _: np.arange(72)
+    recipe["credit_own_turns"](buffer)
+    assert paid.any(axis=0).all()
+    assert np.array_equal(rewards[own].reshape(24, 3), paid)
+    assert np.flatnonzero(ended).tolist() == [69, 70, 71]
+    assert np.array_equal(seen_next[:69], seen[3:])
 
 
 @pytest.mark.parametrize("arguments", [{}, {"limits": "fined", "hints": False}])
@@ -143,6 +243,8 @@ def test_bad_input_gets_an_error_that_names_it():
         (lambda: es_gym.multi_agent("Partition-v0"), "supported ids are WindLease-v0"),
         (lambda: make(exact=["wind_3"]), "unknown farm 'wind_3'"),
         (lambda: make(exact=True), "exact must be"),
+        (lambda: make(parallel="yes"), "parallel must be"),
+        (lambda: make(render_mode="film"), "unknown render_mode.*human"),
         (lambda: make(colour=1), "argument 'colour'"),
         (lambda: game.reset(options={"day": 1}), "option 'day'"),
         (lambda: game.observe("wind"), "unknown agent 'wind'"),
