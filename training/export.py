@@ -6,7 +6,10 @@ import dataclasses
 import importlib
 import os
 import re
+import warnings
+from collections.abc import Iterable
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from gymnasium.envs.registration import EnvSpec
@@ -14,9 +17,10 @@ from tqdm.auto import tqdm
 
 import es_gym
 from es_gym import registry
-from es_gym.errors import InputError, MissingExtraError
+from es_gym.errors import EsGymError, InputError, MissingExtraError, ScoreWarning
 from es_gym.interface import unwrap
 from es_gym.scoring.policies import Act, actor
+from es_gym.solving.baseline import has_option
 from es_gym.solving.solution import knowledge
 from es_gym.support.files import atomic, to_json
 
@@ -36,6 +40,8 @@ def export(
     name: str | None = None,
     folder: str | os.PathLike[str] | None = None,
     progress: bool = False,
+    draw: int = 0,
+    references: bool = True,
 ) -> Any:
     """Play every episode of a split, and return them as a `minari.MinariDataset` on the disk.
 
@@ -47,6 +53,9 @@ def export(
         name: the data set's id in Minari; by default `es_gym/ID/METHOD-SPLIT-v0`.
         folder: where Minari keeps its data sets; by default where it looks for them.
         progress: whether to show a progress bar.
+        draw: where followers have private costs, the seed of each episode's draw of them.
+        references: whether to store the mean returns of `random` and of the optimum, for Minari's
+            `get_normalized_score`. That solves every episode.
     """
     try:
         importlib.import_module("h5py")  # Minari writes with it, and does not install it
@@ -62,8 +71,10 @@ def export(
     arguments = storable(run.arguments_with(arguments or {}) if run else arguments or {})
     env = es_gym.make(env_id, **arguments)
     inner = unwrap(env)
+    env.reset(options={"episode": 0, "draw": draw})  # refuses a wrong draw before any work
     label = re.sub(r"[^-\w]+", "-", run.folder.resolve().name if run else method)
-    name = name or f"{registry.NAMESPACE}/{entry.id.replace('.', '-')}/{label}-{inner.split}-v0"
+    label += f"-{inner.split}-draw{draw}" if draw else f"-{inner.split}"
+    name = name or f"{registry.NAMESPACE}/{entry.id.replace('.', '-')}/{label}-v0"
     if not _NAME.fullmatch(name):
         raise InputError(f"a Minari data set has a name such as mine/optimal-v0, not {name!r}")
     path = Path(folder or get_dataset_path()).expanduser().resolve() / name
@@ -73,17 +84,42 @@ def export(
     baseline = registry.methods(env_id).get(method)
     if options and not baseline:
         raise InputError(f"only a baseline takes options, but got {', '.join(options)}")
+    if "draw" in (options or {}) and not has_option(env_id, method, "draw"):
+        raise InputError(f"draw is no option of {method}: give it to the export itself")
     policy = None if baseline else _policy(method, run)
+    of_draw: dict[str, Any] = {"draw": draw} if draw else {}
+
+    def each_episode(what: str) -> Iterable[int]:
+        return tqdm(range(len(inner.episodes)), what, disable=not progress, leave=False)
 
     def player(number: int) -> Act:
-        if policy is None:
-            return following(es_gym.solve(env, method, episode=number, **options or {}), env)
-        return actor(policy, env)
+        if policy is not None:
+            return actor(policy, env)
+        return following(
+            es_gym.solve(env, method, episode=number, **of_draw | (options or {})), env
+        )
 
-    numbers = tqdm(range(len(inner.episodes)), method, disable=not progress, leave=False)
-    episodes = [EpisodeBuffer(**recorded(env, n, player(n))) for n in numbers]
+    def mean_return(reference: str) -> float:
+        found = (
+            es_gym.solve(env, reference, episode=n, **of_draw) for n in each_episode(reference)
+        )
+        return fmean(solution.gain for solution in found) / inner.reward_scale
+
+    episodes = [EpisodeBuffer(**recorded(env, n, player(n), draw)) for n in each_episode(method)]
+    scores = {}
+    try:
+        if references:
+            scores = {
+                "ref_min_score": mean_return("random"),
+                "ref_max_score": mean_return("optimal"),
+            }
+    except EsGymError as error:
+        warnings.warn(
+            f"the data set gets no reference returns: {error}", ScoreWarning, stacklevel=2
+        )
 
     # The environment is made again through `es_gym.make`, which also finds a user's own market.
+    # With a `max_episode_steps`, d3rlpy 2.8.1 would load the data set, and misalign its episodes.
     spec = EnvSpec(
         f"{registry.NAMESPACE}/{entry.id}",
         "es_gym:make",
@@ -108,6 +144,8 @@ def export(
                 "knows": knowledge(baseline, inner.hints) if baseline else "observation",
                 "options": to_json(options or {}),
                 "data_hash": data.hash,
+                "draw": int(draw),
+                **scores,
             }
         )
     return minari.MinariDataset(path / "data")

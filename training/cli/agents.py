@@ -60,6 +60,10 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--split", help="train (default), validation, test or all")
     parser.add_argument("--name", help="its id in Minari (default: es_gym/ID/METHOD-SPLIT-v0)")
     parser.add_argument("--out", type=Path, help="the folder of data sets (default: Minari's)")
+    about = "the seed of each episode's draw of private costs (default: 0, as in solve)"
+    parser.add_argument("--draw", type=int, default=0, metavar="SEED", help=about)
+    about = "do not store the returns of random and the optimum, which solves every episode"
+    parser.add_argument("--no-references", dest="references", action="store_false", help=about)
     add_environment_arguments(parser)
     add_assignments(parser, "--option", "an option of the baseline")
 
@@ -158,6 +162,8 @@ def _export(args: argparse.Namespace) -> None:
         name=args.name,
         folder=args.out,
         progress=True,
+        draw=args.draw,
+        references=args.references,
     )
     path = dataset.storage.data_path.parent
     counts = {"episodes": int(dataset.total_episodes), "steps": int(dataset.total_steps)}
