@@ -17,11 +17,14 @@ _ROUNDING = 1e-3  # two figures below this, in MWh or USD, are both nothing
 
 def findings(study: Study) -> list[Finding]:
     """The verdicts on a study under the paper's rules."""
+    results = [study.best, *study.near_best(CLOSE)]
+    unleased = study.unleased.follower_profit
+    gains = [study.station_gains | {"both stores": r.follower_profit - unleased} for r in results]
     return [
-        builds_less_than_is_leased(study.best),
+        _steady([builds_less_than_is_leased(result) for result in results]),
         stores_alone_lose(study.stores_alone, study.best.storage_cost),
-        stations_prefer_both_stores(study.station_gains),
-        leasing_beats_building(study.station_gains),
+        _steady([stations_prefer_both_stores(own) for own in gains]),
+        _steady([leasing_beats_building(own) for own in gains]),
     ]
 
 
@@ -63,6 +66,15 @@ def leasing_beats_building(gains: dict[str, Floats]) -> Finding:
         weigh(leads, CLOSE),
         _evidence(leads, gains, "both stores", "self-built", "the paper's quote"),
     )
+
+
+def _steady(found: list[Finding]) -> Finding:
+    """The finding at the best quote, unless one of the nearly best that follow it reverses it."""
+    best = found[0]
+    if best.holds is None or all(other.holds in (best.holds, None) for other in found):
+        return best
+    reversal = f" It reverses at a quote that earns the operator within {CLOSE:.0%} as much."
+    return Finding(best.claim, "too close to call", best.evidence + reversal)
 
 
 def _lead(high: Floats | float, low: Floats | float) -> Floats:

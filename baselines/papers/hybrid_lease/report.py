@@ -24,7 +24,8 @@ def build(*, quick: bool, progress: bool, **arguments: Any) -> Document:
         f"sites or dates, so compare findings, not digits. Our data is {dataset.name}, with the "
         f"typical days {', '.join(str(dataset.dates[day]) for day in studies[0].days)}. Money in "
         'tables is in millions of USD a year. Only rules="paper" tests the paper, so only that '
-        f"part has verdicts. A lead of under {findings.CLOSE:.0%} decides nothing."
+        f"part has verdicts. A lead of under {findings.CLOSE:.0%} decides nothing, nor does one "
+        "that reverses at a quote which earns the operator nearly as much as the best."
     )
     for study in tqdm(studies, "rules", disable=not progress, leave=False):
         _planning(document, study)

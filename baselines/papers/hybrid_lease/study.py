@@ -65,6 +65,12 @@ class Study:
         """Everyone's money at those."""
         return self.at(self.prices)
 
+    def near_best(self, share: float) -> list[Settlement]:
+        """Everyone's money at each quote that earns the operator within a share of its best."""
+        gains = self.market.surface(self.days)
+        near = np.argwhere(gains >= gains.max() - share * abs(self.best.profit)).tolist()
+        return [self.market.settle(self.days, (i, j)) for i, j in near]
+
     @cached_property
     def unleased(self) -> Settlement:
         """The operator still pools the stations and builds for itself, but offers no lease."""

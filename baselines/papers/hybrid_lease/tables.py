@@ -46,8 +46,9 @@ def operator(study: Study) -> pd.DataFrame:
     frame = _beside(names, ours, printed.TABLE_3)
     life = np.where(frame["source"] == "paper", printed.LIFE_YEARS, study.market.params.life_years)
     # Each year brings in the year's cost plus the net profit, against `life` years of that cost.
+    # Stores that lose money wear out before they have paid back.
     recovered = 1 + frame["return, %"] / 100
-    return frame.assign(**{"payback, years": life / recovered.where(recovered > 1e-6)})
+    return frame.assign(**{"payback, years": life / recovered.where(recovered >= 1)})
 
 
 def station(study: Study) -> pd.DataFrame:
