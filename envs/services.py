@@ -132,9 +132,9 @@ class ServicesEnv(MarketEnv[Services]):
         rows = action.reshape(self.market.decision_shape)
         if not self.hints:
             return from_box(rows, 0, self.market.params.max_markup)
-        level, shift = np.hsplit(rows, [1])
+        level, shift = rows[:, :1], rows[:, 1:]
         later = level + shift**3 * (1 - np.sign(shift) * level)
-        return self._markup_scale.markups(np.hstack([level, later]))
+        return self._markup_scale.markups(np.concatenate([level, later], axis=1))
 
     def _encode(self, decision: Floats) -> Floats:
         if not self.hints:

@@ -105,7 +105,7 @@ def column(records: Sequence[Record], field: str) -> Floats:
 def sales(dispatch: Result) -> Floats:
     """What each store sells (28), of shape (services, stores, hours)."""
     peak = dispatch["charge_mw"] + dispatch["discharge_mw"]
-    return np.stack([peak, dispatch["regulation_mw"], dispatch["reserve_mw"]])
+    return np.array([peak, dispatch["regulation_mw"], dispatch["reserve_mw"]])
 
 
 def with_unit_reserve(dispatch: Result) -> Result:
@@ -113,7 +113,7 @@ def with_unit_reserve(dispatch: Result) -> Result:
     if "unit_held_mw" not in dispatch.layout:
         return dispatch
     reserve = dispatch["unit_held_mw"] - dispatch["unit_regulation_mw"]
-    x = np.append(dispatch.x, reserve.ravel(order="F"))
+    x = np.concatenate([dispatch.x, reserve.ravel(order="F")])
     place = slice(len(dispatch.x), len(x)), reserve.shape
     return Result(dispatch.value, x, {**dispatch.layout, "unit_reserve_mw": place})
 

@@ -123,8 +123,8 @@ class Services(DailyMarket[ServicesParams]):
     def _outcome(self, decision: Floats, answer: Day) -> Outcome:
         gain = float(answer.paid.sum())  # (13)
         info = {
-            "service_gain": monies(answer.paid.sum(axis=(1, 2))),
-            "store_gain": monies(answer.paid.sum(axis=(0, 2))),
+            "service_gain": monies(answer.paid.sum(axis=(1, 2)).tolist()),
+            "store_gain": monies(answer.paid.sum(axis=(0, 2)).tolist()),
             "utilisation": money(self.utilisation(answer)),
         }
         return Outcome(decision, gain, gain, np.array([-answer.dispatch.value]), info, answer)
@@ -159,7 +159,8 @@ class Services(DailyMarket[ServicesParams]):
     def utilisation(self, answer: Day) -> float:
         """The mean hourly change in a store's state of charge, summed over the stores (31)."""
         state = answer.dispatch["energy_mwh"] / column(self.params.stores, "usable_mwh")
-        return float(np.abs(state - np.roll(state, 1, axis=1)).mean(axis=1).sum())
+        before = state[:, np.arange(-1, self.params.hours - 1)]
+        return float(np.abs(state - before).sum() / self.params.hours)
 
     def readings(self, answer: Day) -> dict[str, tuple[Floats, str]]:
         """Each store's level at the end of each hour and its unit: its gauge's, or else MWh."""

@@ -77,7 +77,7 @@ class Plan:
         matrix = sp.csr_array(sp.diags_array(self._row_scale) @ matrix)
         a, g = _a_and_g(matrix, self._equality, self._rows, self._lower, self._upper)
         variables, g = a.shape[1], sp.hstack([g, sp.csr_array((g.shape[0], a.shape[0]))], "csr")
-        hessian = problem.hessian.tocoo()
+        hessian = self._hessian = problem.hessian.tocoo()
         self._in_triangle, self._a = hessian.row <= hessian.col, a.data
         k_row = np.append(hessian.row[self._in_triangle], variables + a.row)
         k_column = np.append(hessian.col[self._in_triangle], a.col)
@@ -118,7 +118,11 @@ class Plan:
         column_dual[:, self._lower] = on_lower
         column_dual[:, self._upper] -= on_upper
         parts = zip(problems, x * amount, row_dual * self._row_scale, column_dual, strict=True)
-        return [Optimum(_value(one, x), x.copy(), *duals) for one, x, *duals in parts]
+        return [Optimum(self._value(one, x), x.copy(), *duals) for one, x, *duals in parts]
+
+    def _value(self, problem: Matrices, x: Floats) -> float:
+        squares = problem.hessian.data @ (x[self._hessian.row] * x[self._hessian.col])
+        return float(squares / 2 + problem.cost @ x + problem.offset)
 
 
 def structure(problem: Matrices) -> tuple[bytes, ...]:
@@ -144,10 +148,6 @@ def _a_and_g(matrix: Any, equality: Any, rows: Any, lower: Any, upper: Any) -> t
     g = sp.block_array([[short, values], [unit[lower], None], [-unit[upper], None]], format="csr")
     g.eliminate_zeros()
     return sp.coo_array(a), g
-
-
-def _value(problem: Matrices, x: Floats) -> float:
-    return float((problem.cost + problem.hessian @ x / 2) @ x + problem.offset)
 
 
 def _typical(numbers: Floats) -> Floats:
