@@ -66,14 +66,17 @@ def _fingerprint(function: Any) -> str:
             seen.add(value)
             source = getattr(value, "py_func", value)
             return described((source.__code__, source.__defaults__), source.__globals__)
-        if hasattr(value, "_defn"):  # an intrinsic, whose file also holds its types and operators
-            return Path(value._defn.__code__.co_filename).read_bytes()
-        if isinstance(value, type):
-            return getattr(value, "_fields", None)  # a named tuple's
         if isinstance(value, tuple):
             return [described(part, scope) for part in value]
         if isinstance(value, np.ndarray | np.generic):
             return value.dtype.str, value.tolist()
         return value if isinstance(value, int | float | complex | str) else None
 
-    return hashlib.sha256(repr((_OPTIONS, described(function, {}))).encode()).hexdigest()
+    # The file of an intrinsic also defines types and operators, which no code names.
+    intrinsics = [value._defn for value in function.__globals__.values() if _is_intrinsic(value)]
+    files = [Path(own.__code__.co_filename).read_bytes() for own in intrinsics]
+    return hashlib.sha256(repr((_OPTIONS, files, described(function, {}))).encode()).hexdigest()
+
+
+def _is_intrinsic(value: Any) -> bool:
+    return type(value).__name__ == "_Intrinsic"

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tracemalloc
 from dataclasses import replace
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
@@ -13,10 +14,11 @@ import scipy.sparse as sp
 
 from es_gym.errors import SolverError
 from es_gym.solvers import BatchQP, CvxpyProgram
-from es_gym.solvers.batch import solver
+from es_gym.solvers.batch import method, solver
 from es_gym.solvers.compiled import Compiled
 from es_gym.solvers.matrices import Matrices
 from es_gym.solvers.qp import LiveQP
+from es_gym.support import jit
 from es_gym.support.threads import using_threads
 
 
@@ -161,6 +163,12 @@ def test_memory_grows_no_faster_than_the_batch():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] <= 4 * peaks[1]
+
+
+def test_the_compiled_method_follows_edits_to_the_lanes(monkeypatch):
+    before = jit._fingerprint(method._put.py_func)
+    monkeypatch.setattr(Path, "read_bytes", lambda path: b"edited" * (path.name == "lanes.py"))
+    assert jit._fingerprint(method._put.py_func) != before
 
 
 def test_a_processor_without_wide_vectors_gives_the_same_optima():

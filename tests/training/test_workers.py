@@ -91,7 +91,7 @@ def test_the_speed_benchmark_compares_batches_with_single_steps(ten_days_folder,
     changes = {"arguments": {"dataset": ten_days_folder, "days": 1}, "checkpoints": 1}
     row = batch_speed.training("Services-v1", 8, 2, envs=2, n_steps=2, batch_size=4, **changes)
     assert sum(calls) == 4 + 2 * 8  # the warm-up, and two of the three runs
-    assert (row["steps"], row["same agent on threads"]) == (8, True)
+    assert (row["steps"], row["same curve on threads"]) == (8, True)
     assert row["ratio"] == row["seconds in turn"] / row["seconds batched"]
 
 

@@ -40,7 +40,7 @@ def stepping(env_id: str, count: int, threads: int, seconds: float) -> dict[str,
         envs.step(rng.uniform(-1, 1, (count, size)).astype(np.float32))
         return count
 
-    players = [step_alone, partial(step_all, 1), partial(step_all, threads)]
+    players: list[Callable[[], int]] = [step_alone, *(partial(step_all, n) for n in (1, threads))]
     single.reset(seed=0)
     envs.reset(seed=0)
     for play in players:
@@ -68,24 +68,24 @@ def _timed(play: Callable[[], int], seconds: float) -> Floats:
 
 
 def training(env_id: str, steps: int, threads: int, **changes: Any) -> dict[str, Any]:
-    """The wall-clock time of one PPO run: in turn, in batches, and in batches on several threads.
+    """The time of one PPO run: in turn, in batches, and in batches on several threads.
 
     It includes validation and checkpoints. `changes` go to `train`.
     """
     from ..agents.train import train
 
-    def run(steps: int, workers: int = 1) -> tuple[float, list[tuple[float, float]]]:
+    def run(steps: int, workers: int = 1) -> tuple[Floats, list[tuple[float, float]]]:
         with tempfile.TemporaryDirectory() as folder:
-            started = time.perf_counter()
+            started = _clocks()
             done = train(env_id, folder=Path(folder), steps=steps, workers=workers, **changes)
-            curve = [(row["steps"], row["gain"]) for row in done.curve()]
-            return time.perf_counter() - started, curve
+            return _clocks() - started, [(row["steps"], row["gain"]) for row in done.curve()]
 
     run(1)  # the first run in a process pays for imports and compiling
     inner = unwrap(es_gym.make(env_id))
     with mock.patch.object(type(inner.market), "batches", False):
-        in_turn, _ = run(steps)
-    (batched, curve), (threaded, threaded_curve) = run(steps), run(steps, threads)
+        (in_turn, in_turn_wall), _ = run(steps)
+    (batched, _), curve = run(steps)
+    (_, threaded_wall), threaded_curve = run(steps, threads)
     return {
         "env": inner.id,
         "steps": curve[-1][0],
@@ -93,6 +93,6 @@ def training(env_id: str, steps: int, threads: int, **changes: Any) -> dict[str,
         "seconds batched": batched,
         "ratio": in_turn / batched,
         "threads": threads,
-        "ratio on threads": in_turn / threaded,
-        "same agent on threads": curve == threaded_curve,
+        "ratio by the wall clock": in_turn_wall / threaded_wall,
+        "same curve on threads": curve == threaded_curve,
     }

@@ -62,7 +62,7 @@ class _ColumnModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, _VECTOR.as_pointer())
 
 
-@unbox(_ColumnType)
+@unbox(_ColumnType)  # type: ignore[untyped-decorator]
 def _unbox(kind: Any, column: Any, c: Any) -> Any:
     address = c.pyapi.object_getattr_string(column, "address")
     pointer = c.builder.bitcast(c.pyapi.long_as_voidptr(address), _VECTOR.as_pointer())
@@ -109,12 +109,14 @@ overload(operator.neg)(lambda a: (lambda a: -1.0 * a) if a == _LANES else None)
 overload(abs)(lambda a: (lambda a: larger(a, -a)) if a == _LANES else None)
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def filled(typing: Any, number: Any) -> Any:
     """A number in every lane."""
-    return _LANES(number), lambda context, code, _, values: _as_vector(
-        context, code, *values, number
-    )
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _as_vector(context, builder, values[0], number)
+
+    return _LANES(number), generate
 
 
 def _address(context: Any, builder: Any, column: Any, index: Any, kind: Any) -> Any:
@@ -127,20 +129,20 @@ def _address(context: Any, builder: Any, column: Any, index: Any, kind: Any) -> 
     return _address(context, builder, numbers, lane, lane_kind)
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def _load(typing: Any, column: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, *values, index))
+        return builder.load(_address(context, builder, values[0], values[1], index))
 
     return (_LANES if isinstance(index, types.Integer) else types.float64)(column, index), generate
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def _store(typing: Any, column: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         whole = isinstance(index, types.Integer)
         stored = _as_vector(context, builder, values[2], value) if whole else values[2]
-        builder.store(stored, _address(context, builder, *values[:2], index))
+        builder.store(stored, _address(context, builder, values[0], values[1], index))
         return context.get_dummy_value()
 
     return types.none(column, index, value), generate

@@ -56,7 +56,8 @@ def solve(pattern: Pattern, problems: Scaled, tolerance: float) -> tuple[Floats,
     lengths = dict.fromkeys(("q", "u", "du", "residual"), size)
     lengths |= dict.fromkeys(("h", "s", "z", "ds", "dz", "shortfall", "inverse"), rows)
     lengths |= {"k": len(pattern.k_row), "factors": size + len(pattern.l_row)}
-    state = _State(**{name: Column(lengths.get(name, 2)) for name in _State._fields})
+    lengths |= {"units": 2, "error": 1}
+    state = _State(**{name: Column(length) for name, length in lengths.items()})
     u, s, z = np.empty((count, size)), np.empty((count, rows)), np.empty((count, rows))
     iterations = np.zeros(count, np.int64)
     _start_all(pattern, state, problems, u, s, z)
@@ -109,7 +110,7 @@ def _iterate_all(
                 _put(v.s, lane, s[begun])
                 _put(v.z, lane, z[begun])
                 held[lane], begun = begun, begun + 1
-        if begun > waiting:
+        if begun > waiting:  # the newcomers' residuals
             _measure(p, v)
         if ended < len(u):
             _step(p, v)

@@ -23,7 +23,8 @@ from .plan import Plan, structure
 
 _THREAD_WORK = 100_000
 """The least that is worth a thread, in products of one factorisation of each of its problems."""
-_MOST_AT_ONCE = 512
+_MOST_AT_ONCE = 128
+"""More would take more memory, and be no quicker."""
 
 
 class BatchQP:
@@ -66,11 +67,7 @@ class BatchQP:
         self, form: Compiled, values: Sequence[Values], where: Sequence[str]
     ) -> list[Result]:
         """What `FastQP(form).solve` gives for each set of parameter values."""
-        problems = []
-        for own, name in zip(values, where, strict=True):
-            form.update(own, name, "PIQP")
-            problems.append(form.matrices())
-        optima = self.solve(problems, where)
+        optima = self.solve(form.matrices_for(values, where), where) if values else []
         return [Result(form.sign * best.value, best.x, form.variables) for best in optima]
 
     def _together(self, problems: list[Matrices]) -> list[Optimum | None]:
