@@ -6,8 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from es_gym.markets.base import Request
 from es_gym.markets.services import SERVICES, Services, break_even_markups
-from es_gym.solvers.bilevel import SHADE, Candidate, Search, best_of, together
+from es_gym.solvers.bilevel import SHADE, Candidate, best_of, together
+from es_gym.solvers.bilevel.quota import Rationed
+from es_gym.solvers.qp import LiveQP
 from es_gym.solving.queries import count
 from es_gym.support.arrays import Floats
 
@@ -15,20 +18,23 @@ from .problems import DailyProblems
 
 _MOST_DAYS = 240
 _SCREENING_DAYS = 48
-_TRUST = (0.97, 0.98, SHADE)
+_TRUSTS = (0.97, 0.98, SHADE)
 
 
 def best_constant(market: Services, days: Sequence[int]) -> Floats:
-    """The best decision found for `days`, or for a sample of them if there are very many."""
+    """The best decision found for `days`, or for a sample of them if there are very many.
+
+    It is one climb of `Search`. The days answer as a batch, but they share their quota, so its
+    shadow prices take one large QP.
+    """
     days = np.random.default_rng(0).permutation(days)[:_MOST_DAYS].tolist()
     markups = _best_flat(market, days[:_SCREENING_DAYS])
     found = [_tried(market, days, markups)]
-    games = DailyProblems(market)
-    search = Search(
-        together([games.on(day) for day in days], f"{market.name} on the training days")
-    )
-    for trust in _TRUST:
-        markups = search.shadow_prices(trust * _sold(market, days, trust * markups))
+    problems, where = DailyProblems(market), f"{market.name} on the training days"
+    rationed, solver = Rationed(together([problems.on(day) for day in days], where)), LiveQP()
+    for trust in _TRUSTS:
+        quota = trust * _sold(market, days, trust * markups)
+        markups = rationed.shadow_prices(solver.solve(rationed.at(quota), where))
         found.append(_tried(market, days, SHADE * markups))
     return best_of(found).prices
 
@@ -46,9 +52,11 @@ def _best_flat(market: Services, days: Sequence[int]) -> Floats:
 
 
 def _sold(market: Services, days: Sequence[int], markups: Floats) -> Floats:
+    """What the fleet sells over all the days, in the shape of a decision."""
     count(len(days))
-    total = np.sum([market.answer(day, markups).sold for day in days], axis=(0, 2))
-    return market.by_block(total)
+    outcomes = market.step_many([Request(market, (day,), [], markups) for day in days])
+    by_hour = sum(outcome.detail.sold.sum(axis=1) for outcome in outcomes)
+    return market.by_block(by_hour)
 
 
 def _tried(market: Services, days: Sequence[int], markups: Floats) -> Candidate:

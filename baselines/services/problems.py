@@ -1,4 +1,4 @@
-"""The services market's days as games, which the bilevel methods take."""
+"""The services market's days as pricing problems, which the bilevel methods take."""
 
 from __future__ import annotations
 
@@ -13,10 +13,10 @@ class DailyProblems:
 
     def __init__(self, market: Services) -> None:
         self._market = market
-        self._form = Compiled(users_model(market.params.replace(commitment=False)))
+        self._form = Compiled(users_model(market.params.replace(commitment=False), sparse=True))
 
     def on(self, day: int) -> PricingProblem:
-        """A day's game. Its prices are the mark-ups, so the operator has no unit cost."""
+        """A day's problem. Its prices are the mark-ups, so the operator has no unit cost."""
         market = self._market
         values, where, cap = market.needs(day), market.where(day), market.params.max_markup
         return PricingProblem.of(self._form, values, "markup", where, low=0.0, high=cap)

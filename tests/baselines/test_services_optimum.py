@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import es_gym
-from es_gym.solvers.bilevel import Search
+from es_gym.baselines.services import optimum
+from es_gym.solvers.bilevel import Conditions, Proof, Search
 from tests.helpers import replay, total, with_frame
 
 DATE = "2020-03-10"
@@ -21,8 +22,9 @@ def test_optimal_reaches_the_best_known_gain_and_replays():
     env = make()
     best = es_gym.solve(env, date=DATE)
     assert best.kind == "best-known"
-    assert best.gain >= 0.98 * 22_080
-    assert best.bound == pytest.approx(24_094.39, abs=0.05)
+    assert best.gain >= 0.997 * 22_080
+    assert best.details["uncapped_bound"] == pytest.approx(24_094.39, abs=0.05)
+    assert best.gain < best.bound < best.details["capped_bound"]
     assert total(replay(env, best.decisions, date=DATE), "gain") == best.gain
     plain = replay(make(engine="cvxpy"), best.decisions, date=DATE)
     assert total(plain, "gain") == pytest.approx(best.gain, rel=1e-4)
@@ -32,7 +34,8 @@ def test_optimal_reaches_the_best_known_gain_and_replays():
 
 def test_the_cap_tightens_the_bound(ten_days):
     best = es_gym.solve(make(dataset=ten_days, max_markup=100), date=DATE, restarts=0)
-    assert 0 < best.gain <= best.details["capped_bound"] < 0.6 * best.bound
+    capped, uncapped = best.details["capped_bound"], best.details["uncapped_bound"]
+    assert 0 < best.gain <= best.bound <= capped < 0.6 * uncapped
 
 
 def test_episodes_of_any_length_share_a_days_search(ten_days, fresh_cache, monkeypatch):
@@ -59,7 +62,8 @@ def test_optimal_nears_and_never_passes_the_proven_optimum(window):
     exact, best = (es_gym.solve(env, method, date=DATE) for method in ("kkt", "optimal"))
     assert exact.kind == "exact"
     assert exact.gain == pytest.approx(exact.bound, rel=1e-4)
-    assert 0.98 * exact.bound <= best.gain <= exact.bound <= best.details["capped_bound"]
+    assert 0.997 * exact.bound <= best.gain <= exact.bound <= best.bound
+    assert best.bound <= best.details["capped_bound"]
 
 
 def test_no_point_of_a_grid_beats_kkt():
@@ -79,11 +83,23 @@ def test_kkt_says_when_it_runs_out_of_time():
     assert best.gain <= cut.gain < cut.bound <= best.bound
 
 
+@pytest.mark.parametrize("error", [0.99, 1.01])
+def test_kkt_is_exact_only_if_the_market_pays_what_was_proven(error, fresh_cache, monkeypatch):
+    pytest.importorskip("pyscipopt")
+    monkeypatch.setattr(optimum, "_RESTARTS", 0)
+    monkeypatch.setattr(Conditions, "prove", lambda _, __, known: Proof(None, error * known, True))
+    wrong = es_gym.solve(make(hours=3, first_hour=16), "kkt", date=DATE)
+    assert (wrong.kind, wrong.details["proven"]) == ("best-known", [False])
+    assert wrong.gain <= wrong.bound
+    assert not wrong.details["hit_time_limit"]
+
+
 def test_baselines_under_commitment(ten_days):
     pytest.importorskip("pyscipopt")
     env = make(dataset=ten_days, commitment=True, **EVENING)
     best, other = (es_gym.solve(env, method, date=DATE) for method in ("optimal", "constant"))
-    assert 0 < other.gain <= best.gain <= best.details["capped_bound"] <= best.bound
+    assert 0 < other.gain <= best.gain <= best.bound == best.details["capped_bound"]
+    assert best.bound <= best.details["uncapped_bound"]
     with pytest.raises(es_gym.InputError, match="commitment=False"):
         es_gym.solve(env, "kkt")
 

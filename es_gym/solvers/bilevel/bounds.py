@@ -1,7 +1,8 @@
-"""A bound on the gain that takes two solves: `most_cost(game) - least_cost(game)`.
+"""Bounds on the gain that take a few convex solves.
 
 The gain is the followers' objective at their answer, less what that answer would cost them if the
 prices were the unit costs. The first is at most `most_cost`, and the second at least `least_cost`.
+`products` has a bound that is often tighter than their difference.
 """
 
 from __future__ import annotations
@@ -10,12 +11,13 @@ import numpy as np
 
 from ..qp import LiveQP
 from .problem import PricingProblem
+from .products import product_bound
 from .quota import Rationed
 
 
 def gain_bound(game: PricingProblem) -> float:
     """No legal prices gain more than this."""
-    return most_cost(game) - least_cost(game)
+    return min(most_cost(game) - least_cost(game), product_bound(game))
 
 
 def least_cost(game: PricingProblem) -> float:
@@ -28,4 +30,4 @@ def most_cost(game: PricingProblem) -> float:
 
     By duality, it is their cost if they buy at the highest prices and sell at the lowest.
     """
-    return Rationed(game).solve(np.zeros(game.low.shape))[0]
+    return LiveQP().solve(Rationed(game).at(np.zeros(game.low.shape)), game.where).value

@@ -3,10 +3,13 @@
 The method is from Kleinert and Schmidt, "Computing Feasible Points of Bilevel Problems with a
 Penalty Alternating Direction Method". It maximises the gain less `rho` times the followers' duality
 gap, in turn over their answer and over the prices with their duals. With `trust = 1 - 1 / rho`,
-both halves are the followers' own QP:
+both halves of a round are the followers' own QP:
 
 - The answer is the one that they give if the operator asks only `trust` times its margins.
 - The prices are the shadow prices of a quota of `trust` times what they just bought.
+
+A round of low trust moves far, and one of trust near 1 only settles. A climb is a run of rounds of
+rising trust. Climbs go side by side, so that `BatchQP` solves each half of a round for all at once.
 """
 
 from __future__ import annotations
@@ -14,110 +17,100 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from cachetools import LRUCache
 
-from ...support.arrays import Floats
-from ..qp import LiveQP
-from .kkt import Conditions
+from ...support.arrays import Floats, ratio
+from ..batch import BatchQP
 from .problem import Candidate, PricingProblem, best_of
 from .quota import Rationed
+from .restarts import changed
 
 SHADE = 0.999
 """Shadow prices leave the followers indifferent. At this part of the margins they prefer to buy."""
 
-_ROUNDS = 3
-_TRUST = (0.1, 0.3, 0.5, 0.7, 0.85, 0.95, SHADE)
-_STARTS = ((0.0, 0), (0.0, 2), (0.0, 4), (0.0, 6), (0.5, 0), (0.5, 3))
-"""Places of flat prices, each with the index in `_TRUST` at which its climb starts."""
+_TRUSTS = np.array([0.1, 0.3, 0.5, 0.7, 0.7, 0.85, 0.85, 0.95, 0.95, SHADE, SHADE])
+"""The rounds of the first climbs."""
+_STARTS = ((0.0, 0.1), (0.0, 0.5), (0.0, 0.85), (0.0, 0.99), (0.5, 0.1), (0.5, 0.7), (0.9, 0.9))
+"""The places of the flat prices from which they start, each with the least trust of its climb."""
 _FLATS = (0.1, 0.3, 0.5, 0.7, 0.9, 1.0)
-_PROMISING = 0.9
-"""Flat prices that reach this part of the best gain so far get a climb of their own."""
-_POLISHES = 5
-_FINE_SHADE = 0.9999
+_CLIMBS = 16
+"""The climbs of one restart."""
+_KEPT, _DISTINCT = 4, 3e-4
+"""Restarts begin near this many of the best prices, whose gains differ by at least this part."""
+_TOLERANCE = 1e-7
 
 
 class Search:
-    """The method on one game.
+    """The method on one problem, whose prices fill a box.
 
     Attributes:
-        conditions: the game's KKT programme.
         queries: how often the followers have answered so far.
     """
 
     def __init__(self, game: PricingProblem) -> None:
-        self.game = game
+        self.problem = game
         self.queries = 0
-        self.conditions = Conditions(game)
-        self._followers, self._rationed = LiveQP(), Rationed(game)
-        self._answers: LRUCache[bytes, Floats] = LRUCache(256)
+        self._solver, self._rationed = BatchQP(_TOLERANCE), Rationed(game)
 
     def best(
         self, restarts: int, rng: np.random.Generator, guesses: Sequence[Floats] = ()
     ) -> Candidate:
-        """The best of climbs from flat prices, and of restarts from near the best so far.
+        """The best of flat prices and `guesses`, of climbs from them, and of the restarts.
 
-        Flat prices and `guesses` are then tried as they are, and the best of all is polished.
+        Each restart is a batch of one-round climbs from random changes to the best prices so far.
         """
-        game = self.game
-        found = [self.climb(game.flat(place), _TRUST[first:]) for place, first in _STARTS]
+        flat = self.problem.flat
+        plain = best_of(self.tried([*guesses, *map(flat, _FLATS)]))
+        starts = [plain.prices, *(flat(place) for place, _ in _STARTS)]
+        least_trusts = [SHADE, *(trust for _, trust in _STARTS)]
+        kept = _best_few([plain, *self.climbed(starts, np.maximum.outer(_TRUSTS, least_trusts))])
         for _ in range(restarts):
-            found.append(self.climb(*self._restart(best_of(found).prices, rng)))
-        plain = best_of(map(self.tried, [*guesses, *map(game.flat, _FLATS)]))
-        if plain.gain >= _PROMISING * best_of(found).gain:
-            found += [plain, self.climb(plain.prices, [SHADE])]
-        return self.polish(best_of([*found, plain]))
+            starts = [self._near(kept, rng) for _ in range(_CLIMBS)]
+            trusts = 1 - 10 ** rng.uniform(-2.5, -1, (1, _CLIMBS))  # from 0.9 to 0.997
+            kept = _best_few([*kept, *self.climbed(starts, trusts)])
+        return kept[0]
 
-    def polish(self, best: Candidate) -> Candidate:
-        """Move to the best prices at which the same constraints bind, for as long as that pays."""
-        for _ in range(_POLISHES):
-            if (found := self.conditions.polished(best.prices)) is None:
-                break
-            before = best.gain
-            best = best_of([best, self.tried(self.game.shaded(found.prices, _FINE_SHADE))])
-            if best.gain - before <= 2 * (1 - SHADE) * abs(before):
-                break
-        return best
-
-    def tried(self, prices: Floats) -> Candidate:
-        """What some prices gain."""
-        margins = prices - self.game.unit_cost
-        return Candidate(float(np.sum(margins * self.bought(prices))), prices)
-
-    def climb(self, prices: Floats, trusts: Sequence[float]) -> Candidate:
-        """Alternate at each level of trust in turn, and shade the result."""
-        game = self.game
+    def climbed(self, prices: Sequence[Floats], trusts: Floats) -> list[Candidate]:
+        """Where climbs from some prices end, shaded. `trusts` has the shape (rounds, climbs)."""
+        problem = self.problem
         for trust in trusts:
-            for _ in range(_ROUNDS):
-                bought = self.bought(game.shaded(prices, trust))
-                before, prices = prices, self.shadow_prices(trust * bought)
-                moved = np.sum(np.abs((prices - before) * bought))
-                if moved <= 1e-3 * np.sum((prices - game.unit_cost) * bought):
-                    break
-        return self.tried(game.shaded(prices, SHADE))
+            bought = self._bought(list(map(problem.shaded, prices, trust)))
+            prices = self._shadow_prices(list(map(np.multiply, bought, trust)))
+        return self.tried([problem.shaded(each, SHADE) for each in prices])
 
-    def shadow_prices(self, quota: Floats) -> Floats:
-        """The legal prices at which the followers come nearest to buying a quota."""
-        return self._rationed.solve(quota)[1]
+    def tried(self, prices: Sequence[Floats]) -> list[Candidate]:
+        """What each of some prices gains."""
+        return [
+            Candidate(float(np.sum((asked - self.problem.unit_cost) * bought)), asked)
+            for asked, bought in zip(prices, self._bought(prices), strict=True)
+        ]
 
-    def bought(self, prices: Floats) -> Floats:
-        """What the followers buy. Of answers that tie, it is one near their centre."""
-        game, key = self.game, prices.tobytes()
-        self.queries += 1
-        if key not in self._answers:
-            self._answers[key] = game.bought(self._followers.solve(game.at(prices), game.where).x)
-        return self._answers[key]
+    def _bought(self, prices: Sequence[Floats]) -> list[Floats]:
+        """What the followers buy at each. Of answers that tie, it is one near their centre."""
+        problem = self.problem
+        self.queries += len(prices)
+        optima = self._solver.solve([problem.at(each) for each in prices], problem.where)
+        return [problem.bought(optimum.x) for optimum in optima]
 
-    def _restart(self, prices: Floats, rng: np.random.Generator) -> tuple[Floats, Sequence[float]]:
-        """Prices near the given ones, and the trusts to follow.
+    def _shadow_prices(self, quotas: Sequence[Floats]) -> list[Floats]:
+        rationed = self._rationed
+        optima = self._solver.solve([rationed.at(quota) for quota in quotas], self.problem.where)
+        return [rationed.shadow_prices(optimum) for optimum in optima]
 
-        Each row's margins are scaled at random, in all columns or in a run of neighbouring ones.
-        """
-        columns = prices.shape[-1]
-        factors = np.ones((prices.size // columns, columns))
-        if rng.random() < 0.5:
-            factors *= rng.uniform(0.5, 1.2, (len(factors), 1))
-        else:
-            window = rng.integers(columns) + np.arange(rng.integers(max(columns // 3, 1)) + 1)
-            factors[:, window % columns] *= rng.uniform(0, 1.3, (len(factors), 1))
-        moved = self.game.shaded(prices, factors.reshape(prices.shape))
-        return moved, (rng.uniform(0.5, 1), SHADE)
+    def _near(self, kept: Sequence[Candidate], rng: np.random.Generator) -> Floats:
+        """A random change to one of the kept prices."""
+        low, room = self.problem.low, self.problem.high - self.problem.low
+        one, other = (
+            ratio(kept[i].prices - low, room).reshape(-1, low.shape[-1])
+            for i in rng.integers(len(kept), size=2)
+        )
+        return low + room * changed(one, other, rng).reshape(low.shape)
+
+
+def _best_few(found: Sequence[Candidate]) -> list[Candidate]:
+    """The best first. Of those that gain nearly the same, and so are much alike, one is kept."""
+    best, *others = sorted(found, key=lambda candidate: -candidate.gain)
+    kept = [best]
+    for candidate in others:
+        if kept[-1].gain - candidate.gain > _DISTINCT * abs(best.gain):
+            kept.append(candidate)
+    return kept[:_KEPT]
