@@ -36,7 +36,8 @@ class WindLeaseParallel(ParallelEnv):  # type: ignore[misc]
     metadata: dict[str, Any] = WindLeaseTurns.metadata | {"is_parallelizable": True}
 
     def __init__(self, **arguments: Any) -> None:
-        self.turns = turns = WindLeaseTurns(**{"numeric_info": True} | arguments)
+        arguments.setdefault("numeric_info", True)
+        self.turns = turns = WindLeaseTurns(**arguments)
         self.operator_env, self.render_mode = turns.operator_env, turns.render_mode
         self.possible_agents = list(turns.possible_agents)
         self.agents: list[str] = []

@@ -55,7 +55,7 @@ def _sold(market: Services, days: Sequence[int], markups: Floats) -> Floats:
     """What the fleet sells over all the days, in the shape of a decision."""
     count(len(days))
     outcomes = market.step_many([Request(market, (day,), [], markups) for day in days])
-    by_hour = sum(outcome.detail.sold.sum(axis=1) for outcome in outcomes)
+    by_hour = np.sum([outcome.detail.sold.sum(axis=1) for outcome in outcomes], axis=0)
     return market.by_block(by_hour)
 
 

@@ -274,7 +274,7 @@ class OwnMarket(DailyMarket[OwnParams]):
         prices = prices - TIE_BREAK * (prices - self.prices.unit_cost[day])
         if responder.model.convex_buys:  # which needs prices that a solver can tell from zero
             prices = np.maximum(prices, TIE_BREAK * (self.high.max() or 1.0) / 10)
-        return prices.reshape(self._shape)
+        return np.reshape(prices, self._shape)
 
     def _seen_jointly(self, prices: Floats) -> Floats:
         """The prices on which followers that answer as one problem decide."""
@@ -325,7 +325,8 @@ class OwnMarket(DailyMarket[OwnParams]):
             for day, date, values in self._cases([*self._responders, *self._parties.optional]):
                 legal, unit_cost = self.prices.legal_on(day), self.prices.unit_cost[day]
                 whole = DayProblem(self._parties, values, date, legal, unit_cost)
-                for places in (0.0, 1.0, rng.integers(2, size=self.low.shape)):
+                mixed = rng.integers(2, size=self.low.shape).astype(float)
+                for places in (np.zeros_like(mixed), np.ones_like(mixed), mixed):
                     whole.answer(self._seen_jointly(self.prices_at(places, day)), self._solver)
             return True
         for responder in self._responders:

@@ -29,7 +29,8 @@ def changed(places: Floats, other: Floats, rng: np.random.Generator) -> Floats:
 
     def run(longest: int) -> NDArray[np.bool_]:
         """Which columns lie in a random run of neighbours, which may wrap round."""
-        return (np.arange(columns) - rng.integers(columns)) % columns <= rng.integers(longest)
+        after_start = (np.arange(columns) - rng.integers(columns)) % columns
+        return np.asarray(after_start <= rng.integers(longest))
 
     match rng.choice(list(_CHANCES), p=list(_CHANCES.values())):
         case "neighbours":
