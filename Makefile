@@ -14,9 +14,10 @@ demo: .venv/.core
 test: lint docs
 	$(PYTEST)
 
-# For use between edits: lint, types, and the quick tests of every market, solver and released name.
+# For use between edits: lint, types, and the tests of the markets, solvers and released names.
 check: lint
-	$(PYTEST) -m quick
+	$(PYTEST) tests/markets tests/solvers tests/support tests/release/test_release.py::test_names \
+		-k "not cvxpy"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -42,6 +42,7 @@ def forecasts(issues, leads):
     ],
     ids=["daily", "hourly", "more issues than targets"],
 )
+@pytest.mark.filterwarnings("ignore:the times run from")
 def test_a_forecast_s_issue_time_is_never_offered(read, table):
     assert hints(read, table) == hints(read, table, duplicates="last") == [("time", "for")]
     assert hints(read, table, time="made") == [("time", "for")]

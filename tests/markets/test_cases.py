@@ -25,7 +25,11 @@ def test_case(case, engine):
     infos = replay(env, decisions, date=case["date"])
     assert total(infos, "gain") == pytest.approx(expect.pop("gain"), abs=case["gain_tolerance"])
     for key, wanted in expect.items():
-        got = es_gym.solve(env, date=case["date"]).bound if key == "bound" else total(infos, key)
+        if key == "bound":  # the cases hold the simplest one
+            best = es_gym.solve(env, date=case["date"])
+            assert best.gain <= best.bound <= (got := best.details["uncapped_bound"])
+        else:
+            got = total(infos, key)
         # The wind lease's CVXPY model is discretised; every other model is exact.
         slack = 1 if (case["env"], engine) == ("WindLease-v0", "cvxpy") else 0.05
         assert np.all(abs(got - wanted) <= slack + 1e-6 * np.abs(wanted)), (key, got, wanted)

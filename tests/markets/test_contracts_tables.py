@@ -7,6 +7,7 @@ import es_gym
 from es_gym.markets.contracts import best_contracts, forget_curves
 from es_gym.markets.contracts.curves import trace
 from es_gym.solvers import FastLP
+from es_gym.support.cache import bypassed
 from tests.helpers import with_frame
 from tests.markets.contracts_helpers import SIX_USERS, VARIANTS, decisions, make
 
@@ -93,7 +94,7 @@ def test_tables_change_no_result_and_serve_every_fold_and_length(ten_days, solve
                 found += [np.ravel(plan.decisions), plan.bound or 0]
         return np.hstack(found)
 
-    with es_gym.cache.bypassed():
+    with bypassed():
         wanted = results()
     es_gym.prepare(make(ten_days, **SMALL), workers=1)
     solves.clear()

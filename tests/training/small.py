@@ -13,6 +13,7 @@ SMALL = {
     "sac": {"steps": 240, "envs": 2, "learning_starts": 40, "batch_size": 16},
     "recurrent-ppo": {"steps": 240, "envs": 2, "n_steps": 20, "batch_size": 40, "n_epochs": 2},
 }
+SMALL["linear-ppo"] = SMALL["ppo"]
 SMALL["imitation-ppo"] = SMALL["ppo"] | {"imitation": 20}
 _SPANS = ("2020-03-08:2020-03-08", "2020-03-14:2020-03-15", "2020-03-16:2020-03-17")
 FEW_DAYS = {"splits": dict(zip(("train", "validation", "test"), _SPANS, strict=True))}

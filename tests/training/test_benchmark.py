@@ -1,3 +1,4 @@
+import gzip
 import json
 import os
 import signal
@@ -147,7 +148,8 @@ def test_ctrl_c_leaves_no_worker_and_no_broken_file(tmp_path, ten_days_folder):
 
 
 @pytest.mark.usefixtures("jobs_in_process")
-def test_losing_the_scheduler_still_writes_the_report(tmp_path, ten_days_folder):
+def test_losing_the_scheduler_still_writes_the_report(tmp_path, ten_days_folder, monkeypatch):
+    monkeypatch.setattr("es_gym.training.benchmark.cluster.CONNECT_SECONDS", 3)
     options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
     long = SETTINGS | {"steps": 10**7, "checkpoints": 5000}
     run(tmp_path, ten_days_folder, ["constant"])
@@ -162,6 +164,29 @@ def test_losing_the_scheduler_still_writes_the_report(tmp_path, ten_days_folder)
     assert [row["method"] for row in results.summary] == ["constant", "optimal"]
     assert ["scheduler" in failure["error"] for failure in results.failures] == [True, True]
     assert "lost the Dask scheduler" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.usefixtures("jobs_in_process")
+def test_a_sample_scores_every_method_on_the_same_few_episodes(tmp_path, ten_days_folder):
+    arguments = {"dataset": ten_days_folder, "split": "train"}
+    results = run(tmp_path, ten_days_folder, ["random", "greedy"], arguments=arguments, sample=2)
+    dates = {tuple(episode["date"] for episode in job["episodes"]) for job in results.jobs}
+    assert dates == {("2020-03-09", "2020-03-14")}
+    assert all(row["share"] > 0 for row in results.summary)
+    with pytest.raises(es_gym.InputError, match="sample must be at least 1"):
+        run(tmp_path, ten_days_folder, sample=0)
+
+
+@pytest.mark.usefixtures("jobs_in_process")
+def test_results_open_from_a_compressed_file(tmp_path, ten_days_folder):
+    results = run(tmp_path, ten_days_folder, ["random"])
+    packed = tmp_path / "kept.json.gz"
+    packed.write_bytes(gzip.compress((tmp_path / "results.json").read_bytes()))
+    assert Results.load(packed) == Results.load(tmp_path)
+    assert Results.load(packed).summary == results.summary
+    packed.write_bytes(packed.read_bytes()[:100])
+    with pytest.raises(es_gym.InputError, match="cannot read"):
+        Results.load(packed)
 
 
 @pytest.mark.usefixtures("jobs_in_process")

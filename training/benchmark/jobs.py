@@ -56,7 +56,7 @@ class Job:
     home: str = ""
     """The benchmark's working directory."""
     sample: int | None = None
-    """On how many evenly spread episodes a slow method runs, if not on all."""
+    """On how many evenly spread episodes the method runs, if not on all."""
     draws: int = 1
     """With how many draws of private costs each episode is played."""
 
@@ -103,8 +103,8 @@ def run_job(job: Job) -> dict[str, Any]:
         env = es_gym.make(job.reference, **job.arguments)
         inner = unwrap(env)
         market, total = inner.market, len(inner.episodes)
-        spread = (np.arange(job.sample or total) + 0.5) * total / (job.sample or total)
-        numbers = np.unique(spread.astype(int)).tolist()
+        count = min(job.sample or total, total)
+        numbers = ((np.arange(count) + 0.5) * total / count).astype(int).tolist()
         result, rows = (_solved if job.kind == "baseline" else _played)(job, env, numbers)
         firsts = [inner.episodes[number][0] for number in numbers]
         return result | {

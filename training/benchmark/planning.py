@@ -42,11 +42,14 @@ class Request:
     train_dataset: str | None
     settings: dict[str, Any]
     draws: int = 1
+    sample: int | None = None
 
     def __post_init__(self) -> None:
         for name, count, most in (("seeds", self.seeds, MOST_SEEDS), ("folds", self.folds, FOLDS)):
             if not isinstance(count, int) or not 1 <= count <= most:
                 raise InputError(f"{name} must be at least 1 and at most {most:,}, not {count}")
+        if self.sample is not None and (not isinstance(self.sample, int) or self.sample < 1):
+            raise InputError(f"sample must be at least 1, not {self.sample}")
         if self.folds > 1 and (self.arguments.get("fold") or self.arguments.get("splits")):
             raise InputError("folds chooses each job's days, so fold and splits cannot be set")
         if self.folds > 1 and self.arguments.get("split", "test") not in ("test", "validation"):
@@ -101,6 +104,7 @@ def _jobs(request: Request, env: str) -> Iterator[Job]:
             draws = len(draws_in(unwrap(registry.make(env, **arguments)).market, request.draws))
             market, home = identity(env, arguments), str(Path.cwd())
             job = partial(Job, env, arguments, setting.name, market, home=home, draws=draws)
+            job = partial(job, sample=request.sample)
             seeds = request.seeds_in(fold) if setting.folds > 1 else range(request.seeds)
             for name in methods:
                 if name in rungs:
@@ -143,7 +147,8 @@ def _baseline_jobs(
     job: partial[Job], env: str, label: str, rung: dict[str, Any], seeds: range
 ) -> Iterator[Job]:
     options = dict(rung)
-    name, sample = options.pop("method", label), options.pop("sample", None)
+    name, own_sample = options.pop("method", label), options.pop("sample", None)
+    sample = job.keywords["sample"] or own_sample
     baseline = Baseline.of(env, name, options)
     drawn = "seed" in baseline.options and not baseline.is_optimum
     for seed in seeds if drawn else [None]:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import gzip
 import json
 import os
 import platform
+import zlib
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -23,6 +25,10 @@ _UNSTATED = dict.fromkeys(
     ["knows", "queries", *(f"share_no_deal{e}" for e in ("", "_low", "_high"))]
 )
 """The columns of the summary that format 1 lacks, and that cannot be worked out from it."""
+_UNREADABLE = (
+    *(OSError, EOFError, zlib.error),
+    *(ValueError, KeyError, TypeError, AttributeError, RecursionError),
+)
 
 
 def machine() -> str:
@@ -61,15 +67,19 @@ class Results:
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Results:
-        """The results that a benchmark wrote into a folder, in this format or an earlier one."""
-        path = Path(folder, "results.json")
+        """The results that a benchmark wrote into a folder, in this format or an earlier one.
+
+        In place of the folder, it takes a results.json that has been compressed to a `.gz` file.
+        """
+        packed = Path(folder).suffix == ".gz"
+        path = Path(folder) if packed else Path(folder, "results.json")
         try:
-            stored = json.loads(path.read_text("utf-8"))
+            stored = json.loads(gzip.decompress(path.read_bytes()) if packed else path.read_bytes())
             if (number := stored.pop("format")) == 1:
                 _migrate(stored)
             if number <= FORMAT:
                 return cls(**stored)
-        except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        except _UNREADABLE as error:
             raise InputError(f"cannot read {path}: {error}") from error
         raise InputError(
             f"{path} has format {number}, but this version reads up to format {FORMAT}: "

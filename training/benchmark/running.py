@@ -41,6 +41,7 @@ def benchmark(
     scheduler: str | None = None,
     progress: bool = False,
     draws: int = 1,
+    sample: int | None = None,
 ) -> Results:
     """Run every job that `folder` does not hold yet, and write the report there.
 
@@ -59,9 +60,10 @@ def benchmark(
         progress: whether to show a progress bar.
         draws: where followers have private costs, with how many draws of them each episode is
             played. An episode's result is the mean over its draws.
+        sample: on how many evenly spread episodes of each fold every method is scored, if not all.
     """
     folder, workers = Path(folder), worker_count(workers)
-    asked = arguments or {}, train_dataset, settings or {}, draws
+    asked = arguments or {}, train_dataset, settings or {}, draws, sample
     jobs = plan(Request(env_ids or ids(), methods, seeds, folds, folder, *asked))
     (folder / "jobs").mkdir(parents=True, exist_ok=True)
     with sole_use(folder, f"another benchmark is running in {folder}"):

@@ -34,6 +34,8 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--out", type=Path, default=Path("results/benchmark"), help="a folder")
     parser.add_argument("--workers", type=int, help="processes (default: one a core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    about = "score only this many evenly spread episodes of each fold (default: all)"
+    parser.add_argument("--sample", type=int, metavar="N", help=about)
     add_draws(parser)
     add_training_arguments(parser)
 
@@ -59,6 +61,7 @@ def _benchmark(args: argparse.Namespace) -> int:
         scheduler=args.scheduler,
         progress=True,
         draws=args.draws,
+        sample=args.sample,
     )
     parts = [
         f"{env}: {report.caption(rows)}\n{table(report.table(rows))}"
