@@ -34,6 +34,8 @@ _STARTS = ((0.0, 0.1), (0.0, 0.5), (0.0, 0.85), (0.0, 0.99), (0.5, 0.1), (0.5, 0
 _FLATS = (0.1, 0.3, 0.5, 0.7, 0.9, 1.0)
 _CLIMBS = 16
 """The climbs of one restart."""
+_LONG_EVERY = 4
+"""One restart in so many has climbs of four rounds, which can move further than those of one."""
 _KEPT, _DISTINCT = 4, 3e-4
 """Restarts begin near this many of the best prices, whose gains differ by at least this part."""
 _TOLERANCE = 1e-7
@@ -56,16 +58,16 @@ class Search:
     ) -> Candidate:
         """The best of flat prices and `guesses`, of climbs from them, and of the restarts.
 
-        Each restart is a batch of one-round climbs from random changes to the best prices so far.
+        Each restart is a batch of short climbs from random changes to the best prices so far.
         """
         flat = self.problem.flat
         plain = best_of(self.tried([*guesses, *map(flat, _FLATS)]))
         starts = [plain.prices, *(flat(place) for place, _ in _STARTS)]
         least_trusts = [SHADE, *(trust for _, trust in _STARTS)]
         kept = _best_few([plain, *self.climbed(starts, np.maximum.outer(_TRUSTS, least_trusts))])
-        for _ in range(restarts):
+        for number in range(restarts):
             starts = [self._near(kept, rng) for _ in range(_CLIMBS)]
-            trusts = 1 - 10 ** rng.uniform(-2.5, -1, (1, _CLIMBS))  # from 0.9 to 0.997
+            trusts = _restart_trusts(rng, long=number % _LONG_EVERY == 0)
             kept = _best_few([*kept, *self.climbed(starts, trusts)])
         return kept[0]
 
@@ -104,6 +106,15 @@ class Search:
             for i in rng.integers(len(kept), size=2)
         )
         return low + room * changed(one, other, rng).reshape(low.shape)
+
+
+def _restart_trusts(rng: np.random.Generator, long: bool) -> Floats:
+    """The trusts of a restart's climbs, with a row for each round."""
+    high = 1 - 10 ** rng.uniform(-2.5, -1, _CLIMBS)  # from 0.9 to 0.997
+    if not long:
+        return np.array([high])
+    low = rng.uniform(0.5, 1, _CLIMBS)
+    return np.array([low, low, high, np.full(_CLIMBS, SHADE)])
 
 
 def _best_few(found: Sequence[Candidate]) -> list[Candidate]:
