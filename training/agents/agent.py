@@ -28,6 +28,8 @@ from .repeatable import Generators
 from .settings import Settings
 from .vector import CLIP, EPSILON, TrainingEnvs
 
+_NETWORK_OPTIONS = {"lstm_hidden_size", "n_critics"}
+
 
 def model_class(algorithm: str) -> Any:
     """An algorithm's class, or an error if it needs an extra that is not installed."""
@@ -108,8 +110,7 @@ class Agent:
         }
         if settings.log_std_init is not None:
             network["log_std_init"] = settings.log_std_init
-        if "lstm_hidden_size" in options:
-            network["lstm_hidden_size"] = options.pop("lstm_hidden_size")
+        network |= {name: options.pop(name) for name in options.keys() & _NETWORK_OPTIONS}
         if self._class is SAC:
             options.setdefault("buffer_size", min(2 * settings.steps, MOST_KEPT_STEPS))
         kind = "MlpLstmPolicy" if algorithm == "recurrent-ppo" else "MlpPolicy"

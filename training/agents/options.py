@@ -78,8 +78,9 @@ class RecurrentOptions(_OnPolicy):
 
 
 class SACOptions(Options):
-    """What SAC takes."""
+    """What SAC takes. `n_critics` goes to its network."""
 
+    n_critics: Annotated[int, Field(ge=1, le=16)] = _UNSET
     buffer_size: Annotated[int, Field(ge=1, le=MOST_KEPT_STEPS)] = _UNSET
     learning_starts: Annotated[int, Field(ge=0, le=MOST_STEPS)] = _UNSET
     tau: Fraction = _UNSET
