@@ -110,8 +110,8 @@ class _DaySearch:
     """`best_prices` for single days, kept on disk for episodes of any length and both engines."""
 
     def __init__(self, market: Services, restarts: int, seed: int) -> None:
-        self._market = _daily(market, commitment=market.params.commitment)
         self._convex = _daily(market, commitment=False)
+        self._market = _daily(market, commitment=True) if market.params.commitment else self._convex
         self._options = restarts, seed
 
     def result(self, day: int) -> _Day:
