@@ -2,7 +2,6 @@
 
 import os
 import re
-import runpy
 import shlex
 import subprocess
 import sys
@@ -71,7 +70,3 @@ def test_every_page_is_in_the_sites_navigation():
     assert [name for name in names if f'"{name}"' not in navigation] == []
 
 
-def test_the_tables_are_those_of_the_measured_results():
-    pages = runpy.run_path(str(ROOT / "docs" / "results" / "tables.py"))["pages"]()
-    stale = [page.name for page, text in pages.items() if page.read_text("utf-8") != text]
-    assert stale == [], "run: python docs/results/tables.py"

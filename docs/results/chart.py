@@ -1,15 +1,13 @@
-"""Draws the results as one chart, docs/pictures/results.png, from summary.json.
+"""Draws the results as one chart, docs/pictures/results.png.
 
 python docs/results/chart.py
 """
 
-import json
-
 from matplotlib.lines import Line2D
-from tables import HERE, PAPERS_METHODS, by_kind
+from published import HERE
+from tables import by_kind
 
 from es_gym.support.plotting import new_figure, png
-from es_gym.training.benchmark import report
 
 TITLES = {
     "WindLease-v0": "wind lease",
@@ -22,25 +20,25 @@ TITLES = {
 }
 KINDS = {
     "rule": ("best simple rule", "0.45", "s"),
-    "sac": ("SAC agent", "#56b4e9", "o"),
-    "ppo": ("PPO agent", "#0072b2", "o"),
+    "linear-ppo": ("linear PPO", "#009e73", "^"),
+    "sac": ("SAC", "#56b4e9", "o"),
+    "ppo": ("PPO", "#0072b2", "o"),
     "planner": ("heuristic planner with the followers' model", "#d55e00", "D"),
 }
 
 if __name__ == "__main__":
-    tables = report.by_table(json.loads((HERE / "summary.json").read_text())["summary"])
     figure = new_figure(9, 5.6)
     axis = figure.subplots()
-    for place, env in enumerate(PAPERS_METHODS):
+    for place, env in enumerate(TITLES):
         axis.axhspan(place - 0.5, place + 0.5, color="0.95" if place % 2 else "white", zorder=0)
-        rows = by_kind(tables[env], PAPERS_METHODS[env])
+        rows = by_kind(env)
         for offset, (kind, (_, colour, marker)) in enumerate(KINDS.items()):
-            if row := rows[kind]:
-                y = place + 0.2 * offset - 0.3
+            if row := rows.get(kind):
+                y = place + 0.16 * offset - 0.32
                 axis.plot([100 * row["share_low"], 100 * row["share_high"]], [y, y], color=colour)
                 axis.plot(100 * row["share"], y, marker, color=colour, markersize=6)
     axis.axvline(100, color="black", linewidth=1)
-    axis.set_yticks(range(len(TITLES)), [TITLES[env] for env in PAPERS_METHODS])
+    axis.set_yticks(range(len(TITLES)), TITLES.values())
     axis.set(xlim=(0, 103), ylim=(len(TITLES) - 0.5, -0.5))
     axis.set_xlabel("% of the optimum's gain on test days, with 95% intervals")
     axis.grid(axis="x", color="0.85", zorder=0)

@@ -1,121 +1,114 @@
-"""Runs the published benchmark, and takes up its results: summary.json and the shipped agents.
+"""Runs the published benchmark, whole or in part, and keeps each episode's result in episodes/.
 
-    python docs/results/measure.py METERED_DATA_SET [FOLDER]
+    python docs/results/measure.py [ID ...] [--tracks ...] [--methods ...] [--metered FOLDER]
 
-The data set is a folder of real data, on which fold 0's agents are scored too. A rerun continues
-from the jobs in FOLDER. `tables.py` then writes the pages.
+What is measured replaces the same methods' results, and the others stay. A rerun goes on from the
+jobs in `--out`. `tables.py` and `chart.py` then write the pages.
+
+`--metered` names a folder that holds the data sets belgium-2019 and germany-2023. Without them,
+their tracks are left out. docs/real-data.md shows how to build such sets: the first by the recipe
+for Elia, and the second by `es-gym data download smard germany-2023 --years 2023 2024`.
 """
 
 from __future__ import annotations
 
-import json
-import sys
-from functools import partial
+import argparse
+import gzip
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import published
 
-from es_gym.baselines import pretrained
-from es_gym.training.agents.runs import Run
+from es_gym import registry
+from es_gym.support.files import to_json, write_bytes
 from es_gym.training.agents.settings import ladder
-from es_gym.training.agents.vector import EPSILON
 from es_gym.training.benchmark import Results, benchmark
-from es_gym.training.benchmark.summary import summarise
+from es_gym.training.benchmark.summary import Record, summarise
 
-FORMAT = 3
-DATASET = "rts-gmlc"
-RIVALS = {
-    "WindLease-v0": ["greedy"],
-    "HybridLease-v0": ["scenario"],
-    "Partition-v0": ["by-worth"],
-    "Contracts-v1": ["scenario", "constant"],
-    "Services-v1": ["constant", "break-even"],
-    "WindLeasePrivate-v0": ["nominal", "estimate"],
-    "ServicesPrivate-v0": ["nominal", "constant", "estimate"],
-}
-"""The headline ids, each with the baselines that its agents are compared with."""
-STALLED = ["HybridLease-v0"]
-"""Where more steps do not help PPO, so that it is also started from an imitation."""
+AGENTS = ["ppo", "sac", "linear-ppo"]
 ONE_FOLD = ["woa", "woa-long"]
 """The searches that run in fold 0 alone."""
-HINTED = [env for env in RIVALS if env != "ServicesPrivate-v0"]
-AGENTS = ("ppo", "sac")
-TUNED_ON = 2
-"""The fold whose test days are fold 0's validation days, on which settings were chosen."""
-_CHECKED_EPISODES = 3
+DRAWS = {"WindLeasePrivate-v0": 3, "ServicesPrivate-v0": 3}
+"""With how many draws of private costs each episode of the default data is played."""
+SAMPLES = {"Contracts-v1": None, "HybridLease-v0": 6, "Services-v1": 4, "ServicesPrivate-v0": 4}
+"""On how many weeks of a metered set the weekly markets are scored, or None for all."""
+SAMPLED_DAYS = 24
+"""On how many days the others are."""
+BY_YEAR = {
+    "train": "2023-01-01:2023-10-31",
+    "validation": "2023-11-01:2023-12-31",
+    "test": "2024-01-01:2024-12-31",
+}
+
+Part = tuple[list[str], dict[str, Any]]
+"""Some methods, and the other arguments of the `benchmark` that runs them."""
 
 
-def run(folder: Path, ids: list[str], methods: list[str] | None, **request: Any) -> Results:
-    """One part of the benchmark. Seed k goes with fold k."""
-    folds = request.setdefault("folds", 1)
-    results = benchmark(ids, methods, seeds=folds, folder=folder, progress=True, **request)
-    if results.failures:
-        raise SystemExit(f"some jobs failed: {results.failures}")
-    return results
+def parts(track: str, env: str, metered: Path | None) -> Iterator[Part]:
+    """What a track runs in one environment."""
+    draws = {"draws": DRAWS.get(env, 1)}
+    if env not in published.PLANNERS:  # one episode, and no agent that ships
+        if track == "five-folds":
+            yield [*ladder(env), *AGENTS], {}
+    elif track == "five-folds":
+        imitated = ["imitation-ppo"] * (env == "HybridLease-v0")
+        untrained = [name for name in ladder(env) if name not in ONE_FOLD]
+        yield [name for name in ladder(env) if name in ONE_FOLD], draws
+        yield [*untrained, *AGENTS, *imitated], draws | {"folds": 5}
+    elif track == "shipped":
+        yield ["pretrained"], draws
+    elif track == "no-hints":
+        if env != "ServicesPrivate-v0":  # it has no hints
+            yield ["ppo"], draws | {"arguments": {"hints": False}}
+    elif metered and (metered / track).is_dir():
+        methods = ["pretrained", "constant", published.PLANNERS[env]]
+        methods += [name for name in ("by-worth",) if name in registry.methods(env)]
+        arguments: dict[str, Any] = {"dataset": str(metered.resolve() / track)}
+        if track == "germany-2023":
+            methods, arguments = [*methods, "ppo"], arguments | {"splits": BY_YEAR}
+        yield methods, {"arguments": arguments, "sample": SAMPLES.get(env, SAMPLED_DAYS)}
+    else:
+        print(f"{env}: no data set {track} in --metered, so its track is left out")
 
 
-def leads(results: Results) -> list[dict[str, Any]]:
-    """The better agent's lead over each rival, on all folds and without the one tuned on."""
-    untuned = Results([], [job for job in results.jobs if job["fold"] != TUNED_ON], [])
-    rows = []
-    for env, rivals in RIVALS.items():
-        own = [row for row in results.summary if row["env"] == env and row["method"] in AGENTS]
-        agent = max(own, key=lambda row: row["share"])["method"]
-        for rival in rivals:
-            both = {"lead": results.lead(env, agent, rival)}
-            both["untuned"] = untuned.lead(env, agent, rival)
-            rows.append({"env": env, "method": agent, "over": rival} | both)
-    return rows
+def keep(track: str, env: str, jobs: list[Record]) -> None:
+    """Put jobs into an id's file, in place of those with the same method and fold."""
+    for job in jobs:
+        if "dataset" in job["arguments"]:  # its name, in place of the folder that held it
+            job["arguments"] = job["arguments"] | {"dataset": job["dataset"]}
+    new = {(job["method"], job["fold"]) for job in jobs}
+    old = published.results(track, env).jobs
+    jobs = [job for job in old if (job["method"], job["fold"]) not in new] + jobs
+    text = to_json(Results(summarise(jobs), jobs, []).to_dict())
+    published.path_of(track, env).parent.mkdir(parents=True, exist_ok=True)
+    write_bytes(published.path_of(track, env), gzip.compress(text.encode(), mtime=0))
 
 
-def ship(results: Results, folder: Path, env: str) -> dict[str, Any]:
-    """Write fold 0's PPO agent as plain arrays, and return what it gained as a torch model."""
-    own = [job for job in results.jobs if (job["env"], job["fold"]) == (env, 0)]
-    job = next(job for job in own if job["method"] == "ppo")
-    runs = map(Run.open, folder.glob(f"runs/{env}-ppo-seed0-*"))
-    trained = next(run for run in runs if run.curve() == job["curve"])
-    about = {"env": env, "dataset": DATASET, "steps": job["fit_queries"]}
-    about["interface"] = trained.record["interface"]
-    policy, size = trained.policy(), len(about["interface"]["observation_names"])
-    network = policy.model.policy
-    linear = [*network.mlp_extractor.policy_net[::2], network.action_net]
-    pretrained.Pretrained(
-        about,
-        np.zeros(size) if policy.mean is None else policy.mean,
-        np.ones(size) if policy.variance is None else np.sqrt(policy.variance + EPSILON),
-        [(layer.weight.detach().numpy(), layer.bias.detach().numpy()) for layer in linear],
-    ).with_ranges().save(pretrained.path_of(env))
-    row = next(row for row in summarise(own) if row["method"] == "ppo")
-    gains = [episode["gain"] for episode in job["episodes"][:_CHECKED_EPISODES]]
-    return {name: row[name] for name in ("share", "share_low", "share_high")} | {"gains": gains}
-
-
-def main(metered: str, out: str = "results/published") -> None:
-    """Run what is missing, and write summary.json and the agents."""
-    folder, usual = Path(out), {"dataset": DATASET}
-    part = partial(run, folder)
-    elsewhere = {"arguments": {"dataset": metered}, "train_dataset": DATASET}
-    abroad = [part([env], [*AGENTS, *rivals], **elsewhere) for env, rivals in RIVALS.items()]
-    unhinted = part(HINTED, ["ppo"], arguments=usual | {"hints": False})
-    planning = part(["HybridPlanning-v0"], None)
-    imitated = part(STALLED, ["imitation-ppo"], arguments=usual, folds=5)
-    searched = part(["Services-v1"], ONE_FOLD, arguments=usual)
-    methods = [name for env in RIVALS for name in ladder(env) if name not in ONE_FOLD]
-    plain = part(list(RIVALS), [*dict.fromkeys(methods), *AGENTS], arguments=usual, folds=5)
-    jobs = plain.jobs + [job for job in imitated.jobs + searched.jobs if job["method"] != "optimal"]
-    results = Results(summarise(jobs), jobs, [])
-    summary = {
-        "format": FORMAT,
-        **{name: getattr(results, name) for name in ("version", "versions", "machine")},
-        "summary": results.summary + planning.summary,
-        "leads": leads(results),
-        "pretrained": {env: ship(results, folder, env) for env in RIVALS},
-        "without_hints": unhinted.summary,
-        "metered": [row for own in abroad for row in own.summary],
-    }
-    Path(__file__).with_name("summary.json").write_text(json.dumps(summary, indent=1) + "\n")
+def measure(track: str, env: str, asked: argparse.Namespace) -> None:
+    """Run one track in one environment. Seed k goes with fold k."""
+    for methods, request in parts(track, env, asked.metered):
+        if chosen := [name for name in methods if not asked.methods or name in asked.methods]:
+            request |= {"seeds": request.get("folds", 1), "folder": asked.out / track / env}
+            done = benchmark([env], chosen, workers=asked.workers, progress=True, **request)
+            if done.failures:
+                raise SystemExit(f"some jobs failed: {done.failures}")
+            keep(track, env, done.jobs)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("ids", nargs="*", default=published.IDS, metavar="ID")
+    parser.add_argument("--tracks", nargs="+", default=published.TRACKS, choices=published.TRACKS)
+    parser.add_argument("--methods", nargs="+", help="by default, all that a track has")
+    parser.add_argument("--metered", type=Path, metavar="FOLDER")
+    parser.add_argument("--out", type=Path, default=Path("results/published"), metavar="FOLDER")
+    parser.add_argument("--workers", type=int, help="by default one a core")
+    given = parser.parse_args()
+    if strange := [env for env in given.ids if env not in published.IDS]:
+        parser.error(f"{strange[0]} is not one of {', '.join(published.IDS)}")
+    for env in given.ids:
+        for track in given.tracks:
+            measure(track, env, given)

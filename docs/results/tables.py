@@ -2,8 +2,8 @@
 
     python docs/results/tables.py
 
-`measure.py` writes summary.json, and speed.json is the output of `es-gym speed --json`. A table's
-place is between `<!-- table NAME -->` and `<!-- end -->`.
+`measure.py` writes episodes/, and `measure_speed.py` speed.json. A table's place in a page is
+between `<!-- table NAME -->` and `<!-- end -->`.
 """
 
 from __future__ import annotations
@@ -14,11 +14,13 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import published
+from published import HERE, PLANNERS, Rows
 
+from es_gym.solving.solution import KNOWS
 from es_gym.support.document import cell
-from es_gym.training.benchmark import report
+from es_gym.training.benchmark import Results, report
 
-HERE = Path(__file__).resolve().parent
 PAGES = (HERE.parent / "benchmarks.md",)
 PAPERS_METHODS = {
     "WindLease-v0": "iga-paper",
@@ -26,150 +28,170 @@ PAPERS_METHODS = {
     "Partition-v0": "by-need",
     "Contracts-v1": "saa-paper",
     "Services-v1": "woa",
-    "WindLeasePrivate-v0": None,
-    "ServicesPrivate-v0": None,
 }
-"""The headline ids, each with the label of its paper's method."""
+"""The label of each paper's own method."""
+TUNED_ON = 2
+"""The fold whose test days are fold 0's validation days, on which settings were chosen."""
 _PLACE = re.compile(r"(<!-- table (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
-Rows = list[dict[str, Any]]
+Row = dict[str, Any]
 
 
-def markdown(frame: pd.DataFrame) -> str:
+def markdown(lines: Rows | pd.DataFrame) -> str:
     """A table, with numbers to the right."""
+    frame = pd.DataFrame(lines)
     rule = ["--:" if pd.api.types.is_numeric_dtype(kind) else "---" for kind in frame.dtypes]
     rows = [frame.columns, rule, *(map(cell, row) for row in frame.itertuples(index=False))]
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
-def by_kind(rows: Rows, papers_method: str | None) -> dict[str, Any]:
-    """One market's rows: its agents, its optimum, its paper's method, and the best of the rest."""
-    named = {row["method"]: row for row in rows}
+def by_method(track: str, env: str) -> dict[str, Row]:
+    """An id's rows in a track."""
+    return {row["method"]: row for row in published.rows(track, env)}
+
+
+def by_kind(env: str) -> dict[str, Any]:
+    """An id's rows in five folds, with its best `rule` and `planner`, and its `paper`'s method."""
+    named = by_method("five-folds", env)
     untrained = [
         row
-        for row in rows
-        if row["method"] not in (papers_method, "optimal")
+        for row in named.values()
+        if row["method"] not in (PAPERS_METHODS.get(env), "optimal")
         and row["episodes"] == named["optimal"]["episodes"]
         and not row["training_seconds"]
     ]
 
-    def best(knows: str) -> dict[str, Any] | None:
+    def best(knows: str) -> Row | None:
         own = [row for row in untrained if row["knows"] == knows]
         return max(own, key=lambda row: row["share"], default=None)
 
     kinds = {"rule": best("observation"), "planner": best("model")}
-    return named | kinds | {"paper": named.get(papers_method)}
+    return named | kinds | {"paper": named.get(PAPERS_METHODS.get(env, ""))}
 
 
-def headline(tables: dict[str, Rows]) -> str:
+def mark(row: Row) -> str:
+    """The sign on a figure from an earlier release."""
+    return "†" if "release" in row else ""
+
+
+def share(row: Row | None) -> str | None:
+    """A row's share with its interval."""
+    return row and f"{report.interval(row, 'share', 'z.1%')}{mark(row)}"
+
+
+def headline() -> str:
     """A row a market, with the best method of each kind."""
 
-    def shown(row: dict[str, Any] | None, note: str = "") -> str | None:
-        return row and f"{row['share']:z.1%} `{row['method']}`{note}"
+    def bare(row: Row | None) -> str | None:
+        return row and f"{row['share']:z.1%}{mark(row)}"
+
+    def named(row: Row | None) -> str | None:
+        return row and f"{bare(row)} `{row['method']}`"
 
     lines = []
-    for env, label in PAPERS_METHODS.items():
-        rows = by_kind(tables[env], label)
-        whole, paper = rows["optimal"]["episodes"], rows["paper"]
-        note = f", {paper['knows']}" if paper else ""
-        if paper and paper["episodes"] < whole:
-            note += ", sampled days"
-        if paper and paper["share_no_deal"] is not None:
-            note += f"; {paper['share_no_deal']:.1%} with no deal as zero"
+    for env in PLANNERS:
+        rows = by_kind(env)
         optimum = rows["optimal"]
         lines.append(
             {
                 "Environment": f"`{env}`",
-                "Best rule (observation)": shown(rows["rule"]),
-                "PPO (observation)": f"{rows['ppo']['share']:z.1%}",
-                "SAC (observation)": f"{rows['sac']['share']:z.1%}",
-                "Heuristic planner (model)": shown(rows["planner"]),
-                "Paper's method": shown(paper, note),
-                "Optimum": f"{optimum['optimal_kind']}, {optimum['knows']}",
+                "Best rule": named(rows["rule"]),
+                "Linear PPO": bare(rows.get("linear-ppo")),
+                "PPO": bare(rows["ppo"]),
+                "SAC": bare(rows["sac"]),
+                "Heuristic planner": named(rows["planner"]),
+                "Paper's method": named(rows["paper"]),
+                "The optimum is, and knows": f"{optimum['optimal_kind']}, {optimum['knows']}",
             }
         )
-    return markdown(pd.DataFrame(lines))
+    return markdown(lines)
 
 
 def full(title: str, rows: Rows) -> str:
-    """One table of the benchmark's report."""
-    frame = report.table(rows).drop(columns=["total gain", "regret an episode"])
-    for column in frame.columns.intersection(["method", "over"]):
-        frame[column] = frame[column].map("`{}`".format, na_action="ignore")
-    return f"### {title}\n\n{report.caption(rows)}\n\n{markdown(frame)}"
+    """One table of the benchmark's report, in short."""
+    rows = sorted(rows, key=lambda row: (row["method"] == "optimal", KNOWS.index(row["knows"])))
+    frame = report.table(rows)
+    frame["method"] = [f"`{row['method']}`{mark(row)}" for row in rows]
+    left_out = ["seeds", "total gain", "lead", "over", "regret an episode"]
+    caption = report.caption([row for row in rows if row["method"] == "optimal"])
+    return f"### {title}\n\n{caption}\n\n{markdown(frame.drop(columns=left_out))}"
 
 
-def leads(rows: Rows) -> str:
-    """The better agent against each of its rivals."""
-
-    def shown(estimate: list[float]) -> str | None:
-        row = dict(zip(("lead", "lead_low", "lead_high"), estimate, strict=True))
-        return report.interval(row, "lead", "+z.1%")
-
-    def ahead(row: dict[str, Any]) -> str:
-        _, low, high = row["lead"]
-        return "the agent" if low > 0 else f"`{row['over']}`" if high < 0 else "neither"
-
-    lines = [
-        {
-            "Environment": f"`{row['env']}`",
-            "Agent": f"`{row['method']}`",
-            "Rival": f"`{row['over']}`",
-            "Lead": shown(row["lead"]),
-            "Clearly ahead": ahead(row),
-            "Lead without the fold tuned on": shown(row["untuned"]),
-        }
-        for row in rows
-    ]
-    return markdown(pd.DataFrame(lines))
-
-
-def fold_zero(summary: dict[str, Any]) -> str:
-    """Fold 0's PPO agent, with and without hints."""
-    unhinted = {row["env"]: row for row in summary["without_hints"] if row["method"] == "ppo"}
-    lines = [
-        {
-            "Environment": f"`{env}`",
-            "`pretrained`": report.interval(own, "share", "z.1%"),
-            "PPO with `hints=False`": report.interval(unhinted[env], "share", "z.1%")
-            if env in unhinted
-            else "the same: it has no hints",
-        }
-        for env, own in summary["pretrained"].items()
-    ]
-    return markdown(pd.DataFrame(lines))
+def leads() -> str:
+    """PPO's lead over each kind of rival, and how little it owes to the fold tuned on."""
+    lines, moves = [], []
+    for env in PLANNERS:
+        rows, results = by_kind(env), published.results("five-folds", env)
+        untuned = Results([], [job for job in results.jobs if job["fold"] != TUNED_ON], [])
+        line: Row = {"PPO's lead over": f"`{env}`"}
+        rivals = {"the best rule": "rule", "linear PPO": "linear-ppo", "SAC": "sac"}
+        for title, kind in (rivals | {"the heuristic planner": "planner"}).items():
+            rival = rows.get(kind)
+            if rival is None:
+                line[title] = None
+            elif mark(rows["ppo"]) or mark(rival):  # an interval needs the episodes of both
+                line[title] = f"{rows['ppo']['share'] - rival['share']:+z.1%}†"
+            else:
+                lead = results.lead(env, "ppo", rival["method"])
+                moves.append(abs(lead[0] - untuned.lead(env, "ppo", rival["method"])[0]))
+                ends = dict(zip(("lead", "lead_low", "lead_high"), lead, strict=True))
+                line[title] = report.interval(ends, "lead", "+z.1%")
+        lines.append(line)
+    moved = f"Without fold {TUNED_ON}, no lead with an interval moves by more than"
+    return f"{markdown(lines)}\n{moved} {100 * max(moves):.1f} points.\n"
 
 
-def metered(summary: Rows) -> str:
-    """Fold 0's agents on the metered data, beside their rivals."""
+def shipped() -> str:
+    """The agents that ship, beside PPO without hints."""
+    return markdown(
+        [
+            {
+                "Environment": f"`{env}`",
+                "`pretrained`": share(by_method("shipped", env).get("pretrained")),
+                "PPO with `hints=False`": share(by_method("no-hints", env).get("ppo")),
+            }
+            for env in PLANNERS
+        ]
+    )
+
+
+def metered(track: str) -> str:
+    """The shipped agents on a metered data set, beside their rivals."""
     lines = []
-    for env, rows in report.by_table(summary).items():
-        shares = {row["method"]: report.interval(row, "share", "z.1%") for row in rows}
-        rivals = sorted(shares.keys() - {"ppo", "sac", "optimal"})
-        agents = {"PPO": shares["ppo"], "SAC": shares["sac"]}
-        untrained = {"Untrained": "; ".join(f"`{name}` {shares[name]}" for name in rivals)}
-        lines.append(
-            {"Environment": f"`{env}`", "Episodes": rows[0]["episodes"]} | agents | untrained
-        )
-    return markdown(pd.DataFrame(lines))
+    for env, planner in PLANNERS.items():
+        if rows := by_method(track, env):
+            line = {"Environment": f"`{env}`", "Episodes": rows["optimal"]["episodes"]}
+            line["`pretrained`"] = share(rows["pretrained"])
+            if track == "germany-2023":
+                line["PPO trained on 2023"] = share(rows.get("ppo"))
+            line["`constant`"] = share(rows["constant"])
+            others = [name for name in (planner, "by-worth") if name in rows]
+            line["Others"] = "; ".join(f"`{name}` {share(rows[name])}" for name in others)
+            lines.append(line)
+    return markdown(lines)
+
+
+def machine() -> str:
+    """What the results were measured on."""
+    results = published.results("five-folds", published.IDS[0])
+    libraries = ", ".join(f"{name} {version}" for name, version in results.versions.items())
+    return f"Measured on {results.machine}, with {libraries}.\n"
 
 
 def pages() -> dict[Path, str]:
     """Each page's text, with its tables as the results give them."""
-    summary, speed = (json.loads((HERE / f"{n}.json").read_text()) for n in ("summary", "speed"))
-    tables = report.by_table(summary["summary"])
-    libraries = ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
+    rows = [row for env in published.IDS for row in published.rows("five-folds", env)]
     texts = {
-        "headline": headline(tables),
-        "machine": f"Measured on {summary['machine']}, with {libraries}.\n",
-        "leads": leads(summary["leads"]),
-        "fold-0": fold_zero(summary),
-        "metered": metered(summary["metered"]),
-        "shares": "\n".join(full(*table) for table in tables.items()),
+        "headline": headline(),
+        "machine": machine(),
+        "leads": leads(),
+        "shipped": shipped(),
+        "shares": "\n".join(full(*table) for table in report.by_table(rows).items()),
     }
-    for name, rows in speed.items():
-        if isinstance(rows, list):
-            texts[name] = markdown(pd.DataFrame(rows).map(_rounded))
+    texts |= {track: metered(track) for track in published.METERED}
+    for name, measured in json.loads((HERE / "speed.json").read_text("utf-8")).items():
+        if isinstance(measured, list):
+            texts[name] = markdown(pd.DataFrame(measured).map(_rounded))
     return {
         page: _PLACE.sub(lambda m: f"{m[1]}\n{texts[m[2]]}\n{m[3]}", page.read_text("utf-8"))
         for page in PAGES

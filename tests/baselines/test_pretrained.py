@@ -12,13 +12,13 @@ from es_gym.baselines import pretrained
 from es_gym.scoring.playing import play
 from tests.helpers import with_frame
 
-RESULTS = Path(__file__).resolve().parents[2] / "docs" / "results" / "summary.json"
-PUBLISHED = json.loads(RESULTS.read_text())["pretrained"]
+RESULTS = Path(__file__).resolve().parents[2] / "docs" / "results" / "agents.json"
+PUBLISHED = json.loads(RESULTS.read_text())["gains"]
 
 
 @pytest.mark.parametrize("env_id", PUBLISHED)
 def test_an_agent_gains_what_its_torch_model_did_in_the_published_benchmark(env_id):
-    env, published = es_gym.make(env_id, split="test"), PUBLISHED[env_id]["gains"]
+    env, published = es_gym.make(env_id, split="test"), PUBLISHED[env_id]
     solutions = [es_gym.solve(env, "pretrained", episode=n) for n in range(len(published))]
     assert [solution.gain for solution in solutions] == pytest.approx(published, rel=1e-3)
     assert solutions[0].knows == "observation"
@@ -45,7 +45,7 @@ def test_it_acts_without_torch():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert float(done.stdout) == pytest.approx(PUBLISHED["WindLease-v0"]["gains"][0], rel=1e-3)
+    assert float(done.stdout) == pytest.approx(PUBLISHED["WindLease-v0"][0], rel=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,13 @@
 SMARD serves a tree of JSON files, described at https://smard.api.bund.dev. A series has a number,
 a region and a resolution. Its index lists the starts of its weeks, and each week is one file of
 pairs: an interval's start in Unix milliseconds, and a value or null.
+
+The numbers and regions are those of https://github.com/bundesAPI/smard-api, and each was checked
+against another public client, such as https://github.com/maschinenlesbar-org/smard-cli. That
+description states no units. By those clients and SMARD's own exports, load and output are in MWh an
+interval. It calls the PV forecast 125 in its text and 126 in its list of values. We use 125, since
+https://github.com/jacobmackey01/de-power-live-forecast reports that 123, 3791 and 125 add up to the
+live forecast for wind and PV together.
 """
 
 from __future__ import annotations
