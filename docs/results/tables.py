@@ -175,7 +175,8 @@ def machine() -> str:
     """What the results were measured on."""
     results = published.results("five-folds", published.IDS[0])
     libraries = ", ".join(f"{name} {version}" for name, version in results.versions.items())
-    return f"Measured on {results.machine}, with {libraries}.\n"
+    processor = results.machine.partition(" of ")[2]
+    return f"Each job ran on one core of {processor}, with {libraries}.\n"
 
 
 def pages() -> dict[Path, str]:

@@ -37,7 +37,7 @@ def machine() -> str:
     with suppress(OSError, StopIteration):
         lines = Path("/proc/cpuinfo").read_text().splitlines()
         name = next(line for line in lines if line.startswith("model name")).split(": ")[1]
-    return f"{cores()} cores of {name}, {platform.system()}"
+    return f"{cores()} core{'s' * (cores() > 1)} of {name}, {platform.system()}"
 
 
 @dataclass(frozen=True)
