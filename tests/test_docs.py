@@ -68,5 +68,3 @@ def test_every_page_is_in_the_sites_navigation():
     navigation = (ROOT / "zensical.toml").read_text("utf-8")
     names = [page.relative_to(ROOT / "docs").as_posix() for page in PAGES[1:]]
     assert [name for name in names if f'"{name}"' not in navigation] == []
-
-

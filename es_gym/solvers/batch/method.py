@@ -52,8 +52,9 @@ class _State(NamedTuple):
 
 def solve(pattern: Pattern, problems: Scaled, tolerance: float) -> tuple[Floats, Floats, Any]:
     """Each problem's u and z, and its iterations, which are `MOST_ITERATIONS` if it failed."""
-    count, size, rows = *problems.q.shape, problems.h.shape[1]
-    lengths: dict[str, int] = dict.fromkeys(("q", "u", "du", "residual"), size)
+    count, size = problems.q.shape
+    rows: int = problems.h.shape[1]
+    lengths: dict[str, Any] = dict.fromkeys(("q", "u", "du", "residual"), size)
     lengths |= dict.fromkeys(("h", "s", "z", "ds", "dz", "shortfall", "inverse"), rows)
     lengths |= {"k": len(pattern.k_row), "factors": size + len(pattern.l_row)}
     lengths |= {"units": 2, "error": 1}
