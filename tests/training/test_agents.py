@@ -76,6 +76,16 @@ def test_sac_may_step_past_checkpoints(changes, marks, tmp_path, ten_days_folder
     assert [row["steps"] for row in resume(tmp_path).curve()] == marks
 
 
+@pytest.mark.filterwarnings("error:.*n_steps")
+def test_sac_keeps_its_returns_over_several_steps_when_it_is_loaded(tmp_path, ten_days_folder):
+    short = {"steps": 96, "n_steps": 3, "arguments": FEW_DAYS}
+    whole = small("sac", tmp_path / "whole", ten_days_folder, **short)
+    with interrupted_at(3):
+        small("sac", tmp_path / "broken", ten_days_folder, **short)
+    assert gains(resume(tmp_path / "broken")) == gains(whole)
+    assert whole.policy().model.replay_buffer.n_steps == 3
+
+
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_divergence_is_named(algorithm, tmp_path, ten_days_folder):
     with pytest.raises(es_gym.InputError, match=r"diverged.*learning_rate"):

@@ -192,6 +192,8 @@ class Agent:
 
 def _load(kind: Any, folder: Path, **changes: Any) -> Any:
     """A saved model. Left alone, loading would seed the global generators and draw from them."""
+    if kind is SAC:  # it picks the class again, and would warn that a saved one overrules `n_steps`
+        changes["replay_buffer_class"] = None
     with Generators(0).for_torch():
         return kind.load(folder / MODEL, device="cpu", seed=None, **changes)
 
