@@ -60,9 +60,10 @@ def read_series(
         duplicates: how to combine rows of the same time whose values differ.
         missing: more placeholders for a gap, such as -999.
         encoding: a text file's encoding.
-        sheet: a workbook's sheet, or a JSON file's list of records.
+        sheet: a workbook's sheet, or a JSON file's list of records, such as "outputs.hourly".
         header: the number of the line with the column names, from 1, or False if there is none.
-        separator: the character between a text file's fields.
+            Unnamed columns are "column 1", "column 2" and so on.
+        separator: the character between a text file's fields, or "tab" or "space".
 
     Returns:
         Floats on a sorted UTC index of interval starts, with NaN for a placeholder.
