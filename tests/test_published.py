@@ -35,14 +35,6 @@ def test_every_interval_can_be_redone_from_the_episodes(path):
     assert b"/" not in gzip.decompress(path.read_bytes()).replace(b"best-known/exact", b"")
 
 
-def test_no_row_of_an_earlier_release_is_kept_beside_a_newer_one(script):
-    published = script("published")
-    for track in published.TRACKS:
-        for row in published.EARLIER.get(track, []):
-            newer = published.results(track, row["env"]).summary
-            assert row["method"] not in [own["method"] for own in newer]
-
-
 def test_measuring_replaces_only_its_own_methods_and_needs_no_metered_data(
     script, monkeypatch, tmp_path, capsys
 ):

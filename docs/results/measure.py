@@ -29,7 +29,7 @@ from es_gym.training.benchmark.summary import Record, summarise
 AGENTS = ["ppo", "sac", "linear-ppo"]
 ONE_FOLD = ["woa", "woa-long"]
 """The searches that run in fold 0 alone."""
-DRAWS = {"ServicesPrivate-v0": 3}
+DRAWS = {"WindLeasePrivate-v0": 3, "ServicesPrivate-v0": 3}
 """With how many draws of private costs each episode of the default data is played."""
 SAMPLES = {"Contracts-v1": None, "HybridLease-v0": 6, "Services-v1": 4, "ServicesPrivate-v0": 4}
 """On how many weeks of a metered set the weekly markets are scored, or None for all."""

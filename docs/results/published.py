@@ -1,20 +1,17 @@
 """Where the published results lie, and how to read them.
 
 `episodes/TRACK/ID.json.gz` holds one id's results in one track, with every episode, and
-`Results.load` opens it. `without_episodes.json` holds the rows of release 0.2.0 that have not been
-measured since. That release kept each row's share and interval, but not its episodes.
+`Results.load` opens it.
 """
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
 from typing import Any
 
 from es_gym.training.benchmark import Results
 
 HERE = Path(__file__).resolve().parent
-EARLIER = json.loads((HERE / "without_episodes.json").read_text("utf-8"))
 PLANNERS = {
     "WindLease-v0": "greedy",
     "HybridLease-v0": "scenario",
@@ -41,11 +38,3 @@ def results(track: str, env: str) -> Results:
     """An id's results in a track. They are empty if it has not been measured there."""
     path = path_of(track, env)
     return Results.load(path) if path.exists() else Results([], [], [])
-
-
-def rows(track: str, env: str) -> Rows:
-    """An id's summary in a track. A row from release 0.2.0 has the key `release`."""
-    own = results(track, env).summary
-    measured = {row["method"] for row in own}
-    earlier = [row for row in EARLIER.get(track, []) if row["env"] == env]
-    return own + [row | {"release": "0.2.0"} for row in earlier if row["method"] not in measured]

@@ -49,7 +49,7 @@ def markdown(lines: Rows | pd.DataFrame) -> str:
 
 def by_method(track: str, env: str) -> dict[str, Row]:
     """An id's rows in a track."""
-    return {row["method"]: row for row in published.rows(track, env)}
+    return {row["method"]: row for row in published.results(track, env).summary}
 
 
 def by_kind(env: str) -> dict[str, Any]:
@@ -71,21 +71,16 @@ def by_kind(env: str) -> dict[str, Any]:
     return named | kinds | {"paper": named.get(PAPERS_METHODS.get(env, ""))}
 
 
-def mark(row: Row) -> str:
-    """The sign on a figure from an earlier release."""
-    return "†" if "release" in row else ""
-
-
 def share(row: Row | None) -> str | None:
     """A row's share with its interval."""
-    return row and f"{report.interval(row, 'share', 'z.1%')}{mark(row)}"
+    return row and report.interval(row, "share", "z.1%")
 
 
 def headline() -> str:
     """A row a market, with the best method of each kind."""
 
     def bare(row: Row | None) -> str | None:
-        return row and f"{row['share']:z.1%}{mark(row)}"
+        return row and f"{row['share']:z.1%}"
 
     def named(row: Row | None) -> str | None:
         return row and f"{bare(row)} `{row['method']}`"
@@ -113,7 +108,7 @@ def full(title: str, rows: Rows) -> str:
     """One table of the benchmark's report, in short."""
     rows = sorted(rows, key=lambda row: (row["method"] == "optimal", KNOWS.index(row["knows"])))
     frame = report.table(rows)
-    frame["method"] = [f"`{row['method']}`{mark(row)}" for row in rows]
+    frame["method"] = [f"`{row['method']}`" for row in rows]
     left_out = ["seeds", "total gain", "lead", "over", "regret an episode"]
     caption = report.caption([row for row in rows if row["method"] == "optimal"])
     return f"### {title}\n\n{caption}\n\n{markdown(frame.drop(columns=left_out))}"
@@ -131,15 +126,13 @@ def leads() -> str:
             rival = rows.get(kind)
             if rival is None:
                 line[title] = None
-            elif mark(rows["ppo"]) or mark(rival):  # an interval needs the episodes of both
-                line[title] = f"{rows['ppo']['share'] - rival['share']:+z.1%}†"
             else:
                 lead = results.lead(env, "ppo", rival["method"])
                 moves.append(abs(lead[0] - untuned.lead(env, "ppo", rival["method"])[0]))
                 ends = dict(zip(("lead", "lead_low", "lead_high"), lead, strict=True))
                 line[title] = report.interval(ends, "lead", "+z.1%")
         lines.append(line)
-    moved = f"Without fold {TUNED_ON}, no lead with an interval moves by more than"
+    moved = f"Without fold {TUNED_ON}, no lead moves by more than"
     return f"{markdown(lines)}\n{moved} {100 * max(moves):.1f} points.\n"
 
 
@@ -183,7 +176,7 @@ def machine() -> str:
 
 def pages() -> dict[Path, str]:
     """Each page's text, with its tables as the results give them."""
-    rows = [row for env in published.IDS for row in published.rows("five-folds", env)]
+    rows = [row for env in published.IDS for row in published.results("five-folds", env).summary]
     texts = {
         "headline": headline(),
         "machine": machine(),
