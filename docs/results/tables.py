@@ -32,8 +32,6 @@ PAPERS_METHODS = {
 """The label of each paper's own method."""
 TUNED_ON = 2
 """The fold whose test days are fold 0's validation days, on which settings were chosen."""
-ON_THREADS = ["threads", "ratio by the wall clock", "same curve on threads"]
-"""The columns that the page leaves out, since it gives training's speed on one core."""
 _PLACE = re.compile(r"(<!-- table (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 Row = dict[str, Any]
@@ -187,8 +185,7 @@ def pages() -> dict[Path, str]:
     texts |= {track: metered(track) for track in published.METERED}
     for name, measured in json.loads((HERE / "speed.json").read_text("utf-8")).items():
         if isinstance(measured, list):
-            frame = pd.DataFrame(measured).drop(columns=ON_THREADS if name == "training" else [])
-            texts[name] = markdown(frame.map(_rounded))
+            texts[name] = markdown(pd.DataFrame(measured).map(_rounded))
     return {
         page: _PLACE.sub(lambda m: f"{m[1]}\n{texts[m[2]]}\n{m[3]}", page.read_text("utf-8"))
         for page in PAGES
