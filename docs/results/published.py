@@ -7,7 +7,6 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
 from es_gym.training.benchmark import Results
 
@@ -25,8 +24,6 @@ PLANNERS = {
 IDS = [*PLANNERS, "HybridPlanning-v0"]
 METERED = ("belgium-2019", "germany-2023")
 TRACKS = ("five-folds", "shipped", "no-hints", *METERED)
-
-Rows = list[dict[str, Any]]
 
 
 def path_of(track: str, env: str) -> Path:

@@ -15,7 +15,7 @@ from typing import Any
 
 import pandas as pd
 import published
-from published import HERE, PLANNERS, Rows
+from published import HERE, PLANNERS
 
 from es_gym.solving.solution import KNOWS
 from es_gym.support.document import cell
@@ -35,6 +35,7 @@ TUNED_ON = 2
 _PLACE = re.compile(r"(<!-- table (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 Row = dict[str, Any]
+Rows = list[Row]
 
 
 def markdown(lines: Rows | pd.DataFrame) -> str:
