@@ -22,23 +22,25 @@ import pandas as pd
 
 import es_gym
 from es_gym import registry
+from es_gym.exercises.notebooks import exercises
+from es_gym.support.document import write_csv
 from es_gym.training.agents.runs import Run
 from es_gym.training.cli import build_parser, main
+from es_gym.training.play.classroom import Classroom
+from es_gym.training.play.game import Setup
 
 ROOT = Path(__file__).resolve().parents[2]
 DOCUMENTED = {
     "es_gym.adding": ["add_environment", "add_market"],
-    "es_gym.arrays": ["Floats", "hourly"],
     "es_gym.baselines.own.proof_time": ["measure"],
+    "es_gym.baselines.papers.services.model.mowoa": ["mowoa"],
     "es_gym.baselines.partition.admm": ["bargain_by_admm", "parties"],
     "es_gym.baselines.pretrained.agent": ["load"],
-    "es_gym.baselines.services.mowoa": ["mowoa"],
     "es_gym.baselines.wind_lease.iga": ["TABLE_4"],
     "es_gym.data.dataset": ["Dataset"],
     "es_gym.data.download.smard": ["download"],
     "es_gym.data.loading": ["load_dataset"],
     "es_gym.data.reader.series": ["read_series"],
-    "es_gym.document": ["cell"],
     "es_gym.envs.base": ["MarketEnv"],
     "es_gym.envs.contracts": ["ContractsEnv"],
     "es_gym.envs.hybrid_lease": ["HybridLeaseEnv", "HybridPlanningEnv"],
@@ -46,37 +48,47 @@ DOCUMENTED = {
     "es_gym.envs.private": ["ServicesPrivateEnv", "WindLeasePrivateEnv"],
     "es_gym.envs.services": ["ServicesEnv"],
     "es_gym.envs.wind_lease": ["WindLeaseEnv"],
-    "es_gym.errors": ["ReadOnlyError"],
-    "es_gym.evaluation": ["Report", "evaluate", "rollout"],
+    "es_gym.errors": ["ReadOnlyError", "WorkerError"],
+    "es_gym.exercises.widgets": ["sliders"],
     "es_gym.interface": ["unwrap"],
     "es_gym.markets.base": ["Market", "Outcome"],
     "es_gym.markets.params": ["Params"],
-    "es_gym.preparing": ["prepare"],
-    "es_gym.registry": ["ids", "make", "multi_agent"],
-    "es_gym.regret": ["WithRegret"],
-    "es_gym.solution": ["Plan", "Solution", "Task", "knows"],
-    "es_gym.solving": ["solve"],
+    "es_gym.registry": ["ids", "make", "make_vec", "multi_agent"],
+    "es_gym.scoring.evaluation": ["Report", "evaluate"],
+    "es_gym.scoring.regret": ["WithRegret"],
+    "es_gym.solving.preparing": ["prepare"],
+    "es_gym.solving.running": ["solve"],
+    "es_gym.solving.solution": ["Plan", "Solution", "Task", "knows"],
+    "es_gym.support.arrays": ["Floats", "hourly"],
     "es_gym.training.agents.runs": ["Run"],
     "es_gym.training.agents.settings": ["ladder"],
     "es_gym.training.agents.train": ["train"],
-    "es_gym.training.agents.vector": ["EPSILON"],
-    "es_gym.training.benchmark.report": [],
     "es_gym.training.benchmark.results": ["Results"],
     "es_gym.training.benchmark.running": ["benchmark"],
     "es_gym.training.benchmark.summary": ["summarise"],
     "es_gym.training.export": ["export"],
+} | {
+    f"es_gym.exercises.checks.{each.checks}": [
+        call.removeprefix("check.").partition("(")[0] for call in each.tasks.values()
+    ]
+    for each in exercises()
 }
 """What the manual and the exercises import, beside the names in an `__all__`."""
 WITH_MEMBERS = ("Dataset", "Market", "MarketEnv", "Report", "Results", "Run", "Solution", "Task")
 """The classes whose public members the manual's reference lists."""
-EXAMPLES = {"storage_lease": "StorageLease-v0", "time_of_use": "TimeOfUse-v0"}
+EXAMPLES = {
+    "storage_lease": "StorageLease-v0",
+    "time_of_use": "TimeOfUse-v0",
+    "shared_battery": "SharedBattery-v0",
+}
 """Users' markets in `examples`. Their files are kept as the release had them."""
 ALGORITHMS = {
     "ppo": "n_steps=96",
     "sac": "learning_starts=48",
     "recurrent-ppo": "n_steps=96",
+    "linear-ppo": "n_steps=96",
 }
-TINY = ["--option", "envs=2", "--option", "layers=[4]", "--option", "checkpoints=2"]
+TINY = ["--option", "envs=2", "--option", "checkpoints=2"]
 
 
 def defaults(function):
@@ -181,6 +193,20 @@ def made_up_days():
     )
 
 
+def board():
+    """The table of a class in which one player has finished, and one has only joined."""
+    room = Classroom(Setup("Contracts-v1", {}, date="2020-03-10", seed=0))
+    room.players[room.join("Zoë")].first.move([5, 5, 5, 5])
+    room.join("late")
+    return room.table().astype({"rank": "string"})
+
+
+def paper_report(folder):
+    """A quick report on one paper, as it is saved."""
+    main(["reproduce", "partition", "--quick", "--out", str(folder)])
+    return json.loads((Path(folder) / "report.json").read_text("utf-8"))
+
+
 def write(folder):
     def dump(name, value):
         (folder / name).write_text(json.dumps(value, separators=(",", ":")) + "\n")
@@ -202,7 +228,8 @@ def write(folder):
     gains = {}
     for algorithm, own in ALGORITHMS.items():
         run = ["--algo", algorithm, "--steps", "384", "--out", folder / algorithm]
-        main(list(map(str, ["train", "WindLease-v0", *run, *TINY, "--option", own])))
+        layers = [] if algorithm == "linear-ppo" else ["--option", "layers=[4]"]
+        main(list(map(str, ["train", "WindLease-v0", *run, *TINY, *layers, "--option", own])))
         shutil.rmtree(folder / algorithm / "tensorboard", ignore_errors=True)
         gains[algorithm] = es_gym.evaluate(Run.open(folder / algorithm).policy(), env).gain
     dump("facts.json", {"hash": data.hash, "price": data.price().sum(), "gains": gains})
@@ -213,6 +240,12 @@ def write(folder):
         shutil.copy(Path(scratch, "results.json"), folder)
     with (folder / "speed.json").open("w") as file, redirect_stdout(file):
         main(["speed", "WindLease-v0", "--seconds", "0.1", "--json"])
+    write_csv(folder / "board.csv", board())
+    with tempfile.TemporaryDirectory() as scratch:
+        dump("paper_report.json", paper_report(scratch))
+    with tempfile.TemporaryDirectory() as scratch:
+        main(["exercises", scratch, "--solutions"])
+        shutil.copytree(Path(scratch, "solutions"), folder / "notebooks")
     for lock in folder.rglob(".lock"):
         lock.unlink()
 

@@ -12,16 +12,18 @@ from functools import reduce
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import es_gym
 from es_gym import registry
+from es_gym.support.document import write_csv
 from es_gym.training.benchmark import Results
 from es_gym.training.cli import build_parser, main
-from tests.release.record import EXAMPLES, defaults, flags
+from tests.release.record import EXAMPLES, board, defaults, flags, paper_report
 
 HERE = Path(__file__).parent
-RELEASES = ["0.1.0", "0.2.0"]
+RELEASES = ["0.1.0", "0.2.0", "0.3.0"]
 EACH_RELEASE = pytest.mark.parametrize("release", RELEASES)
 
 
@@ -224,3 +226,15 @@ def test_a_benchmark_gives_the_same_scores(release, tmp_path):
 def test_benchmark_results_open_whole(release):
     stored, results = recorded(release, "results"), Results.load(HERE / release).to_dict()
     assert_holds(results, {name: stored[name] for name in stored.keys() - {"format"}})
+
+
+def test_a_class_board_keeps_its_columns_and_scores(tmp_path):
+    write_csv(tmp_path / "board.csv", board())
+    stored, now = (pd.read_csv(folder / "board.csv") for folder in (HERE / "0.3.0", tmp_path))
+    pd.testing.assert_frame_equal(now[stored.columns], stored, rtol=1e-6)
+
+
+def test_a_papers_report_keeps_its_fields(tmp_path):
+    stored, now = recorded("0.3.0", "paper_report"), paper_report(tmp_path)
+    assert set(now) >= set(stored)
+    assert set(now["findings"][0]) >= set(stored["findings"][0])
