@@ -112,10 +112,28 @@ def _is_formula(bound: Any) -> bool:
 
 
 def with_constants(problem: cp.Problem, values: dict[cp.Parameter, Any]) -> cp.Problem:
-    """A copy of a problem in which some parameters are constants."""
-    constants = {id(parameter): cp.Constant(value) for parameter, value in values.items()}
-    constraints = [constraint.tree_copy(constants) for constraint in problem.constraints]
-    return cp.Problem(problem.objective.tree_copy(constants), constraints)
+    """A copy of a problem in which some parameters are constants, in variables' bounds too."""
+    twins: dict[int, cp.Expression] = {id(p): cp.Constant(value) for p, value in values.items()}
+
+    def fixed(end: Any) -> Any:
+        if not isinstance(end, cp.Expression):
+            return end
+        twin = end.tree_copy(twins)
+        return twin if twin.parameters() else twin.value
+
+    conflicts = []
+    for variable in problem.variables():
+        if any(id(parameter) in twins for parameter in variable.parameters()):
+            lower, upper = map(fixed, variable.attributes["bounds"])
+            # CVXPY refuses bounds that cross. As constraints, they are reported as infeasible.
+            numbers = all(isinstance(end, np.ndarray | float | int) for end in (lower, upper))
+            crossed = numbers and np.any(lower > upper)
+            attributes = variable.attributes | {"bounds": [lower, None if crossed else upper]}
+            twin = cp.Variable(variable.shape, variable.name(), variable.id, **attributes)
+            twins[id(variable)] = twin
+            conflicts += [twin <= upper] if crossed else []
+    constraints = [constraint.tree_copy(twins) for constraint in problem.constraints]
+    return cp.Problem(problem.objective.tree_copy(twins), conflicts + constraints)
 
 
 def digest_of(*things: Any) -> str:
