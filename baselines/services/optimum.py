@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Annotated, NamedTuple
 
@@ -15,6 +16,7 @@ from es_gym.markets.services import Services
 from es_gym.markets.services.markup_scale import MarkupScale
 from es_gym.solvers import require_scip
 from es_gym.solvers.bilevel import Candidate, Conditions, best_of, best_prices, least_cost
+from es_gym.solvers.bilevel.optimum import setbacks
 from es_gym.solving.queries import count, tally
 from es_gym.solving.solution import Plan, Task, knows
 from es_gym.support.arrays import Floats
@@ -46,6 +48,8 @@ class _Day(NamedTuple):
     uncapped_bound: float
     queries: int
     seconds: float
+    solver_failures: Sequence[str]
+    exceeded_bounds: Sequence[str]
 
 
 @knows("model")
@@ -62,6 +66,7 @@ def optimal(task: Task[Services], *, restarts: Restarts = _RESTARTS, seed: Seed 
         "uncapped_bound": money(sum(day.uncapped_bound for day in days)),
         "day_bounds": [money(day.bound) for day in days],
         "search_seconds": sum(day.seconds for day in days),
+        **setbacks(days),
     }
     bound = sum(day.bound for day in days)
     return Plan([day.markups for day in days], "best-known", bound, details)
@@ -81,8 +86,8 @@ def kkt(task: Task[Services], *, seconds: Seconds = 60.0) -> Plan:
     require_scip("the kkt baseline")
     search = _DaySearch(task.market, _RESTARTS, seed=0)
     decisions, bounds, proven, finished = [], [], [], []
-    for day in task.episode:
-        known = search.result(day)
+    searched = [search.result(day) for day in task.episode]
+    for day, known in zip(task.episode, searched, strict=True):
         # In the market's own units, SCIP ends some proofs far sooner than in `best_prices`.
         proof = Conditions(search.problems.on(day)).prove(seconds, known.gain)
         options = [np.array(known.markups)]
@@ -94,7 +99,7 @@ def kkt(task: Task[Services], *, seconds: Seconds = 60.0) -> Plan:
         bounds.append(max(best.gain, bound))
         proven.append(bool(abs(bound - best.gain) <= _EXACT * bound + 1e-4))
         finished.append(proof.finished)
-    details = {"proven": proven, "hit_time_limit": not all(finished)}
+    details = {"proven": proven, "hit_time_limit": not all(finished), **setbacks(searched)}
     return Plan(decisions, "exact" if all(proven) else "best-known", sum(bounds), details)
 
 
@@ -157,6 +162,8 @@ class _DaySearch:
             uncapped_bound=uncapped,
             queries=found.queries + spent.queries,
             seconds=time.process_time() - started,
+            solver_failures=found.solver_failures,
+            exceeded_bounds=found.exceeded_bounds,
         )
 
 

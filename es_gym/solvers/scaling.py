@@ -20,7 +20,10 @@ FAR = 1e5
 """A limit this many units away, such as 1e9 written for "no limit", spoils a solver's precision."""
 _NOISE = 1e-12
 """A number this much smaller than the largest of its kind is taken for a rounding error."""
-_BALANCING_PASSES = 12
+_BALANCING_PASSES, _ADAPTING_PASSES = 12, 200
+"""Given units take longer to spread, since each pass takes them only one row further."""
+LIKE_SIZES = 6
+"""Prices that lie within this many powers of two of each other can share a unit."""
 
 
 @dataclass(frozen=True)
@@ -50,9 +53,11 @@ class Units:
         return Units(self.variables * amount, self.rows * amount, self.money * money)
 
 
-def natural_units(problem: Matrices, outputs: sp.csr_array) -> tuple[Units, Floats]:
-    """Units for a problem, and for each of the amounts `outputs @ x`."""
-    units, output_units = balanced_units(problem, outputs)
+def natural_units(
+    problem: Matrices, outputs: sp.csr_array, proportions: Floats | None = None
+) -> tuple[Units, Floats]:
+    """Units for a problem, and for the amounts `outputs @ x`, in any `proportions` given."""
+    units, output_units = balanced_units(problem, outputs, proportions)
     balanced = units.scaled(problem)
     curvature = balanced.hessian.diagonal()
     curved = curvature > 0
@@ -65,21 +70,55 @@ def natural_units(problem: Matrices, outputs: sp.csr_array) -> tuple[Units, Floa
     return units.times(amount, amount * price), output_units * amount
 
 
-def balanced_units(problem: Matrices, outputs: sp.csr_array) -> tuple[Units, Floats]:
-    """Units in which the entries of each row, column and output have a geometric mean near 1."""
+def priced_units(problem: Matrices, outputs: sp.csr_array, sizes: Floats) -> tuple[Units, Floats]:
+    """The `natural_units`, adapted where the prices of the amounts differ in size.
+
+    `sizes` says how large each price can be. A dear good gets a small unit and a cheap one a large
+    unit, if that brings the numbers closer together. It must leave the matrix balanced, or a dual
+    would no longer have the size of a price.
+    """
+    natural = natural_units(problem, outputs)
+    if spread([sizes * natural[1]]) <= LIKE_SIZES:
+        return natural
+
+    def spreads(units: Units, amounts: Floats) -> tuple[float, float]:
+        """That of the matrix, and the sum of those of the other kinds of number."""
+        scaled = units.scaled(problem)
+        entries = [scaled.matrix.data, scaled_matrix(outputs, amounts, units.variables).data]
+        others = [scaled.cost], [scaled.hessian.data], [scaled.floor, scaled.lower, scaled.upper]
+        return spread(entries), sum(map(spread, others))
+
+    middle = typical([sizes], quantile=0.5)
+    by_price = natural_units(problem, outputs, middle / np.where(sizes > 0, sizes, middle))
+    matrix_growth, other_growth = np.subtract(spreads(*by_price), spreads(*natural))
+    return by_price if matrix_growth <= 2 and other_growth < 0 else natural
+
+
+def balanced_units(
+    problem: Matrices, outputs: sp.csr_array, output_units: Floats | None = None
+) -> tuple[Units, Floats]:
+    """Units in which the entries of each row, column and output have a geometric mean near 1.
+
+    Any `output_units` are kept, to a power of two, and the others adapt to them.
+    """
     entries = sp.coo_array(sp.vstack([problem.matrix, outputs]))
     sizes = np.abs(entries.data)
     largest = np.zeros(entries.shape[0])
     np.maximum.at(largest, entries.row, sizes)
     real = sizes > _NOISE * largest[entries.row]
     row, column, exponents = entries.row[real], entries.col[real], np.log2(sizes[real])
-    columns: Floats = np.zeros(entries.shape[1])
-    for _ in range(_BALANCING_PASSES):
+
+    def rows_for(columns: Floats) -> Floats:
         rows = _means(row, exponents + columns[column], entries.shape[0])
-        columns = _means(column, rows[row] - exponents, entries.shape[1])
+        if output_units is not None:
+            rows[len(problem.floor) :] = np.log2(output_units)
+        return rows
+
+    columns: Floats = np.zeros(entries.shape[1])
+    for _ in range(_BALANCING_PASSES if output_units is None else _ADAPTING_PASSES):
+        columns = _means(column, rows_for(columns)[row] - exponents, entries.shape[1])
     columns = np.round(columns)
-    rows = np.round(_means(row, exponents + columns[column], entries.shape[0]))
-    own, of_outputs = np.split(np.exp2(rows), [len(problem.floor)])
+    own, of_outputs = np.split(np.exp2(np.round(rows_for(columns))), [len(problem.floor)])
     return Units(np.exp2(columns), own, 1.0), of_outputs
 
 
@@ -92,6 +131,11 @@ def typical(arrays: list[Floats], quantile: float) -> float:
     sizes = sizes[np.isfinite(sizes)]
     exponents = np.unique(np.round(np.log2(sizes[sizes > _NOISE * sizes.max(initial=0)])))
     return float(2 ** exponents[int(quantile * (len(exponents) - 1))]) if len(exponents) else 1.0
+
+
+def spread(arrays: list[Floats]) -> float:
+    """By how many powers of two the largest of some numbers exceeds the least, as in `typical`."""
+    return float(np.log2(typical(arrays, quantile=1.0) / typical(arrays, quantile=0.0)))
 
 
 def scaled_matrix(matrix: Any, rows: Floats, columns: Floats) -> sp.csr_array:

@@ -58,10 +58,10 @@ class Conditions:
         self._paired = ~self._equal & ~self._far
         self._solver, self._followers = LiveQP(), LiveQP()
 
-    def prove(self, seconds: float, known: float, gap: float = 0.0) -> Proof:
-        """Search with SCIP until the relative `gap` is reached. Some prices gain `known`."""
+    def prove(self, seconds: float, known: float | None, gap: float = 0.0) -> Proof:
+        """Search with SCIP until the relative `gap` is reached. Some prices gain any `known`."""
         program = ScipQP(self._form, complementary=[_COMPLEMENTARY] if self._paired.any() else [])
-        beyond = known - 1e-4 * abs(known) - 1e-4
+        beyond = None if known is None else known - 1e-4 * abs(known) - 1e-4
         result = program.search({}, self.problem.where, seconds=seconds, beyond=beyond, gap=gap)
         prices = None if result.best is None else self.problem.legal(result.best["prices"])
         return Proof(prices, np.inf if result.bound is None else result.bound, result.proven)

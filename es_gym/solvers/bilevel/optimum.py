@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from .bounds import gain_bound
 from .kkt import Conditions
 from .padm import Search
 from .problem import Candidate, PricingProblem, best_of
+from .response import Responses
 from .single import Bisection
 from .units import Rescaled, rescaled, without_unrelated
 
@@ -40,6 +42,33 @@ class Best(NamedTuple):
     hit_time_limit: bool
     queries: int
     """How often the search asked its own copy of the followers."""
+    solver_failures: Sequence[str] = ()
+    """A sentence for each step that a solver could not finish."""
+    exceeded_bounds: Sequence[str] = ()
+    """A sentence for each bound that was dropped, because the market paid more than it allows."""
+
+
+class _Searched(Protocol):
+    @property
+    def solver_failures(self) -> Sequence[str]: ...
+    @property
+    def exceeded_bounds(self) -> Sequence[str]: ...
+
+
+def setbacks(results: Sequence[_Searched]) -> dict[str, list[str]]:
+    """What went wrong in some searches, for a plan's `details`. `solve` raises its "warnings"."""
+    exceeded = [sentence for best in results for sentence in best.exceeded_bounds]
+    details = {
+        "solver_failures": [sentence for best in results for sentence in best.solver_failures],
+        "exceeded_bounds": exceeded,
+    }
+    if exceeded:
+        details["warnings"] = [
+            f"{exceeded[0]}. That bound is dropped, but the solvers and the market disagree, so "
+            "doubt any other too. Narrow the prices' ranges, or choose units that bring the "
+            "model's numbers closer together. details['exceeded_bounds'] lists every case"
+        ]
+    return details
 
 
 def best_prices(
@@ -54,7 +83,8 @@ def best_prices(
 ) -> Best:
     """The best of flat prices, of a search and of SCIP. Each is tried only if a gap remains.
 
-    The solvers see the problem in units of its own, and every bound allows for their errors.
+    The solvers see the problem in the least box that holds its legal prices, and in units of its
+    own. Every bound allows for their errors. Pass the result to `setbacks` to report what failed.
 
     Args:
         game: the followers, and the limits on prices.
@@ -66,21 +96,19 @@ def best_prices(
         guesses: prices that the caller expects to do well, for the search to try.
     """
     progress = _Progress(game, offer, gap)
-    # A step that fails leaves what the others have found.
     if game.is_plain and game.low.size == 1:
-        with suppress(SolverError):
+        with progress.attempt("the bisection"):
             progress.bisect()
     if progress.is_open():
-        with suppress(SolverError):
+        with progress.attempt("the relaxation"):
             progress.relax()
     if progress.is_open():
-        with suppress(SolverError):
+        with progress.attempt("the search"):
             (progress.alternate if game.is_plain else progress.climb)(restarts, rng, guesses)
     if progress.is_open() and seconds and has_scip():
-        with suppress(SolverError):
+        with progress.attempt("the proof"):
             progress.prove(seconds)
-    best = progress.best
-    return Best(best.gain, best.prices, progress.bound(), progress.timed_out, progress.queries)
+    return progress.result()
 
 
 class _Progress:
@@ -92,19 +120,44 @@ class _Progress:
     def __init__(
         self, problem: PricingProblem, offer: Callable[[Floats], Candidate], gap: float
     ) -> None:
-        self._offer, self._gap = offer, gap
+        self._given, self._offer, self._gap = problem, offer, gap
+        problem = problem.tightened()
         self.best = best_of(offer(problem.flat(place)) for place in _FLATS)
         self.queries, self.timed_out = 0, False
-        self._bounds: list[float] = []
-        self._units, self._terms = _in_own_units(without_unrelated(problem), self.best.prices)
+        self._bounds: dict[str, float] = {}
+        self._failures: list[str] = []
+        problem = without_unrelated(problem)
+        # With no measure of the solvers' errors, no allowance covers them.
+        self._units, self._terms = rescaled(problem, self.best.prices), np.inf
+        with self.attempt("the choice of units"):
+            self._units, self._terms = _fitted(problem, self._units, self.best.prices)
         self._problem = self._units.problem
         self._conditions = Conditions(self._problem)
 
+    @contextmanager
+    def attempt(self, step: str) -> Iterator[None]:
+        """A step that fails is recorded, and leaves what the others have found."""
+        try:
+            yield
+        except SolverError as error:
+            self._failures.append(f"{error}, in {step}")
+
+    def result(self) -> Best:
+        """All that is known so far."""
+        gain, prices = self.best
+        exceeded = [
+            f"{self._given.where}: prices gain {gain:.8g}, above the bound of {bound:.8g} by {step}"
+            for step, bound in self._bounds.items()
+            if self._exceeds(bound)
+        ]
+        bound = self.bound()
+        failures = list(dict.fromkeys(self._failures))
+        return Best(gain, prices, bound, self.timed_out, self.queries, failures, exceeded)
+
     def bound(self) -> float:
-        """The least bound. One that known prices exceed, beyond the market's rounding, is none."""
-        gain = self.best.gain
-        valid = [bound for bound in self._bounds if bound >= gain - 1e-5 * abs(gain) - self._noise]
-        return max(gain, min(valid, default=np.inf))
+        """The least bound that known prices do not exceed."""
+        valid = [bound for bound in self._bounds.values() if not self._exceeds(bound)]
+        return max(self.best.gain, min(valid, default=np.inf))
 
     def is_open(self) -> bool:
         """Whether more than the gap lies between the best gain and the bound."""
@@ -115,7 +168,7 @@ class _Progress:
         bisection = Bisection(self._problem)
         try:
             self._settle(bisection.best(self._gap / 2).prices)
-            self._bounds.append(self._units.money * bisection.bound(self._gap / 4))
+            self._bounds["bisection"] = self._units.money * bisection.bound(self._gap / 4)
         finally:
             self.queries += bisection.queries
 
@@ -123,10 +176,12 @@ class _Progress:
         """Take the bounds that cost only a few convex solves."""
         problem = self._problem
         if relaxed := self._conditions.relaxed():
-            self._bounds.append(self._units.money * relaxed.gain)
+            self._bounds["relaxation"] = self._units.money * relaxed.gain
             self._settle(relaxed.prices)
+        else:
+            self._failures.append(f"{problem.where}: no optimum was found, in the relaxation")
         if problem.operator is None and without_far_limits(problem.followers) is problem.followers:
-            self._add_with_allowance(gain_bound(replace(problem, rules=None)))
+            self._add_with_allowance("duality", gain_bound(replace(problem, rules=None)))
 
     def alternate(self, restarts: int, rng: np.random.Generator, guesses: Sequence[Floats]) -> None:
         """Search a plain problem with the penalty alternating direction method."""
@@ -158,10 +213,17 @@ class _Progress:
 
     def prove(self, seconds: float) -> None:
         """Give SCIP some time."""
-        known = self.best.gain / self._units.money
-        proof = self._conditions.prove(seconds, known, self._gap / 2)
+        known, started = self.best.gain / self._units.money, time.process_time()
+        try:
+            proof = self._conditions.prove(seconds, known, self._gap / 2)
+        except (
+            SolverError
+        ) as error:  # if nothing reaches `known`, only a bound can show by how much
+            self._failures.append(f"{error}, in the proof from the best known gain")
+            left = max(seconds - (time.process_time() - started), 0.0)
+            proof = self._conditions.prove(left, None, self._gap / 2)
         self.timed_out = not proof.finished
-        self._add_with_allowance(proof.bound)
+        self._add_with_allowance("SCIP", proof.bound)
         if proof.prices is not None:
             self._settle(proof.prices)
 
@@ -170,14 +232,24 @@ class _Progress:
         """An amount of money too small to tell from nothing."""
         return min(1e-5, 1e-6 * self._units.money)
 
-    def _add_with_allowance(self, bound: float) -> None:
+    def _exceeds(self, bound: float) -> bool:
+        """Whether the best gain lies above a bound by more than the market's rounding explains."""
+        (gain, prices), problem = self.best, self._given
+        excess = gain - 1e-5 * abs(gain) - self._noise - bound
+        if excess > 0:
+            with self.attempt("the check of a bound"):
+                bought = problem.bought(Responses(problem).at(prices, AccurateSolver()).x)
+                excess -= problem.legal_prices.allowance(bought)
+        return excess > 0
+
+    def _add_with_allowance(self, step: str, bound: float) -> None:
         allowance = _TERMS_ERROR * self._terms + _VALUE_ERROR * abs(bound)
-        self._bounds.append(self._units.money * (bound + allowance))
+        self._bounds[step] = self._units.money * (bound + allowance)
 
     def _settle(self, prices: Floats) -> None:
         """Try some scaled prices, and their polished twin."""
         points = [prices]
-        with suppress(SolverError):
+        with self.attempt("the polishing of prices"):
             if twin := self._conditions.polished(prices):
                 points.append(twin.prices)
         self._try(points)
@@ -190,19 +262,16 @@ class _Progress:
         self.best = best_of([self.best, *offers])
 
 
-def _in_own_units(problem: PricingProblem, prices: Floats) -> tuple[Rescaled, float]:
-    """The problem in units that fit its answer to good prices, and the size of its terms there."""
+def _fitted(problem: PricingProblem, units: Rescaled, prices: Floats) -> tuple[Rescaled, float]:
+    """Units that also fit the answer to good prices, and the size of the problem's terms there."""
 
-    def answered(enlarged: float) -> tuple[Rescaled, Matrices, Optimum]:
-        units = rescaled(problem, prices, enlarged)
+    def answered(units: Rescaled) -> tuple[Matrices, Optimum]:
         followers = units.problem.at(prices / units.prices)
-        return units, followers, AccurateSolver().solve(followers, problem.where)
+        return followers, AccurateSolver().solve(followers, problem.where)
 
-    try:
-        units, followers, optimum = answered(1.0)
-        largest = typical([optimum.x[units.problem.sold.indices]], quantile=1.0)
-        if largest > 16:
-            units, followers, optimum = answered(largest / 4)
-    except SolverError:  # with no measure of the solvers' errors, no allowance covers them
-        return rescaled(problem, prices), np.inf
+    followers, optimum = answered(units)
+    largest = typical([optimum.x[units.problem.sold.indices]], quantile=1.0)
+    if largest > 16:
+        units = rescaled(problem, prices, largest / 4)
+        followers, optimum = answered(units)
     return units, size_of_terms(followers, optimum)

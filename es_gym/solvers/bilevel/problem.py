@@ -102,7 +102,7 @@ class PricingProblem:
 
     def legal(self, prices: Floats) -> Floats:
         """The nearest prices that lie between the lowest and the highest, and keep the rules."""
-        return self._legal_prices.nearest(prices.reshape(self.low.shape))
+        return self.legal_prices.nearest(prices.reshape(self.low.shape))
 
     def shaded(self, prices: Floats, factor: Floats | float) -> Floats:
         """The legal prices whose margins over the unit cost are `factor` times those of `prices`.
@@ -111,6 +111,11 @@ class PricingProblem:
         that gains the operator most.
         """
         return self.legal(self.unit_cost + factor * (prices - self.unit_cost))
+
+    def tightened(self) -> PricingProblem:
+        """The same problem in the least box that holds all its legal prices."""
+        low, high = self.legal_prices.tight_box
+        return replace(self, low=low, high=high)
 
     def in_places(self) -> PricingProblem:
         """The same problem, whose prices are places from 0 (the lowest) to 1 (the highest).
@@ -145,7 +150,8 @@ class PricingProblem:
         return sp.csr_array(self.sold.T)
 
     @cached_property
-    def _legal_prices(self) -> LegalPrices:
+    def legal_prices(self) -> LegalPrices:
+        """The box and the rules."""
         return LegalPrices(self.low, self.high, self.rules, self.where)
 
 

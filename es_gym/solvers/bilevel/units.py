@@ -11,8 +11,11 @@ from scipy.sparse.csgraph import connected_components
 
 from ...support.arrays import Floats
 from ..matrices import Matrices
-from ..scaling import natural_units, scaled_matrix
+from ..scaling import LIKE_SIZES, priced_units, scaled_matrix, spread, typical
 from .problem import Dispatch, PricingProblem
+
+_LEAST_PRICE, _MOST_PRICE = 2**-3, 2**20
+"""For ties, the unit of money keeps prices that differ in size between these, if it can."""
 
 
 class Rescaled(NamedTuple):
@@ -25,12 +28,22 @@ class Rescaled(NamedTuple):
     operator_variables: Floats
 
 
-def rescaled(problem: PricingProblem, prices: Floats, enlarged: float = 1.0) -> Rescaled:
-    """The problem in the followers' natural units at some prices, with amounts' `enlarged`."""
+def rescaled(
+    problem: PricingProblem, prices: Floats, enlarged: float = 1.0, *, for_ties: bool = False
+) -> Rescaled:
+    """The problem in the followers' natural units at some prices, with amounts' `enlarged`.
+
+    Units `for_ties` keep even the smallest price well above a solver's tolerance. The largest can
+    then be too large for a search.
+    """
     priced = problem.at(prices)
-    units, amounts = natural_units(
-        priced if priced.cost.any() else problem.at(problem.high), problem.sold
+    sizes = np.maximum(np.abs(problem.low), np.abs(problem.high)).ravel()
+    units, amounts = priced_units(
+        priced if priced.cost.any() else problem.at(problem.high), problem.sold, sizes
     )
+    if for_ties and spread(scaled_sizes := [sizes * amounts / units.money]) > LIKE_SIZES:
+        least, most = typical(scaled_sizes, quantile=0.0), typical(scaled_sizes, quantile=1.0)
+        units = units.times(1.0, min(1.0, max(least / _LEAST_PRICE, most / _MOST_PRICE)))
     units, amounts = units.times(enlarged, enlarged), enlarged * amounts
     price_units = (units.money / amounts).reshape(problem.low.shape)
     operator, operator_units = problem.operator, np.zeros(0)
