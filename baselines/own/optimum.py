@@ -13,8 +13,7 @@ from es_gym.markets.base import Request
 from es_gym.markets.own.market import TIE_BREAK, OwnMarket
 from es_gym.markets.own.private import OwnPrivateMarket
 from es_gym.solvers.bilevel import Candidate, PricingProblem, best_of, best_prices, together
-from es_gym.solvers.bilevel.legal import RESOLUTION
-from es_gym.solvers.bilevel.optimum import Best
+from es_gym.solvers.bilevel.optimum import Best, setbacks
 from es_gym.solvers.scip import has_scip
 from es_gym.solving.queries import count, tally
 from es_gym.solving.solution import Kind, Plan, Task, knows
@@ -57,6 +56,7 @@ def optimal(
     details = {
         "proven": [_is_exact(day.gain, day.bound) for day in days],
         "hit_time_limit": any(day.hit_time_limit for day in days),
+        **setbacks(days),
     }
     kind: Kind = "exact" if _is_exact(sum(day.gain for day in days), bound) else "best-known"
     return Plan([day.prices for day in days], kind, bound if bound < np.inf else None, details)
@@ -101,10 +101,9 @@ def _best_on(
     with tally() as spent:
         best = _search(market.problem(day), offer, restarts, seed, seconds, gap)
     bound = best.bound
-    if market.joint:  # prices may break a tie or a rule by the resolution, and gain by that
-        low, high = market.limits(day)
+    if market.joint:  # prices may break a tie or a rule by their tolerance, and gain by that
         bought = market.step((day,), [], best.prices).detail.bought
-        bound += 2 * RESOLUTION * np.max(high - low) * np.abs(bought).sum()
+        bound += market.prices.legal_on(day).allowance(bought)
     return best._replace(bound=bound, queries=spent.queries + best.queries)
 
 

@@ -101,6 +101,7 @@ class OwnMarket(DailyMarket[OwnParams]):
         self.prices = prices = DailyPrices(definition, self.series, self._dates, parties)
         self.low: Floats = prices.low.min(axis=0)
         self.high: Floats = prices.high.max(axis=0)
+        self._sizes = np.where(self.high > 0, self.high, self.high.max() or 1.0)
         self.unit_cost = prices.unit_cost.min(axis=0)
         self.joint = any(parties.optional)
         self._days: LRUCache[Any, DayProblem] = LRUCache(KEPT_DAYS)
@@ -273,13 +274,13 @@ class OwnMarket(DailyMarket[OwnParams]):
         """The prices on which a follower that answers apart decides."""
         prices = prices - TIE_BREAK * (prices - self.prices.unit_cost[day])
         if responder.model.convex_buys:  # which needs prices that a solver can tell from zero
-            prices = np.maximum(prices, TIE_BREAK * (self.high.max() or 1.0) / 10)
+            prices = np.maximum(prices, TIE_BREAK * self._sizes / 10)
         return np.reshape(prices, self._shape)
 
     def _seen_jointly(self, prices: Floats) -> Floats:
         """The prices on which followers that answer as one problem decide."""
         if any(responder.model.convex_buys for responder in self._responders):
-            prices = np.maximum(prices, 10 * RESOLUTION * (self.high.max() or 1.0))
+            prices = np.maximum(prices, 10 * RESOLUTION * self._sizes)
         return prices
 
     def _outcome(
