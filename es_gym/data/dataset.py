@@ -9,7 +9,7 @@ import math
 import numbers
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -21,9 +21,10 @@ from ..support.readonly import FrozenDict, ReadOnly
 from .build import Capacity, Frame, build
 from .columns import KINDS, checked_table
 from .currency import PER_EUR, rate_between
-from .days import cut_days, table_of
+from .days import cut_days, table_of, whole_table
 from .doubts import DoubtError, warn
-from .remix import Factors, remixed
+from .fingerprints import fingerprints, unshared
+from .remix import Factors, MadeUp, remixed
 from .splits import SPLITS, Splitting
 from .store import located, write
 
@@ -42,6 +43,7 @@ class Dataset(ReadOnly):
         exchange_rate: euros per unit of `currency`, for one other than EUR, USD and CNY.
         persistence: the sites whose forecast is only the day before's output.
         notes: where the series came from, and what was done to them.
+        made_up: which days are made up, and from which real ones. `remix` sets it.
 
     Attributes:
         dates: the days that are kept.
@@ -51,6 +53,7 @@ class Dataset(ReadOnly):
     """
 
     splitting = Splitting()
+    made_up: MadeUp | None = None
     _writable = ()
     _real: Dataset | None = None
     """The real days alone, if made-up ones follow them."""
@@ -66,6 +69,7 @@ class Dataset(ReadOnly):
         exchange_rate: float | None = None,
         persistence: Sequence[str] = (),
         notes: Sequence[str] = (),
+        made_up: MadeUp | None = None,
     ) -> None:
         self.name = name
         self.currency = currency
@@ -82,6 +86,10 @@ class Dataset(ReadOnly):
         if not self.dates:
             raise DataError(f"data set {name!r} has no whole day: {self.dropped[self._days.first]}")
         self._index = {date: day for day, date in enumerate(self.dates)}
+        self.made_up = made_up
+        if made_up and made_up.first > self.dates[0]:
+            start = pd.Timestamp(made_up.first, tz="UTC") - pd.Timedelta(hours=utc_offset_hours)
+            self._real = self._like(self._frame[self._frame.index < start], name)
         self._seal()
 
     @classmethod
@@ -150,7 +158,7 @@ class Dataset(ReadOnly):
         return dataset
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write format 1. Even if this is killed, the folder holds the old data set or the new."""
+        """Write a folder. Even if this is killed, the folder holds the old data set or the new."""
         fields = {
             "name": str(self.name),
             "currency": self.currency,
@@ -159,6 +167,7 @@ class Dataset(ReadOnly):
             "persistence": list(self.persistence) or None,
             "notes": list(self.notes) or None,
             "sites": self.sites,
+            "made_up": self.made_up,
         }
         return write(self._frame, fields, located(folder), overwrite)
 
@@ -248,7 +257,8 @@ class Dataset(ReadOnly):
         """A data set of made-up days, from the training split alone.
 
         Each takes its prices and load from one day, its wind from another and its PV from a third,
-        forecasts included. Their dates follow this data set's last.
+        forecasts included. Their dates follow this data set's last, and they remember their
+        sources, also when saved.
 
         Args:
             days: how many to make.
@@ -257,7 +267,7 @@ class Dataset(ReadOnly):
             price_spread: the range of a factor on its prices' swing round that mean.
         """
         training = self.split("train")
-        made = remixed(
+        made, used = remixed(
             self._days.columns, self.sites, training, days, seed, price_level, price_spread
         )
         after = self._days.first + dt.timedelta(self._days.span)
@@ -267,19 +277,26 @@ class Dataset(ReadOnly):
         note = (
             f"{days} made-up days, remixed from the training days of {self.name} with seed {seed}."
         )
-        return self._like(frame, f"{self.name}, remixed", note)
+        made_up = MadeUp(after, self.real_days_behind(used))
+        return self._like(frame, f"{self.name}, remixed", note, made_up=made_up)
 
     def with_made_up_days(self, more: Dataset) -> Dataset:
         """This data set, followed by the days that its `remix` made, as `made_up_days`.
 
         They are in no split, so nothing is fitted or scored on them, but a market adds them to its
-        training episodes. `save` does not keep the difference.
+        training episodes. It refuses to if they were made from days that its splits hold out.
         """
         if more.sites != self.sites or more.dates[0] <= self.dates[-1]:
             raise InputError(f"{more.name!r} is not a remix of {self.name!r}")
+        if more.made_up is None:
+            warn(f"{more.name!r} does not say what it was made from, so it may hold held-out days")
+        parts = [part.made_up for part in (self, more) if part.made_up]
+        sources = {date: marks for part in parts for date, marks in part.sources.items()}
+        made_up = MadeUp(self.made_up.first if self.made_up else more.dates[0], sources)
         # Its own days are taken as they were cut, so that no gap is filled from a made-up day.
-        own = table_of(self._days.columns, self.dates, self.utc_offset_hours)
-        joined = self._like(pd.concat([own, more.frame]), self.name, *more.notes[-1:])
+        own = whole_table(self._days, self.utc_offset_hours)
+        frame = pd.concat([own, more._frame])
+        joined = self._like(frame, self.name, *more.notes[-1:], made_up=made_up)
         vars(joined).update(splitting=self.splitting, _real=self._real or self)
         return joined
 
@@ -287,6 +304,34 @@ class Dataset(ReadOnly):
     def made_up_days(self) -> range:
         """The indices of the days that `with_made_up_days` has added."""
         return range(len(self._real or self), len(self))
+
+    def check_made_up_days(self) -> None:
+        """Refuse to train on `made_up_days` that were made from validation or test days."""
+        sources = self.made_up.sources if self.made_up else {}
+        held_out = [
+            date
+            for day, date in enumerate(self._real.dates if self._real else ())
+            if str(date) in sources
+            and self.splitting.name_of(date, self.week(day)) in ("validation", "test")
+        ]
+        if held_out:
+            raise InputError(
+                f"the made-up days of {self.name!r} were made from {len(held_out)} of the days "
+                f"that these splits hold out, such as {held_out[0]}: make them by "
+                "data.with_splits(fold, splits).remix(...), with the environment's fold or splits"
+            )
+
+    def real_days_behind(self, days: Iterable[int]) -> dict[str, Sequence[str]]:
+        """The dates of some days, each with the fingerprints that no other day shares.
+
+        Made-up days are replaced by all the real days that this data set's were made from.
+        """
+        dates = {self.dates[day] for day in days}
+        real = {date for date in dates if not self.made_up or date < self.made_up.first}
+        behind = dict(self.made_up.sources) if self.made_up and real != dates else {}
+        prints = unshared(fingerprints((self._real or self)._frame, self.sites)) if real else {}
+        behind |= {date: sorted(prints.get(date, ())) for date in map(str, real)}
+        return dict(sorted(behind.items()))
 
     def split(self, split: str) -> tuple[int, ...]:
         """The indices of a split's days."""
@@ -336,7 +381,9 @@ class Dataset(ReadOnly):
             total.update(name.encode() + values.tobytes())
         return total.hexdigest()
 
-    def _like(self, frame: pd.DataFrame, name: str, *notes: str) -> Dataset:
+    def _like(
+        self, frame: pd.DataFrame, name: str, *notes: str, made_up: MadeUp | None = None
+    ) -> Dataset:
         """A data set with other series, but the same sites and settings."""
         return Dataset(
             frame,
@@ -347,6 +394,7 @@ class Dataset(ReadOnly):
             exchange_rate=self.exchange_rate,
             persistence=self.persistence,
             notes=[*self.notes, *notes],
+            made_up=made_up,
         )
 
     def _output(self, site: str, part: str) -> Floats:

@@ -86,6 +86,13 @@ def table_of(
     return pd.DataFrame(series, pd.DatetimeIndex(times.ravel(), tz="UTC"))
 
 
+def whole_table(days: Days, utc_offset_hours: float) -> pd.DataFrame:
+    """The table of the usable days, with the others empty, so that weeks keep their numbers."""
+    calendar = [days.first + dt.timedelta(day) for day in range(days.span)]
+    times = table_of({}, calendar, utc_offset_hours).index
+    return table_of(days.columns, days.dates, utc_offset_hours).reindex(times)
+
+
 def _fill_short_gaps(values: Floats) -> None:
     """Interpolate, in place, each run of NaN that is short and has a value on both sides."""
     known = np.flatnonzero(~np.isnan(values))

@@ -2,18 +2,36 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import math
 import numbers
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..errors import InputError
 from ..support.arrays import Floats
+from ..support.readonly import FrozenDict
 
 MOST_DAYS = 20_000
 Factors = tuple[float, float]
 """The ends of a range from which a factor is drawn uniformly."""
+_MOST_FINGERPRINTS = 8  # for each source: one would identify it, and a header's size is limited
+
+
+@dataclass(frozen=True)
+class MadeUp:
+    """Which days of a data set are made up, and from what."""
+
+    first: dt.date
+    """Every day from this one on is made up."""
+    sources: Mapping[str, Sequence[str]]
+    """The dates of the real days that went into any of them, each with its fingerprints."""
+
+    def __post_init__(self) -> None:
+        kept = {date: tuple(marks[:_MOST_FINGERPRINTS]) for date, marks in self.sources.items()}
+        object.__setattr__(self, "sources", FrozenDict(kept))
 
 
 def remixed(
@@ -24,8 +42,8 @@ def remixed(
     seed: int,
     price_level: Factors,
     price_spread: Factors,
-) -> dict[str, Floats]:
-    """Each column for `days` made-up days, taken from the rows `sources` of `columns` alone."""
+) -> tuple[dict[str, Floats], set[int]]:
+    """Each column for `days` made-up days, and those of the rows `sources` that went into them."""
     _check_whole("days", days, 1, MOST_DAYS)
     _check_whole("seed", seed, 0, 2**32 - 1)
     level, spread = _checked("price_level", price_level), _checked("price_spread", price_spread)
@@ -42,7 +60,7 @@ def remixed(
     levels, spreads = rng.uniform(*level, (days, 1)), rng.uniform(*spread, (days, 1))
     # Written as a change, so that factors of 1 leave every price exactly as it was.
     made["price"] = made["price"] + (levels - 1) * mean + (spreads - 1) * swing
-    return made
+    return made, {day for part in {"market", *sites.values()} for day in rows[part].tolist()}
 
 
 def _check_whole(name: str, value: object, low: int, high: int) -> None:

@@ -1,4 +1,7 @@
-"""Data set format 1 on disk: a folder with `dataset.toml` and `series.csv.gz`.
+"""A data set on disk: a folder with `dataset.toml` and `series.csv.gz`.
+
+Format 2 is format 1 with a table `made_up` in the header. Only a data set that has made-up days is
+written in it, so that earlier versions open all others.
 
 Two files cannot be replaced in one step. So new series are first written under a hidden name that
 holds their `revision`; replacing the header, which names that revision, switches to them; and only
@@ -7,6 +10,7 @@ then do they move to `series.csv.gz`. A reader takes the hidden file while it ex
 
 from __future__ import annotations
 
+import datetime as dt
 import gzip
 import hashlib
 import io
@@ -23,10 +27,11 @@ import pandas as pd
 from ..errors import DataError
 from ..support.files import locked, write_bytes
 from . import limits
-from .doubts import DoubtError
+from .doubts import DoubtError, warn
 from .intervals import seconds
+from .remix import MadeUp
 
-FORMAT = 1
+FORMAT = 2
 BUNDLED = ("rts-gmlc", "denmark-2021")
 HEADER, SERIES = "dataset.toml", "series.csv.gz"
 BUNDLE = Path(__file__).resolve().parent / "bundled"
@@ -41,6 +46,7 @@ _OPTIONAL: dict[str, tuple[type, ...]] = {
     "persistence": (list,),
     "notes": (list,),
 }
+_REMIX_NOTE = re.compile(r"\d+ made-up days, remixed from ")
 
 
 def located(folder: str | os.PathLike[str]) -> Path:
@@ -71,7 +77,10 @@ def write(frame: pd.DataFrame, fields: dict[str, Any], folder: Path, overwrite: 
     content = text.encode()
     limits.check_bytes(len(content), limits.MOST_SERIES_BYTES)
     series = gzip.compress(content, compresslevel=4, mtime=0)
-    header = {"format": FORMAT, "revision": hashlib.sha256(series).hexdigest()[:16], **fields}
+    header = {"format": 1, "revision": hashlib.sha256(series).hexdigest()[:16], **fields}
+    if made_up := fields.get("made_up"):
+        sources = {date: " ".join(marks) for date, marks in made_up.sources.items()}
+        header |= {"format": 2, "made_up": {"first": made_up.first, "sources": sources}}
     given = {key: value for key, value in header.items() if value is not None}
     toml = tomli_w.dumps(given).encode(errors="replace")
     limits.check_bytes(len(toml), limits.MOST_HEADER_BYTES)
@@ -99,7 +108,23 @@ def read(folder: Path) -> tuple[pd.DataFrame, dict[str, Any]]:
     frame = _read_series(folder, header)
     while (latest := _read_header(folder)).get("revision") != header.get("revision"):
         header, frame = latest, _read_series(folder, latest)  # an import replaced it meanwhile
-    return frame, {key: header[key] for key in (_REQUIRED | _OPTIONAL) if key in header}
+    fields = {key: header[key] for key in (_REQUIRED | _OPTIONAL) if key in header}
+    return frame, fields | {"made_up": _made_up(folder, header)}
+
+
+def _made_up(folder: Path, header: dict[str, Any]) -> MadeUp | None:
+    match header.get("made_up"):
+        case None:
+            if any(map(_REMIX_NOTE.match, header.get("notes", ()))):
+                warn(
+                    f"{folder} has made-up days, but does not say from which real ones, so nothing "
+                    "stops an agent from being scored on those: remix and save it again"
+                )
+            return None
+        case {"first": first, "sources": dict(sources)}:
+            if type(first) is dt.date and all(isinstance(text, str) for text in sources.values()):
+                return MadeUp(first, {date: text.split() for date, text in sources.items()})
+    raise DataError(f"{folder / HEADER} has no valid `made_up`")
 
 
 def _read_series(folder: Path, header: dict[str, Any]) -> pd.DataFrame:
@@ -150,8 +175,8 @@ def _read_header(folder: Path) -> dict[str, Any]:
             f"{path} has format {number}, but this version reads up to format {FORMAT}: "
             "upgrade es-gym"
         )
-    if number != FORMAT or isinstance(number, bool):
-        raise DataError(f"{path} needs `format = {FORMAT}`")
+    if number not in (1, 2) or isinstance(number, bool):
+        raise DataError(f"{path} needs `format = 1`, or 2 if it has made-up days")
     for key, types in (_REQUIRED | _OPTIONAL).items():
         if key in _OPTIONAL and key not in header:
             continue

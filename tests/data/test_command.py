@@ -318,7 +318,7 @@ def test_a_refused_import_leaves_the_old_set_and_list_survives_a_newer_one(run):
     assert "give --overwrite" in run(f"{IMPORT} {WIND_SITE}", 2).err
     run(f"{IMPORT} --overwrite --wind all.csv column=wind capacity=5", 2)
     assert {path: path.read_bytes() for path in Path("mine").iterdir()} == before
-    Path("mine/dataset.toml").write_text("format = 2")
+    Path("mine/dataset.toml").write_text("format = 3")
     listing = run("list")
     assert "rts-gmlc" in listing.out
     assert "upgrade es-gym" in listing.err

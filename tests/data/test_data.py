@@ -176,7 +176,7 @@ def test_saving_and_loading_change_nothing(tmp_path):
 @pytest.mark.parametrize(
     ("file", "old", "new", "cause"),
     [
-        ("dataset.toml", "format = 1", "format = 2", "has format 2.*upgrade es-gym"),
+        ("dataset.toml", "format = 1", "format = 3", "has format 3.*upgrade es-gym"),
         ("dataset.toml", "format = 1", "format = true", "needs `format = 1`"),
         ("dataset.toml", "format = 1", "format = ", "cannot read"),
         ("dataset.toml", "currency", "money", "no valid `currency`"),
