@@ -167,4 +167,5 @@ def methods_for(env_id: str) -> dict[str, Method]:
 
     vars(pretrained)["check"] = lambda env: load(env_id).check(env)
     vars(pretrained)["key"] = lambda: load(env_id).hash
+    vars(pretrained)["as_policy"] = lambda: load(env_id)
     return {"pretrained": pretrained} if path_of(env_id).is_file() else {}

@@ -7,18 +7,20 @@ from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
 from ..errors import InputError
-from ..interface import unwrap
+from ..interface import StorageEnv, unwrap
 from ..markets.base import Market, Outcome, money
 from ..markets.private import draws_in
 from ..solving import Solution, solve
-from ..solving.baseline import has_option
+from ..solving.baseline import Baseline, has_option
 from ..version import __version__
 from .playing import play
 from .policies import warn_if_unscaled
+from .wrapped import policy_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,17 +110,26 @@ class _Score(NamedTuple):
 
 
 def evaluate(
-    policy: Any, env: Any, *, progress: bool = False, draws: int | None = None, **options: Any
+    policy: Any,
+    env: Any,
+    *,
+    progress: bool = False,
+    draws: int | None = None,
+    seed: int | None = None,
+    **options: Any,
 ) -> Report:
     """Run a policy on every episode of the environment's split, and compare it with the optimum.
 
     Args:
         policy: a baseline's name, a function of the observation, a torch module, or a model with
             a method `predict`. If it has a method `reset`, that is called before each episode.
-        env: an es_gym environment, or a vector of one. A policy acts through its wrappers.
+        env: an es_gym environment, or a vector of one. A policy acts through its wrappers, and of
+            the baselines only `pretrained` does.
         progress: whether to show a progress bar.
         draws: where followers have private costs, with how many draws of them each episode is
             played; by default one. An episode's figures are the means over its draws.
+        seed: seeds each reset, so that wrappers that draw random numbers repeat. A baseline that
+            has an option `seed` gets it.
         **options: a baseline's own options.
     """
     inner, is_baseline = unwrap(env), isinstance(policy, str)
@@ -126,14 +137,23 @@ def evaluate(
         raise InputError(f"only a baseline takes options, but got {', '.join(options)}")
     if draws is not None and is_baseline and has_option(inner.id, policy, "draws"):
         options, draws = options | {"draws": draws}, None  # a user's own baseline may have one
+    if seed is not None and is_baseline and has_option(inner.id, policy, "seed"):
+        options, seed = options | {"seed": seed}, None
+    if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
+        raise InputError(f"seed must be a whole number from 0, not {seed!r}")
     numbers = draws_in(inner.market, 1 if draws is None else draws)
+    label = policy if is_baseline else "policy"
+    if is_baseline:
+        policy = policy_for(Baseline.of(inner.id, policy, options), env)
 
     rows, kinds = [], set()
     steps: list[dict[str, Any]] = []
     observations: list[Any] = []
-    label = policy if is_baseline else "policy"
     for episode in tqdm(range(len(inner.episodes)), label, disable=not progress, leave=False):
-        scores = [_score(policy, env, episode, draw, options) for draw in numbers]
+        if isinstance(policy, str):
+            scores = [_solved(policy, inner, episode, draw, options) for draw in numbers]
+        else:
+            scores = [_played(policy, env, episode, draw, seed) for draw in numbers]
         optima = [solve(inner, episode=episode, draw=draw or None) for draw in numbers]
         rows.append(_episode_row(scores, optima))
         steps += _step_rows(inner.market, optima[0].dates[0], scores)
@@ -161,13 +181,16 @@ def rollout(policy: Any, env: Any, episode: int) -> tuple[float, float, float]:
     return played.gain, played.profit, played.seconds
 
 
-def _score(policy: Any, env: Any, episode: int, draw: int, options: dict[str, Any]) -> _Score:
-    if not isinstance(policy, str):
-        own = play(policy, env, episode, draw)
-        return _Score(own.gain, own.profit, own.seconds, own.outcomes, own.observations)
-    inner = unwrap(env)
+def _played(policy: Any, env: Any, episode: int, draw: int, seed: int | None) -> _Score:
+    own = play(policy, env, episode, draw, seed)
+    return _Score(own.gain, own.profit, own.seconds, own.outcomes, own.observations)
+
+
+def _solved(
+    name: str, inner: StorageEnv, episode: int, draw: int, options: dict[str, Any]
+) -> _Score:
     given = options | {"draw": draw} if draw else options
-    found = solve(inner, policy, episode=episode, **given)
+    found = solve(inner, name, episode=episode, **given)
     days = inner.episodes[episode]
     outcomes = inner.market_for(days, draw).replay(days, found.decisions)
     return _Score(found.gain, found.profit, found.seconds, outcomes, [])

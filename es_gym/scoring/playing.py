@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import InputError
 from ..interface import is_vector, unwrap
 from ..markets.base import Outcome, money
-from .policies import actor, layers
+from .policies import actor, each_array, layers
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,19 @@ class PlayedEpisode:
         return money(sum(money(outcome.profit) for outcome in self.outcomes))
 
 
-def play(policy: Any, env: Any, episode: int, draw: int = 0) -> PlayedEpisode:
-    """Play an episode of the split, by its number. No normaliser learns from it."""
+def play(
+    policy: Any, env: Any, episode: int, draw: int = 0, seed: int | None = None
+) -> PlayedEpisode:
+    """Play an episode of the split, by its number. No normaliser learns from it.
+
+    A `seed` gives each episode and draw a seed of its own, for wrappers that draw random numbers.
+    """
+    if seed is not None:
+        seed = int(np.random.SeedSequence([seed, episode, draw]).generate_state(1)[0])
     act, single = actor(policy, env), _VectorOfOne(env) if is_vector(env) else _SingleEnv(env)
     observations, seconds, ended = [], 0.0, False
     with _moments_held(env):
-        observation = single.reset({"episode": episode} | ({"draw": draw} if draw else {}))
+        observation = single.reset({"episode": episode} | ({"draw": draw} if draw else {}), seed)
         inner = unwrap(env)
         resets = inner.resets
         if (inner.episode, inner.draw_number) != (inner.episodes[episode], draw):
@@ -77,8 +84,9 @@ class _SingleEnv:
     def __init__(self, env: Any) -> None:
         self.env = env
 
-    def reset(self, options: dict[str, Any]) -> Any:
-        return self.env.reset(options=options)[0]
+    def reset(self, options: dict[str, Any], seed: int | None) -> Any:
+        seeding = {} if seed is None else {"seed": seed}  # a user's wrapper may take none
+        return self.env.reset(options=options, **seeding)[0]
 
     def step(self, action: Any) -> tuple[Any, bool]:
         observation, _, terminated, truncated, _ = self.env.step(action)
@@ -88,9 +96,11 @@ class _SingleEnv:
 class _VectorOfOne(_SingleEnv):
     """The only environment in a vector, of Stable-Baselines3 or of Gymnasium."""
 
-    def reset(self, options: dict[str, Any]) -> Any:
+    def reset(self, options: dict[str, Any], seed: int | None) -> Any:
         if not hasattr(self.env.unwrapped, "set_options"):
-            return _first(super().reset(options))
+            return _first(super().reset(options, seed))
+        if seed is not None:
+            self.env.seed(seed)
         self.env.unwrapped.set_options(options)
         return _first(self.env.reset())
 
@@ -100,9 +110,7 @@ class _VectorOfOne(_SingleEnv):
 
 
 def _first(batch: Any) -> Any:
-    if isinstance(batch, dict):
-        return {key: _first(part) for key, part in batch.items()}
-    return tuple(map(_first, batch)) if isinstance(batch, tuple) else batch[0].copy()
+    return each_array(lambda rows: rows[0].copy(), batch)
 
 
 @contextmanager

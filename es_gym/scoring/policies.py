@@ -44,6 +44,15 @@ def layers(env: Any) -> Iterator[Any]:
         env = own.get("venv") or own.get("env") or (own.get("envs") or [None])[0]
 
 
+def each_array(change: Callable[[Any], Any], observation: Any) -> Any:
+    """An observation with each of its arrays changed, through any dicts and tuples."""
+    if isinstance(observation, Mapping):
+        return {key: each_array(change, part) for key, part in observation.items()}
+    if isinstance(observation, tuple):
+        return tuple(each_array(change, part) for part in observation)
+    return change(observation)
+
+
 def warn_if_unscaled(policy: Any, env: Any, seen: list[Any]) -> None:
     """Warn if a model's `VecNormalize` is missing. `seen` is what the model was just shown.
 
@@ -106,7 +115,7 @@ def _model(model: Any, env: Any) -> Act:
     scale = _scaling(model, env)
     taken = inspect.signature(model.predict).parameters
     if not {"state", "deterministic"} & taken.keys() and not _takes_any_keyword(taken):
-        return lambda observation: _only_row(model.predict(np.asarray(scale(observation))[None]))
+        return lambda observation: _only_row(model.predict(_batch_of_one(scale(observation))))
     if "state" not in taken:
         return lambda observation: model.predict(scale(observation), deterministic=True)[0]
     memory = {"state": None, "episode_start": np.ones(1, dtype=bool)}
@@ -118,6 +127,10 @@ def _model(model: Any, env: Any) -> Act:
         return action
 
     return act
+
+
+def _batch_of_one(observation: Any) -> Any:
+    return each_array(lambda values: np.asarray(values)[None], observation)
 
 
 def _takes_any_keyword(parameters: Mapping[str, inspect.Parameter]) -> bool:
@@ -180,12 +193,27 @@ def _module(module: Any, torch: Any) -> Act:
     """A module gets a batch of one, with no gradient, dropout or update of running moments."""
     weight = next(module.parameters(), torch.empty(0))
 
+    def tensor(values: Any) -> Any:
+        try:
+            return torch.as_tensor(values, dtype=weight.dtype, device=weight.device)[None]
+        except (TypeError, ValueError, RuntimeError) as error:
+            raise InputError(
+                f"a torch module takes numbers, but the observation holds {values!r:.60}"
+            ) from error
+
     def act(observation: Any) -> Any:
         modes = [(part, part.training) for part in module.modules()]
-        batch = torch.as_tensor(observation, dtype=weight.dtype, device=weight.device)[None]
+        batch = each_array(tensor, observation)
         try:
             with torch.no_grad():
                 action = module.eval()(batch)
+        except (TypeError, AttributeError) as error:
+            if torch.is_tensor(batch):
+                raise
+            raise InputError(
+                f"the module failed on a {type(batch).__name__} of tensors ({error}). If it takes "
+                "one tensor, wrap the environment in gymnasium.wrappers.FlattenObservation"
+            ) from error
         finally:
             for part, mode in modes:
                 part.training = mode

@@ -54,7 +54,8 @@ class Plan:
 Method = Callable[..., Plan]
 """`method(task, **options)`. Options are keyword-only, annotated, and have defaults. If it has an
 attribute `check`, that is first given the environment, which it may refuse. If it has an
-attribute `key`, that returns whatever else its plans depend on, such as the hash of a file."""
+attribute `key`, that returns whatever else its plans depend on, such as the hash of a file. If it
+has an attribute `as_policy`, that returns it as a policy, which can act through wrappers."""
 
 
 def knows(what: Knows, *, hinted: bool = False) -> Callable[[F], F]:

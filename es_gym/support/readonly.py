@@ -38,16 +38,17 @@ class ReadOnly:
 
     def __setattr__(self, name: str, value: object) -> None:
         if self._sealed and not name.startswith(self._writable):
-            raise _refusal(self, name)
+            raise refusal(self, name)
         super().__setattr__(name, value)
 
     def __delattr__(self, name: str) -> None:
         if self._sealed and not name.startswith(self._writable):
-            raise _refusal(self, name)
+            raise refusal(self, name)
         super().__delattr__(name)
 
 
-def _refusal(owner: object, name: str) -> ReadOnlyError:
+def refusal(owner: object, name: str) -> ReadOnlyError:
+    """The error for setting an attribute that is read-only."""
     return ReadOnlyError(
         f"{type(owner).__name__}.{name} is read-only: make a new one with other arguments"
     )
@@ -67,7 +68,7 @@ class _SetOnce:
 
     def __set__(self, instance: object, value: object) -> None:
         if self._name in vars(instance):
-            raise _refusal(instance, self._name)
+            raise refusal(instance, self._name)
         vars(instance)[self._name] = value
 
 
