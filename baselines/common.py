@@ -37,14 +37,15 @@ def generator(task: Task[Market[Any]], seed: int) -> np.random.Generator:
 
 
 def fitted(market: Market[Any], name: Any, fit: Callable[[], ArrayLike]) -> Floats:
-    """An array fitted on the training split, kept in the disk cache under `name`."""
+    """An array fitted on the training split, kept in the cache under `name`."""
 
     def counted() -> tuple[ArrayLike, int]:
         with tally() as spent:
             return fit(), spent.queries + spent.fit_queries
 
     key = ["fitted", market.key(), package_code(market), market.dataset.split("train"), name]
-    values, queries = cached(key, counted)
+    with market.cache_scope():
+        values, queries = cached(key, counted)
     count(0, fit_queries=queries)
     return np.array(values, dtype=float)
 

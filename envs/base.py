@@ -26,8 +26,8 @@ from es_gym.solving.running import solve
 from es_gym.solving.solution import Solution
 from es_gym.support.arrays import Floats, finite_array, ratio
 from es_gym.support.cache import digest
-from es_gym.support.code_hash import package_code
-from es_gym.support.readonly import FrozenDict, FrozenList, set_once
+from es_gym.support.code_hash import is_ours, package_code
+from es_gym.support.readonly import FrozenDict, FrozenList, refusal, set_once
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -120,10 +120,12 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
 
     _given: dict[str, Any]
     """The arguments as they were given. Once it is built, only those that a subclass has added."""
+    _read_once: frozenset[str] = frozenset()
+    """The arguments that only the constructor reads, so that setting one would change nothing."""
 
     def __new__(cls, /, *positional: Any, **arguments: Any) -> Self:
-        env, is_ours = super().__new__(cls), cls.__init__.__module__.startswith("es_gym.")
-        env._given = arguments if is_ours else arguments | {"positional": positional}
+        env, inherited = super().__new__(cls), cls.__init__.__module__.startswith("es_gym.")
+        env._given = arguments if inherited else arguments | {"positional": positional}
         return env
 
     def __init__(
@@ -155,6 +157,8 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
             data.with_splits(fold, splits), self.defaults | params, engine, split
         )
         self.market._seal()
+        if split == "train":
+            self.market.dataset.check_made_up_days()
         self.fold = fold
         self.splits = None if splits is None else FrozenDict(splits)
         self.episodes: list[Episode] = FrozenList(self.market.episodes(split))
@@ -172,6 +176,19 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
         self.observation_space = gym.spaces.Box(
             -OBSERVATION_LIMIT, OBSERVATION_LIMIT, (len(self.observation_names),), np.float32
         )
+        self._read_once = frozenset([*known, "params"]) - {"render_mode"}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # A user's subclass may keep attributes of its own under these names.
+        if name in self._read_once and is_ours(type(self)):
+            raise refusal(self, name)
+        super().__setattr__(name, value)
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """As in Gymnasium, whose `set_attr` calls it, but an argument cannot be set."""
+        if name in self._read_once and not hasattr(self, name):
+            raise refusal(self, name)
+        return super().set_wrapper_attr(name, value, force=force)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

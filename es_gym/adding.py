@@ -29,7 +29,8 @@ from .markets.own.definition import (
     private_ranges,
 )
 from .solving.solution import Method
-from .support.code_hash import users_code
+from .support.cache import digest
+from .support.code_hash import is_ours
 
 _PRIVATE_DAYS = 7
 
@@ -111,7 +112,11 @@ def add_market(
 
 
 def add_environment(
-    env_type: type[Any], methods: Mapping[str, Method], *, summary: str = "a market of your own"
+    env_type: type[Any],
+    methods: Mapping[str, Method],
+    *,
+    summary: str = "a market of your own",
+    cache_key: str | None = None,
 ) -> str:
     """Register a subclass of `es_gym.envs.base.MarketEnv` under its `id`.
 
@@ -120,6 +125,8 @@ def add_environment(
         methods: its baselines by name. Regret needs `optimal`. `constant` and `random` are added
             unless they are given.
         summary: one line for `es-gym list`.
+        cache_key: a text that you change whenever the two classes, the methods or anything that
+            they read changes. Only with one are results kept on disk, and benchmarks continued.
 
     Returns:
         The id in a form that also works in the processes that it is sent to.
@@ -137,7 +144,9 @@ def add_environment(
         raise InputError("methods needs an entry 'optimal', against which policies are scored")
     if _checked_id(env_type.id) != env_type.id:
         raise InputError(f"give the id without {registry.NAMESPACE}/: {env_type.id!r}")
-    source = users_code(env_type, market_type, *methods.values())
+    if cache_key is not None and not (isinstance(cache_key, str) and cache_key):
+        raise InputError(f"cache_key must be a text such as 'rules-2', not {cache_key!r}")
+    source = digest([env_type.id, cache_key]) if cache_key else ""
     table = {**methods} | {
         name: method
         for name, method in registry.load(registry.PLAIN_METHODS).items()
@@ -145,7 +154,7 @@ def add_environment(
     }
     row = registry.Entry(env_type.id, env_type, table, summary, _importing_module(), source)
     registry.add(row)
-    if not _is_ours(market_type):
+    if not is_ours(market_type):
         market_type.source = source
     if not hasattr(env_type, "pictures"):
         env_type.pictures = "plain"
@@ -211,7 +220,3 @@ def _importing_module() -> str | None:
     if name in ("__main__", "__mp_main__") or name not in sys.modules:
         return None
     return str(name) if getattr(sys.modules[name], "__spec__", None) else None
-
-
-def _is_ours(thing: Any) -> bool:
-    return str(thing.__module__).partition(".")[0] == registry.NAMESPACE

@@ -5,8 +5,9 @@ from __future__ import annotations
 import importlib
 import pickle
 import sys
+import uuid
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
@@ -34,7 +35,19 @@ class Entry:
     module: str | None = None
     """The module whose import adds a user's row. A script or a notebook has none."""
     source: str = ""
-    """A hash of the code behind a user's row, for the disk cache."""
+    """Stands for a user's classes and methods in the cache's keys, if the user gave a key."""
+    instance_key: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False, repr=False)
+    """Tells this row's results in memory from those of a row that it replaces."""
+
+    @property
+    def runs_users_code(self) -> bool:
+        """Whether it came from `add_environment`. `add_market`'s models are hashed as compiled."""
+        return isinstance(self.env, type)
+
+    @property
+    def has_sure_key(self) -> bool:
+        """Whether its results may be kept on disk."""
+        return bool(self.source) or not self.runs_users_code
 
     @property
     def reference(self) -> str:

@@ -121,7 +121,8 @@ class _DaySearch:
 
     def result(self, day: int) -> _Day:
         key = ["services day", self._market.key(), day, self._options]
-        found = _Day(*cached(key, partial(self._search, day)))
+        with self._market.cache_scope():
+            found = _Day(*cached(key, partial(self._search, day)))
         count(found.queries)
         return found
 

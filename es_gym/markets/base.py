@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import datetime as dt
+import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 
@@ -15,8 +17,10 @@ from ..data import Dataset
 from ..errors import InputError, unknown
 from ..moved import OldMembers
 from ..support.arrays import Floats, finite_array, hourly
+from ..support.cache import in_memory
+from ..support.code_hash import is_ours
 from ..support.readonly import ReadOnly
-from .params import Generator, Params
+from .params import Generator, Params, Record
 from .sites import check_sites
 
 ENGINES = ("fast", "cvxpy")
@@ -86,7 +90,7 @@ class Market(OldMembers, ReadOnly, ABC, Generic[P]):
     table_steps: float = 0
     """What `prepare` costs for one day, as a number of steps that are taken without a table."""
     source: ClassVar[str] = ""
-    """A hash of the source of a market that is written outside the package."""
+    """Stands for a user's code in the cache's keys. `add_environment` sets it from `cache_key`."""
 
     def __init__(self, dataset: Dataset, params: P, engine: str = "fast") -> None:
         if engine not in ENGINES:
@@ -96,6 +100,8 @@ class Market(OldMembers, ReadOnly, ABC, Generic[P]):
         self.engine = engine
         self.price = dataset.price(self.currency, params.exchange_rate)
         self.hourly_price = hourly(self.price)
+        self.instance_key = uuid.uuid4().hex
+        """Tells this market's results in memory from any other's. Its draws share it."""
 
     @classmethod
     def for_split(cls, dataset: Dataset, params: dict[str, Any], engine: str, split: str) -> Self:
@@ -219,6 +225,30 @@ class Market(OldMembers, ReadOnly, ABC, Generic[P]):
             self.engine,
             *filter(None, [self.source]),
         ]
+
+    @property
+    def has_sure_key(self) -> bool:
+        """Whether the package's code, and any key that the user gave, cover all its rules.
+
+        A key holds for the very class that it was given for, and not for a subclass.
+        """
+        keyed = bool(vars(type(self)).get("source"))
+        rules = keyed or is_ours(type(self), *_record_types(self.params))
+        return rules and is_ours(type(self.dataset))
+
+    def cache_scope(self) -> AbstractContextManager[None]:
+        """A block in which `cached` uses the disk only if the market's key is sure."""
+        return nullcontext() if self.has_sure_key else in_memory(self.instance_key)
+
+
+def _record_types(value: object) -> Iterator[type]:
+    """The classes of some parameters, and of the records within them."""
+    if isinstance(value, Record):
+        yield type(value)
+        value = list(vars(value).values())
+    if isinstance(value, tuple | list):
+        for part in value:
+            yield from _record_types(part)
 
 
 class DailyMarket(Market[P]):

@@ -47,7 +47,12 @@ class Baseline:
     @property
     def is_users(self) -> bool:
         """Whether it came with `add_environment`."""
-        return bool(registry.entry(self.env_id).source)
+        return registry.entry(self.env_id).runs_users_code
+
+    @property
+    def reads_only_the_market(self) -> bool:
+        """The package's own optima do, so all splits and codings share their plans."""
+        return self.is_optimum and not self.is_users
 
     def key(self) -> list[Any]:
         """All of the baseline itself that its plans depend on."""

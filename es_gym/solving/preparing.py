@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import random
+import warnings
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from functools import partial
@@ -44,6 +45,12 @@ def prepare(
     """
     market, workers = unwrap(env).market, worker_count(workers)
     todo = market.unprepared(_indices(market.dataset, days))
+    if market.table_steps and not market.has_sure_key and not todo:
+        warnings.warn(
+            "nothing is prepared: the market or its data set is a class of your own, so its tables "
+            "stay off the disk. For a market, give add_environment a cache_key",
+            stacklevel=2,
+        )
     # Each process takes its own order, so that two of them at once share the work.
     random.Random().shuffle(todo)
     chunks = [todo[start : start + _CHUNK_DAYS] for start in range(0, len(todo), _CHUNK_DAYS)]

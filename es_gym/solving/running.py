@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from .. import registry
 from ..errors import ScoreWarning
 from ..interface import unwrap
 from ..markets.base import money, monies
-from ..support.cache import bypassed, cached
-from ..support.code_hash import package_code
+from ..support.cache import bypassed, cached, in_memory
+from ..support.code_hash import is_ours, package_code
 from ..version import __version__
 from .baseline import Baseline, has_option
 from .case import Case
@@ -39,7 +40,7 @@ def solve(
         date: solve the episode that starts on this date.
         episode: solve this episode of the environment's split, counted from 0. With neither, the
             environment's current episode, or its split's first before any reset.
-        cache: whether to use the disk cache.
+        cache: whether to reuse and keep results, on disk or in memory.
         draw: where followers have private costs, which of the episode's numbered draws they have.
             By default it is 0, or in the current episode the draw under way.
         **options: the method's own options.
@@ -54,12 +55,30 @@ def solve(
     # An optimum for costs that will not come again would only crowd the cache.
     use_cache = cache and (case.can_recur or not baseline.is_optimum)
     with nullcontext() if use_cache else bypassed():
-        key = ["solution", inner.cache_key(), _problem_key(baseline, case)]
-        solution = Solution.from_dict(cached(key, partial(_solved, baseline, case)))
+        solution = Solution.from_dict(_solution(baseline, case))
     if not baseline.is_users:
         for message in solution.details.get("warnings", ()):
             warnings.warn(message, ScoreWarning, stacklevel=1)
     return solution
+
+
+def _solution(baseline: Baseline, case: Case) -> Any:
+    """The solution's fields. Without a sure key, optima and fits last as long as the market."""
+    key = ["solution", case.env.cache_key(), _problem_key(baseline, case)]
+    solved = partial(_solved, baseline, case)
+    if _has_sure_key(case):
+        return cached(key, solved)
+    if baseline.reads_only_the_market:
+        return solved()  # its plan is kept under the market's key
+    with in_memory(case.market.instance_key, registry.entry(case.env.id).instance_key):
+        return cached(key, solved) if baseline.is_optimum else solved()
+
+
+def _has_sure_key(case: Case) -> bool:
+    """Whether the package's code and the user's key cover the environment, market and methods."""
+    row, env_type = registry.entry(case.env.id), type(case.env)
+    covered = env_type is row.env or is_ours(env_type)
+    return row.has_sure_key and covered and case.market.has_sure_key
 
 
 def _problem_key(baseline: Baseline, case: Case) -> list[Any]:
@@ -73,12 +92,12 @@ def _solved(baseline: Baseline, case: Case) -> dict[str, Any]:
 
 
 def _planned(baseline: Baseline, case: Case) -> dict[str, Any]:
-    """The package's own optima read only the market, so all splits and codings share them."""
     plan = partial(baseline.plan, case.task(knows_private_costs=baseline.is_optimum))
-    if baseline.is_optimum and not baseline.is_users:
+    if not baseline.reads_only_the_market:
+        return plan()
+    with case.market.cache_scope():
         shared: dict[str, Any] = cached(["plan", _problem_key(baseline, case)], plan)
-        return shared
-    return plan()
+    return shared
 
 
 def _replayed(baseline: Baseline, case: Case, plan: dict[str, Any]) -> Solution:

@@ -4,6 +4,9 @@ An entry is one file with a checksum: JSON for a value, or a NumPy archive for a
 atomic, so processes can share the folder, and an entry that does not check out is computed again.
 A key covers the package's version. That of a value also covers the code that computes it, and the
 numerical libraries; a table's key must hold its own `package_code`.
+
+A result goes to disk only if its key is sure: all the code that decides it is the package's own,
+or a user has given a key for the rest. Any other is computed under `in_memory`.
 """
 
 from __future__ import annotations
@@ -12,6 +15,7 @@ import hashlib
 import io
 import json
 import os
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -22,6 +26,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from cachetools import LRUCache
 from numpy.typing import NDArray
 from platformdirs import user_cache_path
 
@@ -38,6 +43,9 @@ LIMIT_BYTES = 512 * 2**20
 _SHELVES = 16  # entries are spread by the key's first hex digit, so a write scans only its shelf
 _LIBRARIES = ("clarabel", "cvxpy", "highspy", "numpy", "piqp", "pymoo", "pyscipopt", "scipy")
 _bypassed = ContextVar("bypassed", default=False)
+_owners: ContextVar[tuple[str, ...]] = ContextVar("owners", default=())
+_memory: LRUCache[str, str] = LRUCache(64 * 2**20, getsizeof=lambda text: len(text) + 512)
+_memory_lock = threading.Lock()
 
 
 def folder() -> Path:
@@ -60,11 +68,24 @@ def bypassed() -> Iterator[None]:
         _bypassed.reset(token)
 
 
+@contextmanager
+def in_memory(*owners: str) -> Iterator[None]:
+    """A block in which `cached` keeps off the disk. Only blocks of the same owners share values."""
+    token = _owners.set((*_owners.get(), *owners))
+    try:
+        yield
+    finally:
+        _owners.reset(token)
+
+
 def cached(key: Any, compute: Callable[[], Any]) -> Any:
     """The JSON value kept under `key`, computed and stored if there is none."""
     if _bypassed.get():
         return json.loads(to_json(compute()))
-    path = _path([key, package_code(compute), _libraries()], "json")
+    key = [key, package_code(compute), _libraries()]
+    if owners := _owners.get():
+        return _remembered(digest([owners, key]), compute)
+    path = _path(key, "json")
     with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
         entry = json.loads(path.read_text(encoding="utf-8"))
         if entry["checksum"] == digest([path.stem, entry["value"]]):
@@ -95,6 +116,16 @@ def write_table(key: Any, table: Table) -> None:
         arrays: dict[str, Any] = dict(table)
         np.savez_compressed(archive, **arrays)
         _store(path, archive.getvalue() + _checksum(path, archive.getvalue()))
+
+
+def _remembered(name: str, compute: Callable[[], Any]) -> Any:
+    with _memory_lock:
+        text = _memory.get(name)
+    if text is None:
+        text = to_json(compute())
+        with _memory_lock, suppress(ValueError):  # it is larger than the whole memory
+            _memory[name] = text
+    return json.loads(text)
 
 
 @cache

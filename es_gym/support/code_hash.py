@@ -1,7 +1,8 @@
-"""Hashes of the code that a result depends on, for the keys under which results are kept.
+"""Hashes of the package's own code, for the keys under which results are kept.
 
 The code behind a class or a function is its module, and every module that this one imports in turn.
-Comments, docstrings and layout do not count.
+Comments, docstrings and layout do not count. Users' code has no hash: it can read any variable or
+file, so no hash of it could be sure.
 """
 
 from __future__ import annotations
@@ -10,11 +11,10 @@ import ast
 import hashlib
 import inspect
 import sys
-import sysconfig
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache, partial
 from importlib.util import resolve_name
@@ -38,13 +38,18 @@ class _Source(NamedTuple):
     modified_at: float
 
 
+def is_ours(*classes: type) -> bool:
+    """Whether the package itself defines all these classes, so that `package_code` covers them."""
+    return all(each.__module__.partition(".")[0] == _PACKAGE for each in classes)
+
+
 def package_code(*things: Any) -> str:
     """A hash of the package's own code behind some objects, or behind modules given by name.
 
     A file that is edited while Python runs may or may not be the one in use. No two hashes that
     cover it are then alike, so that nothing is reused.
     """
-    sources = _reached(_modules_of(things), _package_file)
+    sources = _reached(_modules_of(things))
     for path, source in sources.items():
         if not _IMPORTED_AT < source.modified_at <= time.time():
             _as_imported.setdefault(path, source.hash)
@@ -55,30 +60,8 @@ def package_code(*things: Any) -> str:
                 stacklevel=1,
             )
             return uuid.uuid4().hex
-    return _joined(sources.values())
-
-
-def users_code(*things: Any) -> str:
-    """A hash of the code behind some objects that is neither the package's nor Python's own.
-
-    Take it as they are imported. Code in a notebook has no file, and so a new hash each time.
-    """
-    own = {name for name in _modules_of(things) if not _is_given(name)}
-    if any(_loaded_file(name) is None for name in own):
-        return uuid.uuid4().hex
-
-    def file_of(name: str) -> Path | None:
-        path = None if _is_given(name) else _loaded_file(name)
-        installed = path and path.is_relative_to(sysconfig.get_path("purelib"))
-        related = name.partition(".")[0] in {root.partition(".")[0] for root in own}
-        return None if installed and not related else path
-
-    return _joined(_reached(own, file_of).values())
-
-
-def _is_given(module: str) -> bool:
-    top = module.partition(".")[0]
-    return top == _PACKAGE or top in sys.stdlib_module_names
+    hashes = sorted(source.hash for source in sources.values())
+    return hashlib.sha256("".join(hashes).encode()).hexdigest()
 
 
 def _modules_of(things: Iterable[Any]) -> set[str]:
@@ -111,12 +94,12 @@ def _enclosed(function: Any) -> Iterator[Any]:
             yield cell.cell_contents
 
 
-def _reached(modules: set[str], file_of: Callable[[str], Path | None]) -> dict[Path, _Source]:
-    """The sources of some modules and of all that they import, as far as `file_of` finds them."""
+def _reached(modules: set[str]) -> dict[Path, _Source]:
+    """The sources of the package's modules among these, and among all that they import."""
     sources, waiting, seen = {}, list(modules), set(modules)
     while waiting:
         module = waiting.pop()
-        if path := file_of(module):
+        if path := _package_file(module):
             try:
                 source = _read(module, path, path.stat().st_mtime)
             except (OSError, SyntaxError):  # it is being moved or edited
@@ -144,11 +127,6 @@ def _names_in(folder: Path) -> frozenset[str]:
     return frozenset(file.name for file in folder.glob("*.py"))
 
 
-def _loaded_file(module: str) -> Path | None:
-    path = Path(getattr(sys.modules.get(module), "__file__", None) or "")
-    return path if path.suffix == ".py" and path.is_file() else None
-
-
 @cache
 def _read(module: str, path: Path, modified_at: float) -> _Source:
     tree = ast.parse(path.read_bytes())
@@ -157,7 +135,7 @@ def _read(module: str, path: Path, modified_at: float) -> _Source:
     for statement in _statements(tree):
         if isinstance(statement, ast.Import):
             imports.update(alias.name for alias in statement.names)
-        elif isinstance(statement, ast.ImportFrom) and (package or not statement.level):
+        elif isinstance(statement, ast.ImportFrom):
             origin = resolve_name("." * statement.level + (statement.module or ""), package)
             imports.update([origin, *(f"{origin}.{alias.name}" for alias in statement.names)])
         elif isinstance(statement, _DOCUMENTED):
@@ -175,7 +153,3 @@ def _statements(node: ast.AST) -> Iterator[ast.AST]:
 
 def _is_docstring(statement: ast.stmt) -> bool:
     return isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)
-
-
-def _joined(sources: Iterable[_Source]) -> str:
-    return hashlib.sha256("".join(sorted(source.hash for source in sources)).encode()).hexdigest()

@@ -1,6 +1,5 @@
 """The disk cache never changes a result: not after another call, and not after an edit."""
 
-import importlib
 import inspect
 import json
 import os
@@ -109,7 +108,7 @@ def test_an_argument_of_a_subclass_is_in_the_key(ten_days):
     def follow(task):
         return Plan(task.play(lambda observation: observation[2:6]))
 
-    es_gym.add_environment(Shifted, {"optimal": follow})
+    es_gym.add_environment(Shifted, {"optimal": follow}, cache_key="1")
     try:
         envs = [es_gym.make("Shifted-v0", shift=shift, hints=False) for shift in (0.0, 0.5)]
         envs += [Shifted(shift, hints=False) for shift in (0.0, 0.5)]
@@ -190,15 +189,3 @@ def test_a_file_that_is_edited_while_python_runs_matches_nothing(tmp_path, monke
     with pytest.warns(UserWarning, match="restart Python"):
         later = {code_hash.package_code("es_gym.rules") for _ in range(2)}
     assert len(later - {first}) == 2
-
-
-def test_a_users_code_includes_the_files_that_it_imports(tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(tmp_path)
-    (tmp_path / "my_rules.py").write_text("from my_rates import RATE\ndef fee(): return RATE\n")
-    hashes = []
-    for age, text in enumerate(["RATE = 1", "RATE = 1 # again", "RATE = 20"]):
-        (tmp_path / "my_rates.py").write_text(text)
-        os.utime(tmp_path / "my_rates.py", (age, age))
-        hashes.append(code_hash.users_code(importlib.import_module("my_rules").fee))
-        del sys.modules["my_rules"], sys.modules["my_rates"]
-    assert hashes[0] == hashes[1] != hashes[2]

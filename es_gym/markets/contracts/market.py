@@ -167,10 +167,11 @@ class Contracts(Demand):
         return self._tables.tangents(days, [(part, size_mwh)])[0]
 
     def unprepared(self, days: Iterable[int]) -> list[int]:
-        return self._tables.unprepared(days) if self.engine == "fast" else []
+        return self._tables.unprepared(days) if self.engine == "fast" and self.has_sure_key else []
 
     def prepare(self, day: int) -> None:
-        self._tables.prepare(day)
+        if self.has_sure_key:
+            self._tables.prepare(day)
 
     @cached_property
     def _tables(self) -> Tables:

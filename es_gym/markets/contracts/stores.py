@@ -48,7 +48,8 @@ class Store(ReadOnly, ABC):
     def __init__(self, market: Demand, identity: object) -> None:
         self.market = market
         physics = market.params.model_dump(exclude=_FIRST_STAGE)
-        code = package_code(market, self), market.source
+        users_code = market.source if market.has_sure_key else market.instance_key
+        code = package_code(market, self), users_code
         self.key = digest([market.dataset.hash, physics, code, identity])
         """Equal for two stores only if their day's problems are."""
         self._seal()

@@ -138,7 +138,7 @@ class HybridMarket(Market[P]):
         return gains
 
     def unprepared(self, days: Iterable[int]) -> list[int]:
-        if not self._remember:
+        if not (self._remember and self.has_sure_key):
             return []
         tabled = ((day, self._table_days(day)) for day in days)
         return [day for day, own in tabled if own and self._tables.on_disk(own) is None]
@@ -217,7 +217,8 @@ class HybridMarket(Market[P]):
     def _tables(self) -> Tables:
         """Neither the episodes' length nor the splits bear on a table."""
         params = self.params.model_dump(mode="json", exclude={"days"})
-        return Tables([self.name, params, self.dataset.hash, package_code(self), self.source])
+        key = [self.name, params, self.dataset.hash, package_code(self), self.source]
+        return Tables(key if self.has_sure_key else None)
 
     def _operate(self, days: Episode, answers: Answers, quote: Quote | None) -> Floats:
         """The operator's best reply to the stations' answers, as a row of `Table.operator`."""

@@ -90,11 +90,11 @@ class Tables:
     """One market's tables in the disk cache. Those in use are also kept in memory.
 
     Args:
-        key: all that the replies depend on, apart from the days.
+        key: all that the replies depend on, apart from the days. With None, tables stay in memory.
     """
 
     def __init__(self, key: Any) -> None:
-        self._key = cache.digest(["response table", FORMAT, key])
+        self._key = None if key is None else cache.digest(["response table", FORMAT, key])
         self._kept: LRUCache[Episode, Table] = LRUCache(_KEPT_BYTES, Table.size)
 
     def get(self, days: Episode) -> Table | None:
@@ -108,10 +108,13 @@ class Tables:
 
     def on_disk(self, days: Episode) -> Table | None:
         """The table that another process would find."""
+        if self._key is None:
+            return None
         arrays = cache.read_table([self._key, list(map(int, days))])
         return None if arrays is None else Table(**arrays)
 
     def put(self, days: Episode, table: Table) -> None:
         """Keep a table in memory and on disk."""
         self._kept[days] = table
-        cache.write_table([self._key, list(map(int, days))], table._asdict())
+        if self._key is not None:
+            cache.write_table([self._key, list(map(int, days))], table._asdict())
