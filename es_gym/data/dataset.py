@@ -5,8 +5,6 @@ from __future__ import annotations
 import copy
 import datetime as dt
 import hashlib
-import math
-import numbers
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -25,6 +23,7 @@ from .days import cut_days, table_of, whole_table
 from .doubts import DoubtError, warn
 from .fingerprints import fingerprints, unshared
 from .remix import Factors, MadeUp, remixed
+from .settings import check_exchange_rate, check_offset, check_persistence, is_number
 from .splits import SPLITS, Splitting
 from .store import located, write
 
@@ -78,7 +77,13 @@ class Dataset(ReadOnly):
         self.exchange_rate = exchange_rate
         self.persistence = tuple(persistence)
         self.notes = tuple(notes)
-        self._frame = self._checked(frame)
+        check_offset(utc_offset_hours, name)
+        try:
+            check_exchange_rate(exchange_rate, currency)
+            check_persistence(self.persistence, sites)
+            self._frame = checked_table(frame, self.sites)
+        except DataError as error:
+            raise DataError(f"data set {name!r}: {error}") from None
         self._days = cut_days(self._frame, utc_offset_hours)
         self.dates = self._days.dates
         self.dropped = self._days.dropped
@@ -140,7 +145,7 @@ class Dataset(ReadOnly):
         for argument, value in (("sites", sites), ("capacity_mw", capacity_mw), ("units", units)):
             if not isinstance(value, Mapping | None):
                 raise InputError(f"{argument} must be a dict by name, not {type(value).__name__}")
-        _check_offset(utc_offset_hours, name)
+        check_offset(utc_offset_hours, name)
         if not isinstance(move, list | tuple):
             raise InputError(f"move must be a list of sites, not {move!r}")
         built = build(frame, sites, capacity_mw or {}, units or {}, utc_offset_hours, clip, move)
@@ -214,7 +219,7 @@ class Dataset(ReadOnly):
         if exchange_rate is None:
             wanted = currency or self.currency
             exchange_rate = rate_between(self.currency, wanted, self.exchange_rate, self.name)
-        elif not _is_number(exchange_rate) or exchange_rate <= 0:
+        elif not is_number(exchange_rate) or exchange_rate <= 0:
             raise InputError(f"exchange_rate must be a positive number, not {exchange_rate!r}")
         return self._days.columns["price"] * exchange_rate
 
@@ -401,33 +406,3 @@ class Dataset(ReadOnly):
         if site not in self.sites:
             raise unknown("site", site, self.sites)
         return self._days.columns[f"{site}.{part}"]
-
-    def _checked(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The table to keep, or an error that says what is wrong with it or with a setting."""
-
-        def refuse(cause: str) -> DataError:
-            return DataError(f"data set {self.name!r}: {cause}")
-
-        _check_offset(self.utc_offset_hours, self.name)
-        if (rate := self.exchange_rate) is not None and not (_is_number(rate) and rate > 0):
-            raise refuse("the exchange rate must be a positive number")
-        if self.currency == "EUR" and rate not in (None, 1):
-            raise refuse("the exchange rate is in euros per unit, so for EUR it can only be 1")
-        for site in set(self.persistence) - self.sites.keys():
-            raise refuse(f"{site!r} has a persistence forecast, but is not a site")
-        try:
-            return checked_table(frame, self.sites)
-        except DataError as error:
-            raise refuse(str(error)) from None
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def _check_offset(hours: float, name: str) -> None:
-    if not _is_number(hours) or not -12 <= hours <= 14 or hours * 4 % 1:
-        raise DataError(
-            f"data set {name!r}: the UTC offset must be whole quarter-hours from -12 to 14 hours, "
-            f"not {hours!r}"
-        )
