@@ -58,6 +58,8 @@ def test_a_plain_script_prepares_in_workers(lease, ten_days_folder, tmp_path):
 class Fatal(HybridLease):
     """Kills the process that prepares day 0, for as long as files called `death*` are left."""
 
+    source = "fatal"  # as `add_environment` sets it from a `cache_key`
+
     def prepare(self, day):
         deaths = sorted(es_gym.support.cache.folder().parent.glob("death*"))
         if day == 0 and deaths:
