@@ -15,15 +15,17 @@ from ..errors import DataError, InputError, unknown
 from .days import cut_days
 from .doubts import AnyOf, DoubtError, Remedy, listed, warn
 from .hints import Settings, with_hints
-from .intervals import quarter_hours
+from .intervals import HOUR, lengths, quarter_hours, seconds
 from .limits import check_sites, check_span
+from .plausible import MOST_LOAD_MW, MOST_PRICE, flaws, forecast_mismatch
+from .units import UNITS
 from .years import moved, years_between
 
 Frame = pd.DataFrame | Mapping[str, pd.Series]
 Capacity = float | str | pd.Series
 
-UNITS = {"MW": 1.0, "kW": 1e-3, "GW": 1e3, "MWh": 1.0, "kWh": 1e-3, "GWh": 1e3}
 SLIGHTLY = (-0.05, 1.1)  # per-unit output within this range is clipped without being asked
+ABOVE_PEAK = 2.0  # how far a forecast may pass a capacity that is only the peak of output
 _DAY, _QUARTER = pd.Timedelta(days=1), pd.Timedelta(minutes=15)
 
 
@@ -69,9 +71,8 @@ def build(
     """The work of `Dataset.from_frame`."""
     settings = {"sites": sites, "capacity_mw": capacity_mw, "clip": clip, "move": move}
 
-    def attempt(settings: Settings) -> float:
-        _build(frame, units, utc_offset_hours, **settings)
-        return 1.0  # a table that is built has every quarter-hour
+    def attempt(settings: Settings) -> pd.Series:
+        return _build(frame, units, utc_offset_hours, **settings).frame["price"]
 
     try:
         return _build(frame, units, utc_offset_hours, sites, capacity_mw, clip, move)
@@ -106,6 +107,10 @@ def _build(
         if len(values) < 2:
             raise DataError(f"{name} has fewer than two values")
         check_span(values.index, len(given), name)
+        values = _judged(values, name, unit, clip, built)
+        in_mw = not isinstance(capacity_mw.get(name.rpartition(".")[0]), str | None)
+        if name not in unit_of and (name == "load" or in_mw):
+            _check_unit(series.attrs.get("units", ()), values, name, built)
         columns[name] = quarter_hours(values, name, energy=unit.endswith("h")) * UNITS[unit]
         if unit != "MW":
             built.notes.append(f"{name} was converted from {unit} to MW")
@@ -127,7 +132,16 @@ def _build(
             built.tell(f"{site} has no forecast, so it gets persistence: the day before's output")
     table = _shared_days(columns, utc_offset_hours, built)
     kept = _on_kept_days(table, utc_offset_hours)
-    checked = {name: _in_range(table[name], kept, name, clip, built) for name in columns}
+    most = dict.fromkeys(columns, SLIGHTLY[1])
+    for site in (site for site in built.sites if site not in built.persistence):
+        means = table.loc[kept, [f"{site}.actual", f"{site}.forecast"]].mean()
+        if mismatch := forecast_mismatch(site, *means):
+            built.tell(mismatch)
+        elif isinstance(capacity_mw.get(site), str):
+            most[f"{site}.forecast"] = ABOVE_PEAK
+    checked = {
+        name: _in_range(table[name], kept, name, most[name], clip, built) for name in columns
+    }
     built.frame = pd.DataFrame(checked).round(6) + 0.0
     for note in built.warnings:
         warn(note)
@@ -193,6 +207,32 @@ def _clean(series: pd.Series, name: str, faults: list[pd.Series]) -> pd.Series:
         faults.append(pd.Series(f"{name} has conflicting duplicates", clash.index[clash]))
         values = by_time.first().mask(clash, np.inf)
     return values
+
+
+def _judged(values: pd.Series, name: str, unit: str, clip: bool, built: Built) -> pd.Series:
+    """The values, with those that cannot be right as faults. What is only unlikely is told."""
+    most = {"price": MOST_PRICE, "load": MOST_LOAD_MW / UNITS[unit]}.get(name, np.inf)
+    # Some markets have price limits such as -999, and `clip` asks for any output to be taken.
+    may_keep_marks = name == "price" or (clip and name != "load")
+    for flaw in flaws(values, most=most):
+        if flaw.wrong is None or (flaw.is_mark and may_keep_marks):
+            built.tell(f"{name} {flaw.cause}")
+        elif (flaw.wrong | np.isinf(values)).all():
+            raise DataError(f"{name} {flaw.cause}")
+        else:
+            built.faults[name].append(pd.Series(f"{name} {flaw.cause},", values.index[flaw.wrong]))
+            values = values.mask(flaw.wrong, np.inf)
+    return values
+
+
+def _check_unit(stated: Sequence[str], values: pd.Series, name: str, built: Built) -> None:
+    """Warn if a series is taken as MW, though its file states a unit that is not the same."""
+    same = ("MW", "MWh") if (lengths(seconds(values.index)) == HOUR).all() else ("MW",)
+    if others := [unit for unit in stated if unit in UNITS and unit not in same]:
+        built.tell(
+            f"{name} is taken as MW, but its file states {' and '.join(others)}: say which it is "
+            "in, with `units` in Python or unit= in the command"
+        )
 
 
 def _capacity(
@@ -270,7 +310,9 @@ def _on_kept_days(table: pd.DataFrame, hours: float) -> pd.Series:
     return pd.Series(np.isin(np.arange(len(table)) // 96, kept), table.index)
 
 
-def _in_range(values: pd.Series, kept: pd.Series, name: str, clip: bool, built: Built) -> pd.Series:
+def _in_range(
+    values: pd.Series, kept: pd.Series, name: str, most: float, clip: bool, built: Built
+) -> pd.Series:
     """A column with its output clipped. A wrong value is refused only on a day that is kept."""
     if (faulty := (values == np.inf) & kept).any():
         source, time = built.origin(name, faulty.idxmax())
@@ -284,10 +326,10 @@ def _in_range(values: pd.Series, kept: pd.Series, name: str, clip: bool, built: 
         return values
     if not clip:
         used = values[kept]
-        if used.max() > SLIGHTLY[1]:
+        if used.max() > most:
             source, time = built.origin(name, used.idxmax())
             remedies = [_some_capacity(site, built)]
-            if (used > SLIGHTLY[1]).mean() < 0.1:  # or else clipping would flatten the series
+            if (used > most).mean() < 0.1:  # or else clipping would flatten the series
                 remedies.append(("clip", True))
             raise DoubtError(
                 f"{source} reaches {used.max():.4g} per unit at {time}, so it is in MW with no "

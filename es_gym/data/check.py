@@ -5,14 +5,19 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..errors import DataError
 from ..support.arrays import Floats
+from .currency import PER_EUR
 from .dataset import Dataset
 from .days import CLOCK
+from .intervals import lengths, seconds
+from .plausible import forecast_mismatch
 from .splits import SPLITS
 
 NOON_HOURS = (10.5, 14.0)  # where PV's centre lies in standard time, Spain and Maine included
+MOST_TYPICAL_EUR = 5000  # per MWh; markets reach such prices only for hours
 
 
 def peak_hour(output: Floats) -> float | None:
@@ -41,8 +46,23 @@ def summary(dataset: Dataset) -> dict[str, Any]:
         "load_mw": None if load is None else _range(load),
         "sites": sites,
         "notes": list(dataset.notes),
-        "warnings": [text for site in sites for text in _doubts(site)],
+        "warnings": _price_doubts(dataset) + [text for site in sites for text in _doubts(site)],
         "hash": dataset.hash,
+    }
+
+
+def describe(series: pd.Series) -> dict[str, Any]:
+    """The span, usual step, range and gaps of a series with two or more times, as plain values."""
+    series = series.groupby(level=0).first()
+    starts = seconds(series.index)
+    spans = lengths(starts)
+    absent = np.diff(starts) // spans[:-1] - 1
+    return {
+        "from_utc": f"{series.index[0]:%Y-%m-%d %H:%M}",
+        "to_utc": f"{series.index[-1] + pd.Timedelta(seconds=spans[-1]):%Y-%m-%d %H:%M}",
+        "step_minutes": float(np.median(spans) / 60),
+        **_range(series.dropna().to_numpy()),
+        "gaps": int(series.isna().sum() + absent.sum()),
     }
 
 
@@ -72,6 +92,14 @@ def _site(dataset: Dataset, site: str) -> dict[str, Any]:
     }
 
 
+def _price_doubts(dataset: Dataset) -> list[str]:
+    if dataset.currency not in PER_EUR and dataset.exchange_rate is None:
+        return []
+    typical = float(np.median(np.abs(dataset.price("EUR"))))
+    doubt = f"the typical price is {typical:,.0f} EUR/MWh: check its column, unit and currency"
+    return [doubt] if typical > MOST_TYPICAL_EUR else []
+
+
 def _doubts(site: dict[str, Any]) -> list[str]:
     name, peak, forecast_peak = site["site"], site["peak_hour"], site["forecast_peak_hour"]
     found = []
@@ -91,8 +119,9 @@ def _doubts(site: dict[str, Any]) -> list[str]:
         )
     elif site["forecast_error"] == 0:
         found.append(f"the forecast of {name} equals its output, so it has no error to balance")
-    elif abs(site["forecast_bias"]) > 0.5 * site["mean_output"] and site["forecast"] == "given":
-        found.append(f"the forecast of {name} is far off its output on average: check their units")
+    elif site["forecast"] == "given":
+        mean = site["mean_output"]
+        found += filter(None, [forecast_mismatch(name, mean, mean + site["forecast_bias"])])
     return found
 
 

@@ -19,7 +19,7 @@ _RECIPES = 'see "Other layouts" in docs/own-data.md'
 
 @dataclass(frozen=True)
 class AnyOf:
-    """Values that `hints` tries in turn. It shows the first that works, or `shown` in its place."""
+    """Values that `hints` tries in turn. It shows those that work, or `shown` in their place."""
 
     values: Sequence[Any]
     shown: Any = None
@@ -29,11 +29,14 @@ class DoubtError(DataError):
     """The input can be read in more than one way, or not without an argument.
 
     `when` says in which case the remedies apply. With none, the error points to the manual.
+    `previews` has the first values that each remedy leads to, where they differ.
     """
 
-    def __init__(self, cause: str, *remedies: Remedy, when: str = "") -> None:
+    def __init__(
+        self, cause: str, *remedies: Remedy, when: str = "", previews: Sequence[str] = ()
+    ) -> None:
         super().__init__(cause, *remedies)
-        self.cause, self.remedies, self.when = cause, remedies, when
+        self.cause, self.remedies, self.when, self.previews = cause, remedies, when, previews
 
     def __str__(self) -> str:
         return self.worded(lambda name, value: f"{name}={_shown(value)}")
@@ -43,11 +46,14 @@ class DoubtError(DataError):
         if not self.remedies:
             return f"{self.cause}: {_RECIPES}"
         cause = f"{self.cause}; {self.when}" if self.when else self.cause
-        return f"{cause}: give {' or '.join(spell(*remedy) for remedy in self.remedies)}"
+        choices = [spell(*remedy) for remedy in self.remedies]
+        for i, preview in enumerate(self.previews):
+            choices[i] += f" ({preview})"
+        return f"{cause}: give {' or '.join(choices)}"
 
 
 class DoubtWarning(DataWarning):
-    """The user's own setting overrules what would have been a `DoubtError`."""
+    """A result is probably wrong. The user may ask for it, but no hint leads to it."""
 
 
 def _shown(value: Any) -> str:

@@ -227,6 +227,61 @@ def test_check_reports_dropped_days_and_errors(run):
     assert facts["sites"][0]["forecast_error"] == pytest.approx(0.1 * WIND[kept].mean() / 2000)
 
 
+def test_the_import_shows_each_series_as_it_was_read(run):
+    frame = plain().rename(columns={"load": "load [kW]"})
+    frame.loc[100:101, "load [kW]"] = np.nan
+    frame.drop(index=[200]).to_csv("load.csv", index=False)
+    line = f"{IMPORT} {WIND_SITE} --load load.csv column=load --overwrite"
+    rows = [re.split(" {2,}", row) for row in run(line).out.splitlines()[:5]]
+    assert rows[0][3:] == ["from (UTC)", "to", "step", "least", "mean", "greatest", "gaps"]
+    assert [row[:3] for row in rows[1:]] == [
+        ["price", "price", "EUR/MWh"],
+        ["wind_1", "wind", "MW"],
+        ["wind_1.forecast", "guess", "MW"],
+        ["load", "load [kW]", "kW"],
+    ]
+    mean = np.delete(LOAD, [100, 101, 200]).mean()
+    span = ["2024-10-23 23:00", "2024-10-30 23:00", "15 min"]
+    assert rows[4][3:] == [*span, "7500", f"{mean:.6g}", "10500", "3"]
+    assert json.loads(run(f"{line} --json").out)["series"][3]["mean"] == pytest.approx(mean)
+
+
+@pytest.mark.parametrize(
+    ("above", "header", "beside", "megawatts"),
+    [
+        ("", "Wert;Einheit", ";kWh", 4e-3),
+        ("", "Wert;Typ", ";负荷(万千瓦)", 10),
+        ("Verbrauch 2024 in kWh\n", "Wert", "", 4e-3),
+        ("Unit;kW\n\n", "Wert", "", 1e-3),
+        ("Unit;kWh;kW\n", "Wert;Spitze", ";1", 4e-3),
+        ("Energy in kWh\n", "Wert [MW]", "", 1),
+        ("", "Wert [W]", "", 1e-6),
+        ("", "Wert / kW", "", 1e-3),
+        ("Rated power (kW);3600\nPrices in EUR / MWh\n", "Wert;Site", ";Roof 500 kW", 1),
+    ],
+    ids=range(9),
+)
+def test_a_unit_is_used_wherever_the_file_states_it(run, above, header, beside, megawatts):
+    rows = "".join(f"{time};{value}{beside}\n" for time, value in zip(TIMES, LOAD, strict=True))
+    Path("load.csv").write_text(f"{above}Zeit;{header}\n{rows}", encoding="utf-8")
+    plain()
+    assert run(f"{IMPORT} --load load.csv column=Wert").err == ""
+    np.testing.assert_allclose(es_gym.load_dataset("mine").load_mw.ravel(), LOAD * megawatts)
+
+
+def test_units_that_leave_a_doubt(run):
+    frame = plain()
+    frame.assign(wind=WIND / 2000, unit="kW").to_csv("kw.csv", index=False)
+    run(f"{IMPORT} --wind kw.csv column=wind")  # with no capacity, it is per unit all the same
+    Path("two.csv").write_bytes(b"In kW or kWh\n" + Path("all.csv").read_bytes())
+    line = f"{IMPORT} --overwrite --load two.csv column=load"
+    assert "load is taken as MW, but its file states kW and kWh" in run(line).err
+    assert run(f"{line} unit=MW").err == run(f"{line} scale=0.001").err == ""
+    frame.assign(unit="ct / kWh").to_csv("all.csv", index=False)
+    assert "scale=10 for cents" in run(f"{IMPORT} --overwrite", 2).err
+    assert "the typical price is" in run(f"{IMPORT} scale=1000 --overwrite").err
+
+
 def test_a_wrong_time_zone_shows_in_the_pv_peak(run):
     plain()
     assert "noon" not in run(f"{IMPORT} --pv all.csv column=pv capacity=4000").err
@@ -237,7 +292,7 @@ def test_a_wrong_time_zone_shows_in_the_pv_peak(run):
 def test_output_of_another_year_with_its_own_header_and_separator(run):
     frame = plain()
     old = frame[["time", "wind", "guess"]].assign(time=frame["time"] - pd.DateOffset(years=5))
-    Path("old.txt").write_text("a^b^c\n" * 2 + old.to_csv(sep="^", index=False))
+    Path("old.txt").write_text("a^b^c\n" * 2 + old.to_csv(sep="^", index=False), newline="")
     old_file = "old.txt header=3 separator=^"
     line = f"{IMPORT} --wind-x --wind-forecast {old_file} column=guess"
     line = line.replace("--wind-x", f"--wind {old_file} column=wind capacity=2000 {{}}")
@@ -277,7 +332,7 @@ def test_several_files_of_one_series_in_another_currency_and_unit(run):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        (f"{IMPORT} --wind all.csv", "give column=price after --wind all.csv"),
+        (f"{IMPORT} --wind all.csv", "(9000, 9098, 9196, ...) after --wind all.csv"),
         (f"{IMPORT} --wind all.csv column=wind forecast=x", "give forecast=NAME after --wind"),
         (f"{IMPORT} --wind all.csv column=wind", "give capacity=MW for wind_1\n"),
         (f"{IMPORT} --wind all.csv column=wind capacity=1810", "for wind_1 or --clip"),
@@ -286,8 +341,8 @@ def test_several_files_of_one_series_in_another_currency_and_unit(run):
         (f"{IMPORT} --wind-forecast all.csv", "must follow its --wind"),
         (f"{IMPORT} {WIND_SITE} --wind-forecast all.csv", "wind_1.forecast is given twice"),
         (f"{IMPORT} --load absent.csv", "absent.csv: there is no such file"),
-        (f"{IMPORT} --load long.csv", "give where.'Price area'=DK1 or duplicates=sum after --load"),
-        (f"{IMPORT} --load early.csv", "give dayfirst=true or dayfirst=false after --load"),
+        (f"{IMPORT} --load long.csv", "where.'Price area'=DK2 (2, 2, ...) or duplicates=sum (3"),
+        (f"{IMPORT} --load early.csv", "or dayfirst=false (1, 1 from 2024-01-01 23:00 UTC) after"),
         (f"{IMPORT} scale=x", "scale= after --price"),
         (f"{IMPORT} --currency DKK", "give --exchange-rate RATE"),
         (f"{IMPORT} --tz Paris", "give --tz Europe/Paris"),

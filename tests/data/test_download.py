@@ -184,8 +184,11 @@ def test_the_command_credits_checks_and_tidies_up(server, capsys):
     assert main(line) == 0
     out, err = capsys.readouterr()
     assert "21 kept" in out
-    assert "the forecast of pv_tennet is far off" in err
-    for text in (out, Path("de/SOURCE.md").read_text(), Path("de/dataset.toml").read_text()):
+    assert err.count("the forecast of pv_tennet is far off") == 1
+    for text in (
+        out,
+        *(Path("de", name).read_text("utf-8") for name in ("SOURCE.md", "dataset.toml")),
+    ):
         assert "Bundesnetzagentur | SMARD.de, under CC BY 4.0" in text
     assert {p.name for p in Path("de").iterdir()} - {".lock"} == {
         "SOURCE.md",

@@ -15,7 +15,7 @@ VALUES = np.arange(48) + 0.5
 def read(tmp_path):
     def read(content, **options):
         text = content if isinstance(content, str) else pd.DataFrame(content).to_csv(index=False)
-        (tmp_path / "file").write_text(text)
+        (tmp_path / "file").write_bytes(text.encode())
         return read_series(tmp_path / "file", **{"tz": "UTC"} | options)
 
     return read
@@ -59,6 +59,23 @@ def test_a_hint_names_what_works_and_not_what_comes_first(read):
     assert hints(read, "time^mw\n" + spaced.replace("~", "^")) == [("separator", "^")]
     parts = {"a": HOURS.year, "b": HOURS.month, "c": HOURS.day, "d": HOURS.hour, "mw": VALUES}
     assert hints(read, parts) == [("time", ["a", "b", "c", "d"])]
+
+
+def test_several_choices_are_listed_with_their_first_values_that_differ(read):
+    a = np.random.default_rng(0).permutation(48) + 0.5
+    with pytest.raises(DataError) as caught:
+        read({"time": HOURS, "a": a, "b": 2 * a})
+    assert str(caught.value).endswith(
+        "give column='a' (4.5, 18.5, 2.5, ...) or column='b' (9, 37, 5, ...)"
+    )
+    by_day = a * (HOURS.hour > 5)
+    with pytest.raises(
+        DataError, match=r"column='a' \([^)]* from 2024-05-14 06:00\) or column='b'"
+    ):
+        read({"time": HOURS, "a": by_day, "b": 2 * by_day}, tz=None)
+    with pytest.raises(DataError, match="for one of the first few") as caught:
+        read({"time": HOURS} | dict.fromkeys("abcdefg", a))
+    assert len(caught.value.remedies) == 6
 
 
 def test_a_reading_that_scatters_the_days_is_not_offered(read):

@@ -22,10 +22,19 @@ KNOWN = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
 REFUSED = {
     "column_for_each_day.csv": r"a column for each day \('05/14/2024'.*Other layouts",
     "date_in_title_periods_across.txt": r"only in the title \(.*'14/05/2024'.*Other layouts",
-    "issue_time_first.json": r"give time='datetime_beginning_utc' or time='\w+ning_ept'$",
+    "issue_time_first.json": r"give time='\w+ning_utc' \(40, .*\) or time='\w+ning_ept' \(",
+    "hours_across_one_day.txt": r"only in the title \('14/05/2024'.*Other layouts",
+    "day_numbers_no_date.csv": r"'Day' numbers the days.*first day.*Other layouts",
+    "end_stamp_offered_as_value.json": r"give column='marketprice'$",
+    "wide_days_published_twice.csv": r"give duplicates='first' \(75.76, .*'last' \(76.26, .*'mean'",
     "prices_under_day_record.json": r"in other lists 'price'\): give column='price'$",
 }
 WARNED = {"end_stamps_5min.csv": "stamps", "gmt_joined_in_name.csv": "puts its times in UTC"}
+WARNED["meter_readings_first_empty.csv"] = "read as the ends"
+RECIPES = {"column_for_each_day.csv": "melt", "day_numbers_no_date.csv": "to_timedelta"}
+# Where expected.json gives no values: the first row, and the days from the date in the recipe.
+KNOWN["hours_across_one_day.txt"]["right"] = KNOWN["no_header_ymd_period.1"]["right"]
+KNOWN["day_numbers_no_date.csv"]["right"]["first_utc"] = "2024-05-13T16:00:00Z"
 PAGE = (Path(__file__).parents[2] / "docs" / "own-data.md").read_text(encoding="utf-8")
 
 
@@ -34,9 +43,9 @@ def follow_recipe(word, content):
     (code,) = (
         code for code in re.findall(r"long -->\n```python\n(.*?)```", PAGE, re.S) if word in code
     )
-    Path(re.search(r'"(download\.\w+)"', code)[1]).write_text(content)
+    Path(re.search(r'"(download\.\w+)"', code)[1]).write_bytes(content.encode())
     exec(code, {"pd": pd})
-    return Path("tidy.csv").read_text()
+    return Path("tidy.csv").read_text("utf-8")
 
 
 @pytest.mark.parametrize("name", KNOWN)
@@ -45,12 +54,16 @@ def test_a_publisher_s_layout(name, tmp_path, monkeypatch):
     if name in REFUSED:
         with pytest.raises(DataError, match=REFUSED[name]) as caught:
             read_series(path, **options)
-        if caught.value.remedies:
-            options = options | dict(caught.value.remedies[:1])
+        assert KNOWN[name]["or_a_message_with"] in str(caught.value)
+        assert ("duplicates", "sum") not in caught.value.remedies
+        if remedies := caught.value.remedies:
+            options = options | dict([remedies[1 if "twice" in name else 0]])
         else:
             monkeypatch.chdir(tmp_path)
-            follow_recipe("title" if "title" in name else "melt", path.read_text())
+            follow_recipe(RECIPES.get(name, "title"), path.read_text("utf-8"))
             path = "tidy.csv"
+            if name == "hours_across_one_day.txt":  # the recipe has chosen the row
+                options = {"tz": options["tz"]}
     with pytest.warns(DataWarning, match=WARNED[name]) if name in WARNED else nullcontext():
         series = read_series(path, **options)
     step = f"{right['step_minutes']}min"
@@ -154,6 +167,37 @@ def test_a_day_that_lacks_a_column_is_not_offered_as_several_series(read):
         read(wide(days(), [f"H{i + 1}" for i in range(24)]).drop(columns="H7"))
 
 
+@pytest.mark.parametrize("step", [15, 60])
+@pytest.mark.parametrize("empty", ["00:00", "24:00"])
+def test_a_row_a_day_with_both_midnights(read, step, empty):
+    series = days(f"{step}min")
+    names = clocks(range(0, 1441, step))
+    table = wide(series, [name for name in names if name != empty])
+    table.insert(1 + names.index(empty), empty, None)
+    assert_same(read(table), series)
+
+
+@pytest.mark.parametrize(
+    ("below", "words"),
+    [
+        ("Date of delivery,Hour of the day,Active power in kW,Reactive power in kvar", "active"),
+        (",,kW,kvar\nDate of delivery,Hour of the day,Active power,Reactive power", "active"),
+        ("Datum,Stunde,Leistung,Blindleistung", "Leistung"),
+        ("日期,小时,有功功率,无功功率", "有功功率"),
+    ],
+)
+def test_a_row_of_descriptions_under_the_header(read, below, words):
+    content = f"date,hour,P,Q\n{below}\n" + lines(days(), "{0:%F},{0.hour},{1},7")
+    assert_same(read(content, "P"), days())
+    assert_same(read(content, words), days())
+
+
+def test_a_group_s_name_does_not_pick_its_first_column(read):
+    content = ",Wind,,PV,\ntime,real,plan,real,plan\n" + lines(days(), "{:%F %H:%M},{},1,2,3")
+    with pytest.raises(DataError, match="fits several"):
+        read(content, "Wind")
+
+
 def test_a_comment_is_no_header_though_it_has_more_words(read):
     assert read("# when, what\n,power\n" + lines(days())).name == "power"
     assert_same(read("Output\n# time,mw\n" + lines(days()), "mw"), days())
@@ -193,28 +237,33 @@ def test_records_at_any_depth(read):
 
 
 @pytest.mark.parametrize(
-    ("header", "row", "totals"),
+    ("header", "row", "totals", "is_labelled"),
     [
-        ("time,mw", "{:%F %H:%M},{}", "2024-07-13,99\n2024-07-14,98\n"),
-        ("time,mw", "{:%F %H:%M},{}", "Daily sums\n2024-07-13 00:00,99\n"),
-        ("time,mw", "{:%F %H:%M},{}", "2024-07-13 00:00,99\n2024-07-14 00:00,98\n"),
-        ("time,mw,kind", "{:%F %H:%M},{},hour", "2024-07-13 00:00,99,Total\n" * 2),
-        ("date,hour,mw", "{0:%F},{0.hour},{1}", "2024-07-13,,99\n2024-07-14,,98\n"),
-        ("date,hour,mw", "{0:%F},{0.hour},{1}", "2024-07-13,Total,99\n2024-07-14,Total,98\n"),
+        ("time,mw", "{:%F %H:%M},{}", "2024-07-13,99\n2024-07-14,98\n", False),
+        ("time,mw", "{:%F %H:%M},{}", "Daily sums\n2024-07-13 00:00,99\n", True),
+        ("time,mw", "{:%F %H:%M},{}", "2024-07-13 00:00,99\n2024-07-14 00:00,98\n", False),
+        ("time,mw", "{:%F %H:%M},{}", "\nDate,Min,Max,Mean\n2024-07-13,1,47,24\n", True),
+        ("time,mw", "{:%F %H:%M},{}", "\nSummary\nCount,48\nPeak,47\n", True),
+        ("time,mw", "{:%F %H:%M},{}", "最大值,47\n最小值,1\n", True),
+        ("time,mw", "{:%F %H:%M},{}", "Name,Value,At\nMax,47,2024-07-13 13:00\n", True),
+        ("time,mw,kind", "{:%F %H:%M},{},hour", "2024-07-13 00:00,99,Total\n" * 2, True),
+        ("date,hour,mw", "{0:%F},{0.hour},{1}", "2024-07-13,,99\n2024-07-14,,98\n", False),
+        ("date,hour,mw", "{0:%F},{0.hour},{1}", "2024-07-13,Total,99\n2024-07-14,Total,98\n", True),
     ],
 )
-def test_totals_with_dates_of_their_own(read, header, row, totals, tmp_path, monkeypatch):
-    content = f"{header}\n{lines(days(), row)}{totals}"
-    with pytest.raises(DataError, match=r"from line 5[01] on look like totals.*Other layouts"):
-        read(content)
-    monkeypatch.chdir(tmp_path)
-    assert_same(read(follow_recipe("skipfooter", content)), days())
+def test_a_summary_below_the_data_is_left_out(read, header, row, totals, is_labelled):
+    warns = pytest.warns(DataWarning, match="from line 50 on look like totals, and are left out")
+    with nullcontext() if is_labelled else warns:
+        assert_same(read(f"{header}\n{lines(days(), row)}{totals}"), days())
+
+
+def test_a_total_between_two_blocks_costs_no_row(read):
+    blocks = [lines(day) for day in (days()[:24], days()[24:])]
+    assert_same(read("time,mw\n" + "Total,99\n".join(blocks)), days())
 
 
 def test_totals_are_never_read_in_silence(read):
     content = "time,mw\n" + lines(days()[5:20]) + "2024-07-13,99\n"
-    with pytest.raises(DataError, match="look like totals"):
-        read(content)
     with pytest.warns(DataWarning, match="look like totals"):
         assert read(content, duplicates="first").iloc[0] == 99
     midnights_as_dates = lines(days()[:25]).replace(" 00:00", "")
@@ -250,7 +299,9 @@ def test_a_record_s_start_is_not_offered_as_the_time(read, tmp_path, monkeypatch
     starts = series.index.normalize().tz_convert("UTC")
     frame = pd.DataFrame({"start": starts, "position": series.index.hour + 1, "mw": series})
     for rows in (frame, frame[:24]):
-        with pytest.raises(DataError, match=r"start of a record.*no setting that was tried"):
+        with pytest.raises(
+            DataError, match=r"24 rows.*in another column.*no setting that was tried"
+        ):
             read(rows, "mw")
     with pytest.raises(DataError, match=r"give time='at'$"):
         read(frame.assign(at=series.index), "mw")

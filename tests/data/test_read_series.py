@@ -4,6 +4,7 @@ import datetime as dt
 import gzip
 import json
 import pickle
+import re
 import subprocess
 import sys
 import zipfile
@@ -24,7 +25,9 @@ TZ = "Europe/Berlin"
 
 
 def text(header="time,price", time="%Y-%m-%d %H:%M", number=str, row="{},{}"):
-    spell = time if callable(time) else lambda t: t.strftime(time)
+    def spell(t):  # on Windows, strftime takes only what the locale can encode
+        return time(t) if callable(time) else re.sub("%.", lambda code: t.strftime(code[0]), time)
+
     lines = [row.format(spell(t), number(v)) for t, v in zip(TIMES, VALUES, strict=True)]
     return "\n".join([header, *lines] if header else lines) + "\n"
 
@@ -97,6 +100,7 @@ VARIANTS = {
             *("%b %d, %Y %I:%M %p", "%d-%b-%y %H:%M", "%A, %d %B %Y %I%p", "%d. März %Y %H:%M"),
             *("%Y%m%d%H%M", "%Y%m%d%H", "%Y%m%dT%H%M%S", "%Y-%m-%dT%H", "%Y年%m月%d日 %H时%M分"),
             *("%Y-%m-%dT%H:%M:%S.000", "%H:%M %d/%m/%Y", "%a %d.%m.%Y %H.%M"),
+            *("%d %m %Y %H:%M", "%Y %m %d %H:%M"),
         )
     },
     "day numbers": text(time=lambda t: f"{(t - pd.Timestamp('1899-12-30')) / (24 * HOUR):.5f}"),

@@ -41,7 +41,7 @@ def test_zones_that_disagree(read):
     ("name", "tz", "advice"),
     [
         ("时间", None, r"UTC\+HOURS\): give tz=\.\.\.$"),
-        ("Time (EET)", None, r"give tz='Europe/Athens' or tz='UTC\+2'$"),
+        ("Time (EET)", None, r"tz='Europe/Athens' \(.* 21:00 UTC\) or tz='UTC\+2' \(.* 22:00 UTC"),
         ("time", "shanghai", "give tz='Asia/Shanghai'$"),
         ("time", "Mars", r"give tz=\.\.\.$"),
     ],
@@ -61,6 +61,16 @@ def test_times_from_a_step_after_midnight_to_midnight_are_ends(read, step):
     assert_same(read("time,mw\n" + lines(later), stamps="start"), later)
     assert_same(read("start,mw\n" + lines(later)), later)
     assert_same(read("time,mw\n" + lines(series[1:])), series[1:])
+
+
+def test_meter_readings_with_an_empty_first_value_are_ends(read):
+    series = days("15min")
+    first, later = "time,kWh\n2024-07-13 00:00,\n", series.shift(freq="15min")
+    with pytest.warns(DataWarning, match="read as the ends"):
+        assert_same(read(first + lines(later)).dropna(), series)
+    with pytest.warns(DataWarning, match="only the first time has no value.*stamps=end"):
+        assert_same(read(first + lines(later[:50])).dropna(), later[:50])
+    assert_same(read(first + lines(later), stamps="start").dropna(), later)
 
 
 LABELS = {
@@ -97,13 +107,14 @@ def test_a_time_is_never_offered_as_duplicates(read):
     series = days("15min")
     starts, words = series.index, [a + b for a in "abcdefgh" for b in "abcdefghijkl"]
     frame = pd.DataFrame({"date": starts.date, "slot": words * 2, "mw": series})
-    with pytest.raises(DataError, match=r"each date has 96 rows.*no setting that was tried"):
+    with pytest.raises(
+        DataError, match=r"each time in .date. has 96 rows.*no setting that was tried"
+    ):
         read(frame)
     frame = frame.assign(hour=starts.hour, slot=starts.minute // 15 + 1)
-    with pytest.raises(
-        DataError, match=r"time=\['date', 'hour', 'slot'\] or where=\{'slot': '1'\}$"
-    ):
+    with pytest.raises(DataError, match=r"time=\['date', 'hour', 'slot'\]") as caught:
         read(frame, "mw")
+    assert [name for name, _ in caught.value.remedies] == ["where"] * 4 + ["time"]
     assert_same(read(frame, time=["date", "hour", "slot"]), series)
 
 
@@ -122,7 +133,7 @@ def test_a_zone_joined_into_a_name(read, name):
 def test_letters_that_only_look_like_a_joined_zone(read):
     for name in ("OutcomeTime", "DutchTime", "TimeUTCOffset", "EstimateTime"):
         assert_same(read(f"{name},mw\n" + lines(days())), days())
-    with pytest.raises(DataError, match=r"give tz='Europe/Brussels' or tz='UTC\+1'$"):
+    with pytest.raises(DataError, match=r"give tz='Europe/Brussels' .* or tz='UTC\+1'"):
         read("deliveryTimeCET,mw\n" + lines(days()), tz=None)
 
 

@@ -120,7 +120,10 @@ def _check(args: argparse.Namespace) -> None:
 
 def _import(args: argparse.Namespace) -> None:
     """Turn files of prices, wind and PV output and load into a data set."""
-    _report_written(args, data_import.run(args))
+    dataset, series = data_import.run(args)
+    if not args.json:
+        print(table(pd.DataFrame(map(_series_row, series))), end="\n\n")
+    _report_written(args, dataset, series=series)
 
 
 def _download(args: argparse.Namespace) -> None:
@@ -134,10 +137,10 @@ def _download(args: argparse.Namespace) -> None:
     _report_written(args, dataset)
 
 
-def _report_written(args: argparse.Namespace, dataset: Dataset) -> None:
+def _report_written(args: argparse.Namespace, dataset: Dataset, **more: Any) -> None:
     place = f"./{args.folder}" if str(args.folder) in BUNDLED else str(args.folder)
     last = f"Wrote {place}; use it with --dataset {shlex.quote(place)}"
-    _report(args, dataset, {"folder": place}, last)
+    _report(args, dataset, {"folder": place} | more, last)
 
 
 def _report(args: argparse.Namespace, dataset: Dataset, more: dict[str, Any], last: str) -> None:
@@ -167,7 +170,20 @@ def _report(args: argparse.Namespace, dataset: Dataset, more: dict[str, Any], la
     lines += ["", *(f"note: {note}" for note in dataset.notes), last]
     show(args, facts | more, "\n".join(lines))
     for text in facts["warnings"]:
-        warnings.warn(text, DataWarning, stacklevel=1)
+        if "folder" not in more or text not in dataset.notes:  # or else the import has just warned
+            warnings.warn(text, DataWarning, stacklevel=1)
+
+
+def _series_row(series: dict[str, Any]) -> dict[str, Any]:
+    figures = {"least": series["min"], "mean": series["mean"], "greatest": series["max"]}
+    return {
+        **{key: series[key] for key in ("series", "column", "unit")},
+        "from (UTC)": series["from_utc"],
+        "to": series["to_utc"],
+        "step": f"{series['step_minutes']:g} min",
+        **{name: f"{value:.6g}" for name, value in figures.items()},
+        "gaps": series["gaps"],
+    }
 
 
 def _site_row(site: dict[str, Any]) -> dict[str, str]:

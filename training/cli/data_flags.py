@@ -57,7 +57,7 @@ Each file flag takes one or more files, and then settings for them:
   header=LINE|false   the line with the column names, from 1, or that there is none
   separator=MARK      one character, `tab` or `space`
   scale=NUMBER        multiply the values, as by 10 for cents per kWh
-  unit=UNIT           MW, kW, GW, or kWh, MWh, GWh an interval (default: the header's)
+  unit=UNIT           W, kW, MW, GW, or Wh, kWh, MWh, GWh an interval (default: the file's)
 and for --wind and --pv:
   capacity=MW         or a column's name, or `peak`; leave out for per-unit output
   forecast=NAME       the forecast's column in the same file (default: persistence)

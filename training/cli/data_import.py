@@ -6,17 +6,20 @@ import argparse
 import re
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from es_gym.data import Dataset
-from es_gym.data.build import UNITS, Capacity
+from es_gym.data.build import Capacity
+from es_gym.data.check import describe
 from es_gym.data.doubts import DoubtError
 from es_gym.data.reader import read_columns
 from es_gym.data.reader.steps import Span
 from es_gym.data.reader.zones import standard_hours, time_zone
 from es_gym.data.store import check_target, located
+from es_gym.data.units import UNITS, units_in
 from es_gym.errors import DataError, DataWarning, InputError
 
 from .data_flags import READING, Input, reworded
@@ -80,21 +83,33 @@ def _read(source: Input, tz: str | None, span: Span | None = None) -> dict[str, 
     read = {}
     for key in names:
         parts = [piece[key] for piece in pieces]
-        if len({_header_unit(str(part.name)) for part in parts}) > 1:
+        if len({_unit(part) or "MW" for part in parts}) > 1:
             raise DataError(f"the files of {source} state different units")
         read[key] = pd.concat(parts).rename(parts[0].name) * (1 if key == "capacity" else scale)
+        stated = dict.fromkeys(unit for part in parts for unit in part.attrs["units"])
+        read[key].attrs["units"] = [] if "scale" in settings and key != "capacity" else [*stated]
     return read
 
 
-def _header_unit(header: str) -> str | None:
-    found = re.search(r"(?<![a-z/])[kmg]wh?(?![a-z])", header.lower())
-    return next((unit for unit in UNITS if found and unit.lower() == found[0]), None)
+def _unit(series: pd.Series, *, per_unit: bool = False) -> str | None:
+    """The unit of power or energy in a series' name, or else the only one that its file states.
+
+    For output with no capacity, which should be `per_unit`, only a plain unit in the name counts.
+    """
+    named = units_in(str(series.name))
+    if per_unit:
+        return next((unit for unit in named if unit in UNITS), None)
+    if named:
+        return named[0].lstrip("/")  # as in "P / kW"
+    stated = [unit for unit in series.attrs["units"] if unit in UNITS]
+    return stated[0] if len(stated) == 1 else None
 
 
-def _check_price(source: Input, header: str, currency: str) -> None:
+def _check_price(source: Input, series: pd.Series, currency: str) -> None:
     if "scale" in source.settings:
         return
-    if re.search("kwh|千瓦时", header.lower()):
+    header, units = str(series.name), series.attrs["units"]
+    if re.search("kwh|千瓦时", header.lower()) or ("/kWh" in units and "/MWh" not in units):
         raise DataError(
             f"{header!r} is per kWh, but prices must be per MWh: give scale=1000, "
             f"or scale=10 for cents, after {source}"
@@ -142,8 +157,8 @@ def _offset(args: argparse.Namespace, year: int) -> float:
     return offsets.pop()
 
 
-def run(args: argparse.Namespace) -> Dataset:
-    """Read the files, and write the data set."""
+def run(args: argparse.Namespace) -> tuple[Dataset, list[dict[str, Any]]]:
+    """Read the files, and write the data set. Also returns the facts of each series as read."""
     with reworded():
         check_target(located(args.folder), args.overwrite)
     try:
@@ -155,6 +170,7 @@ def run(args: argparse.Namespace) -> Dataset:
     frame: dict[str, pd.Series] = {}
     capacities: dict[str, Capacity] = {}
     sites, units, notes, move = {}, {}, [], []
+    series_read: list[tuple[str, pd.Series, str]] = []
     names, columns = _site_names(args.inputs), _read_all(args.inputs, args.tz)
     for name, source, read in zip(names, args.inputs, columns, strict=True):
         settings = source.settings
@@ -163,9 +179,8 @@ def run(args: argparse.Namespace) -> Dataset:
         if source.flag in ("wind", "pv"):
             sites[name] = source.flag
         if "capacity" in read:
-            capacities[name] = (
-                read["capacity"] * UNITS[_header_unit(str(read["capacity"].name)) or "MW"]
-            )
+            unit = _unit(read["capacity"]) or "MW"
+            capacities[name] = read["capacity"] * UNITS[unit]
         elif "capacity" in settings:
             number = _number(settings["capacity"])
             capacities[name] = "peak" if number is None else number
@@ -178,9 +193,14 @@ def run(args: argparse.Namespace) -> Dataset:
             scaled = f", times {settings['scale']}" if "scale" in settings else ""
             notes.append(f"{column} is {header!r} in {files}{rows}{scaled}")
             if name == "price":
-                _check_price(source, header, args.currency)
-            elif unit := settings.get("unit", None if scaled else _header_unit(header)):
-                units[column] = unit
+                _check_price(source, read[key], args.currency)
+                series_read.append((column, read[key], f"{args.currency.upper()}/MWh"))
+                continue
+            per_unit = name != "load" and name.removesuffix(".forecast") not in capacities
+            stated = None if scaled else _unit(read[key], per_unit=per_unit)
+            if given := settings.get("unit", stated):
+                units[column] = given
+            series_read.append((column, read[key], given or ("per unit" if per_unit else "MW")))
     with reworded():
         dataset = Dataset.from_frame(
             frame,
@@ -196,4 +216,7 @@ def run(args: argparse.Namespace) -> Dataset:
             notes=notes,
         )
         dataset.save(args.folder, overwrite=args.overwrite)
-    return dataset
+    return dataset, [
+        {"series": name, "column": series.name, "unit": unit} | describe(series)
+        for name, series, unit in series_read
+    ]

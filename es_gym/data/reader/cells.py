@@ -16,6 +16,11 @@ PLACEHOLDERS = frozenset(
     | {"#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 )
 MONEY = "[€$£¥]"
+TOTAL = re.compile(
+    r"(grand |sub)?(totals?|sum(s|me|mary)?|statistics?|gesamt|mean|average|avg|(min|max)(imum)?"
+    r"|合计|总计|平均值?|最[大小]值)\b",
+    re.I,
+)
 _LOOSE = re.compile(
     rf"[(+\-\u2212]?(?:{MONEY} ?){{0,3}} ?-?[.,]?\d[\d.,'\u2019 ]*([eE][+-]?\d+|[)-]| ?\D{{0,8}})"
 )

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ...errors import DataError
 from ...support.arrays import Floats
-from ..doubts import DoubtError
+from ..doubts import AnyOf, DoubtError
 from .zones import LABELS, NAME, offset_seconds
 
 DAY = 86_400
@@ -50,8 +50,8 @@ _RESPELLINGS = [
         (r"(\d\d?)[时点]", r"\1:00"),  # 13时
     )
 ]
-_YEAR_FIRST = re.compile(r"(\d{4}) ?[-./年] ?(\d\d?) ?[-./月] ?(\d\d?)[日.]?|(\d{4})(\d\d)(\d\d)")
-_YEAR_LAST = re.compile(r"(\d\d?)([-./]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
+_YEAR_FIRST = re.compile(r"(\d{4}) ?[-./年 ] ?(\d\d?) ?[-./月 ] ?(\d\d?)[日.]?|(\d{4})(\d\d)(\d\d)")
+_YEAR_LAST = re.compile(r"(\d\d?)([-./ ]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _WEEKDAY = re.compile(r"^[^\W\d]+\.?,? (?=\d+[-./]\d+[-./]\d)")
 
 
@@ -223,8 +223,7 @@ def _in_order(found: list[re.Match[str]], dayfirst: bool | None) -> Floats:
         if np.ptp(by_year) < np.ptp(chosen) or (found[0][2] == "-" and np.ptp(by_year) == 0):
             raise DoubtError(
                 f"a date such as {found[0][0]} may start or end with its year",
-                ("dayfirst", True),
-                ("dayfirst", False),
+                ("dayfirst", AnyOf([True, False])),
                 when="write years in full, or if they stand last",
             )
     differ = ~np.isnan(by_day + by_month) & (by_day != by_month)
@@ -232,8 +231,7 @@ def _in_order(found: list[re.Match[str]], dayfirst: bool | None) -> Floats:
     if differ.any() and not (only_day.any() or only_month.any() or dotted):
         raise DoubtError(
             f"a date such as {found[differ.argmax()][0]} may have its day or its month first",
-            ("dayfirst", True),
-            ("dayfirst", False),
+            ("dayfirst", AnyOf([True, False])),
         )
     return chosen
 

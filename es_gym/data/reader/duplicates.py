@@ -48,8 +48,8 @@ def group_numbers(labels: list[Column], rows: int) -> Floats:
 
 def merge(
     table: Table, roles: TimeColumns, rows: pd.DataFrame, labels: list[Column], rule: str | None
-) -> pd.Series:
-    """One value a time, in time order, from `rows` with "utc", "wall", "value" and "group"."""
+) -> tuple[pd.Series, pd.Series]:
+    """From `rows` of "utc", "wall", "value" and "group": one value a time, and its parts."""
     if rows["utc"].duplicated().any() and (later := _time_of_values(table, roles, rows)):
         cause = (
             f"rows that share {listed(names_of(roles.values()))} differ in {later.name!r}, which "
@@ -58,15 +58,16 @@ def merge(
         if rule is None and (rows.groupby("utc")["value"].nunique() > 1).any():
             raise DoubtError(cause, ("time", later.name))
         warn(f"{cause}, but they are merged", DoubtWarning)
-    if rule == "sum":
-        # Each series counts once, and a total that lacks one of its parts is a gap.
-        by_time = (rows.drop_duplicates(["utc", "value", "group"]) if labels else rows).groupby(
-            "utc"
-        )["value"]
-        return by_time.sum().where(by_time.count() >= by_time.size().mode().max())
     if rule is None:
         _refuse_conflicts(table, roles, rows, labels)
-    return rows.groupby("utc")["value"].agg(rule or "first")
+    if rule == "sum" and labels:  # each series counts once
+        rows = rows.drop_duplicates(["utc", "value", "group"])
+    values = rows["value"].set_axis(pd.to_datetime(rows["utc"].astype("int64"), unit="s", utc=True))
+    by_time = values.groupby(level=0)
+    merged = by_time.agg(rule or "first")
+    if rule == "sum":  # a total that lacks one of its parts is a gap
+        merged = merged.where(by_time.count() >= by_time.size().mode().max())
+    return merged, values if rule in ("sum", "mean") else merged
 
 
 def _time_of_values(table: Table, roles: TimeColumns, rows: pd.DataFrame) -> Column | None:
@@ -98,20 +99,30 @@ def _refuse_conflicts(
     by_time = rows.groupby("utc")["value"]
     conflicts = rows[by_time.transform("max") > by_time.transform("min")].dropna()
     earliest = conflicts[conflicts["utc"] == conflicts["utc"].min()].drop_duplicates("value")
-    if len(earliest):
-        _check_whole_time(table, roles, rows, labels)
+    each, times = rows["utc"].value_counts().median(), np.unique(rows["utc"])
+    begun = list(roles.values())
+    step = np.median(np.diff(times)) if len(times) > 1 else DAY
+    if len(earliest) and step > HOUR and (each >= 23 or step / each in PERIODS):
+        raise DoubtError(
+            f"each time in {listed(names_of(begun))} has {each:.0f} rows, so their own times must "
+            "be in another column",
+            other_times(table, () if has_clock(roles) else begun),
+        )
     for label in labels:
         cells, is_text = label.text[label.text != ""], label.kind == "text"
         names_places = is_text and _PLACE.search(name_key(label.name)) and cells.nunique() > 1
-        # Numbers may differ between two rows by chance, so they must part many rows.
-        parts_rows = label.text[earliest.index].nunique() > 1 and (
-            is_text or rows["utc"].duplicated().mean() > 0.3
+        # A series runs through most of the time. Numbers may differ between two rows by chance.
+        parts_rows = (
+            label.text[earliest.index].nunique() > 1
+            and 2 * rows["utc"].groupby(cells).nunique().max() > len(times)
+            and (is_text or rows["utc"].duplicated().mean() > 0.3)
         )
-        if names_places or parts_rows:
+        if names_places or (parts_rows and not is_publication(label)):
+            may_be_time = "hour" in roles and counts_within_hour(label)
             raise DoubtError(
                 f"the table holds several series, by {label.name!r} ({listed(cells.unique())})",
-                ("where", AnyOf([{label.name: cell} for cell in cells.value_counts().index[:5]])),
-                ("duplicates", "sum"),
+                ("where", AnyOf([{label.name: cell} for cell in cells.value_counts().index])),
+                time_remedy([*begun, label]) if may_be_time else ("duplicates", "sum"),
             )
     if len(earliest):
         (one, other), values = earliest.index[:2], earliest["value"]
@@ -119,36 +130,6 @@ def _refuse_conflicts(
         raise DoubtError(
             f"{table.at(one)} and {table.at(other)} are duplicates for {moment:%Y-%m-%d %H:%M} UTC "
             f"with conflicting values ({values[one]:g} and {values[other]:g})",
-            ("duplicates", "first"),
-            ("duplicates", "last"),
-            ("duplicates", "mean"),
+            ("duplicates", AnyOf(["first", "last", "mean"])),
             when="check the time zone and the time's columns, or to choose",
         )
-
-
-def _check_whole_time(
-    table: Table, roles: TimeColumns, rows: pd.DataFrame, labels: list[Column]
-) -> None:
-    """Refuse rows whose times clash only because a part of the time was not found."""
-    each, begun = rows["utc"].value_counts().median(), list(roles.values())
-    if not has_clock(roles) and each >= 23:
-        raise DoubtError(
-            f"each date has {each:.0f} rows, so the time of day must be in another column",
-            other_times(table, begun),
-        )
-    times = np.unique(rows["utc"])
-    step = np.median(np.diff(times)) if len(times) > 1 else DAY
-    if step > HOUR and step / each in PERIODS:
-        raise DoubtError(
-            f"each time in {listed(names_of(begun))} has {each:.0f} rows, so it looks like the "
-            "start of a record whose rows have times of their own",
-            other_times(table),
-        )
-    for label in labels if list(roles)[-1] == "hour" else ():
-        is_place = _PLACE.search(name_key(label.name))
-        if counts_within_hour(label) and label.text.nunique() == each and not is_place:
-            raise DoubtError(
-                f"each hour has {each:.0f} rows, so {label.name!r} numbers its parts or series",
-                time_remedy([*begun, label]),
-                ("where", {label.name: "1"}),
-            )

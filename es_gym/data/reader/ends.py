@@ -13,7 +13,7 @@ from ..doubts import warn
 from ..intervals import HOUR
 from .dates import DAY
 from .options import Options
-from .table import Column, Table
+from .table import Column, Mask, Table
 from .times import TimeColumns, is_end, is_start, named_part, read_times, whole_numbers
 from .wall import Wall
 from .zones import localize, stated_zone
@@ -21,7 +21,9 @@ from .zones import localize, stated_zone
 _ROWS = 500  # that are compared with a neighbouring column
 
 
-def with_ends_found(table: Table, roles: TimeColumns, wall: Wall, given: Options) -> Wall:
+def with_ends_found(
+    table: Table, roles: TimeColumns, wall: Wall, filled: Mask, given: Options
+) -> Wall:
     """The times as ends, if a neighbouring column or the file's first and last time show that."""
     times = np.unique(wall.seconds)
     settled = wall.ranges or wall.period_length or any(map(is_start, roles.values()))
@@ -30,6 +32,10 @@ def with_ends_found(table: Table, roles: TimeColumns, wall: Wall, given: Options
     step = float(np.median(np.diff(times)))
     if step > HOUR:
         return wall
+    # The first reading of a meter ends no interval, so it has no value.
+    first_is_empty = len(times) > 2 and wall.seconds[filled].min() == times[1]
+    if first_is_empty and _from_step_to_midnight(times[1:]):
+        times = times[1:]
 
     for neighbour in filter(is_end, table.without(roles.values())):
         if not (leads := _leads(neighbour, wall, given.tz)):
@@ -55,6 +61,8 @@ def with_ends_found(table: Table, roles: TimeColumns, wall: Wall, given: Options
     opens, closes = times[0] % DAY, times[-1] % DAY
     if (opens == step and closes != DAY - step) or (closes == 0 and opens != 0):
         _warn(f"the times run from {first} to {last}, as ends might, but they", "start")
+    elif first_is_empty and filled[wall.seconds > times[0]].all():
+        _warn("only the first time has no value, as at a meter, but the times", "start")
     return wall
 
 

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from ...errors import DataError
 from ..doubts import AnyOf, DoubtError, Remedy
 from ..limits import MOST_COLUMNS, MOST_EMPTY_ROWS, check_shape
-from .cells import cell_text, kind_of
+from .cells import TOTAL, cell_text, kind_of
 from .table import TEXT, Column, Table
 
 Row = tuple[int, Sequence[Any]]
@@ -28,6 +28,7 @@ Header = int | Literal[False] | None
 HEAD_ROWS = 200  # rows in which the header is sought
 _CHUNK = 20_000
 _FIGURES = ("time", "number")
+_HOURS = ",".join(map(str, range(1, 24)))
 _UNIT = re.compile(
     r"[\[(].*[\])]|(\S{1,4} ?/ ?)?[kmg]wh?|%|-|p\.?u\.?|units?|utc|eur|usd|[ymdhs:./ -]{5,}", re.I
 )
@@ -47,15 +48,16 @@ def from_rows(rows: Iterator[Row], separator: str | None, header: Header = None)
     unit_rows = [] if named is None else top[named + 1 : start]
     width = max(map(len, [given, *top[start:]]))
     names = _names(given, groups, width)
-    units = [" ".join(cells).strip() for cells in zip_longest(*unit_rows, fillvalue="")]
+    units = [" ".join("".join(row[i : i + 1]) for row in unit_rows).strip() for i in range(width)]
+    above = (groups if len(groups) == len(given) and all(groups[1:]) else []) + [""] * width
     repeats = {tuple(cells) for _, cells in head[:start]}  # as where downloads were joined
     body = (row for row in chain(head[start:], rows) if tuple(row[1]) not in repeats)
     unnamed, lines, widths = _columns(body, width, typed=separator is None)
     columns = [
-        replace(column, name=names[i], unit=units[i] if i < len(units) else "")
+        replace(column, name=names[i], unit=units[i], above=above[i])
         for i, column in enumerate(unnamed)
     ]
-    title = [cell for row in top[: start if named is None else named] for cell in row]
+    title = top[: start if named is None else named]
     table = Table(columns, np.array(lines), "line" if separator else "row", separator, title=title)
     return _check_widths(table, np.array(widths), given) if separator else table
 
@@ -116,8 +118,10 @@ def _piece(cells: Sequence[Any], *, typed: bool) -> Column:
 def _find_header(rows: list[list[str]], header: Header) -> tuple[int | None, int]:
     """The row of column names, if there is one, and the first row of data."""
     kinds = [dict(enumerate(map(kind_of, row))) for row in rows]
-    if header:
-        kinds[0] = {}
+    for number, row in enumerate(rows):
+        numbers_hours = _HOURS in ",".join(row) and "time" not in kinds[number].values()
+        if numbers_hours or (header and number == 0):  # its figures are names
+            kinds[number] = {}
     start, numeric = _first_data(kinds, list(map(len, rows)))
     width = len(rows[start])
 
@@ -132,6 +136,9 @@ def _find_header(rows: list[list[str]], header: Header) -> tuple[int | None, int
     if header is False or not start:
         return None, start
     named = 0 if header else max(range(max(start - 4, 0), start), key=merit)
+    upper = named - 1 if rows[named - 1][0] else named - 2  # over a row of units
+    if upper >= 0 and _describes(rows[named], rows[upper]):
+        named = upper
     alone = not any(rows[named][1:]) and "time" not in kinds[named].values()
     if alone and not header and len(rows[named]) < width:
         return None, start  # a title over bare data
@@ -139,6 +146,12 @@ def _find_header(rows: list[list[str]], header: Header) -> tuple[int | None, int
         if any(kinds[number].get(place) == "number" for place in numeric):
             return named, number
     return named, start
+
+
+def _describes(row: list[str], names: list[str]) -> bool:
+    """Whether a row has several words for each of the names above it."""
+    are_names = len(set(names)) == len(row) and all(kind_of(name) == "text" for name in names)
+    return are_names and len(" ".join(row).split()) > 2.5 * len(" ".join(names).split())
 
 
 def _first_data(kinds: list[dict[int, str]], widths: list[int]) -> tuple[int, list[int]]:
@@ -196,8 +209,10 @@ def _check_widths(table: Table, widths: NDArray[np.int64], header: list[str]) ->
         long |= widths > len(header)
     for column in table.columns[named:]:
         long |= (column.text != "").to_numpy(dtype=bool)
+    table = replace(table, short=widths < usual)
     for row in np.flatnonzero(long):
-        if any(kind_of(column.text.iloc[row]) in _FIGURES for column in table.columns):
+        cells = [column.text.iloc[row] for column in table.columns]
+        if any(kind_of(cell) in _FIGURES for cell in cells):
             hint = "; numbers with commas need quotes" if table.separator == "," else ""
             raise DoubtError(
                 f"{table.at(row)} has more fields than the header names{hint}",
@@ -205,4 +220,7 @@ def _check_widths(table: Table, widths: NDArray[np.int64], header: list[str]) ->
                 other_separators(table),
                 when="if the file was split wrongly",
             )
-    return replace(table, short=widths < usual)
+        labels = chain(cells, table.columns[0].text.iloc[row:])
+        if 4 * row > 3 * len(long) and long[row:].all() and any(map(TOTAL.match, labels)):
+            return table.take(np.arange(len(long)) < row)  # the header of a wider summary
+    return table

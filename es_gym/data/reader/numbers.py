@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...errors import DataError
 from ...support.arrays import Floats
-from ..doubts import DoubtError
+from ..doubts import AnyOf, DoubtError
 from .cells import MONEY, PLACEHOLDERS
 from .dates import LONGEST
 from .table import Column, Mask, Table
@@ -112,6 +112,5 @@ def _decimal_mark(table: Table, column: Column, text: pd.Series) -> str:
     raise DoubtError(
         f"{table.at(marked.index[0])} has {marked.iloc[0]!r} in {column.name!r}, "
         "whose mark may set off decimals or thousands",
-        ("decimal", "."),
-        ("decimal", ","),
+        ("decimal", AnyOf([".", ","])),
     )

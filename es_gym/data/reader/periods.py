@@ -69,15 +69,18 @@ def stack_periods(table: Table, columns: Sequence[Column]) -> Table | None:
 
     The periods' numbers and their values become the last two columns.
     """
-    number_of = _numbers(names_of(columns))
     if len(columns) < min(_WHOLE_DAYS) - 1:
         return None
+    others = table.without(columns)
+    if len(columns) - 1 in _WHOLE_DAYS and _figure(columns[0].name) == 0:  # 00:00 to 24:00
+        edges = (columns[0].kind == "empty", columns[-1].kind == "empty")
+        columns = {(True, False): columns[1:], (False, True): columns[:-1]}.get(edges, columns)
+    number_of = _numbers(names_of(columns))
     if not number_of:
         raise DataError(
             f"the {len(columns)} columns from {columns[0].name!r} to {columns[-1].name!r} look "
             "like a day's periods, but a whole day has 24, 48, 96 or 288 in order"
         )
-    others = table.without(columns)
     days, count = len(table.lines), len(columns)
     check_shape(days * count, len(others) + 2)
     day, period = np.divmod(np.arange(days * count), count)
@@ -85,4 +88,4 @@ def stack_periods(table: Table, columns: Sequence[Column]) -> Table | None:
     values = Column.joined("value", columns)
     rows = [column.take(day) for column in others]
     rows += [numbers.take(period), values.take(period * days + day)]
-    return Table(rows, table.lines[day], table.line_word, table.separator)
+    return Table(rows, table.lines[day], table.line_word, table.separator, title=table.title)

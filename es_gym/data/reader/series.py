@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
 
 from ...errors import DataError, InputError
-from ..doubts import DoubtError
+from ..doubts import DoubtError, listed
 from ..hints import Settings, with_hints
-from ..intervals import regular_cover, seconds
+from .dates import has_date
 from .files import open_table
 from .header import Header
-from .layouts import rare_layout
 from .options import Options
 from .steps import Span, select, to_series
 from .table import Table
+from .times import named_part
 from .zones import Zone
 
 Names = Mapping[str, str | None]
@@ -58,7 +58,7 @@ def read_series(
         dayfirst: whether 01/02/2024 is in February.
         decimal: the decimal mark.
         duplicates: how to combine rows of the same time whose values differ.
-        missing: more placeholders for a gap, such as -999.
+        missing: more placeholders for a gap, such as -999, beside those that the file declares.
         encoding: a text file's encoding.
         sheet: a workbook's sheet, or a JSON file's list of records, such as "outputs.hourly".
         header: the number of the line with the column names, from 1, or False if there is none.
@@ -66,24 +66,12 @@ def read_series(
         separator: the character between a text file's fields, or "tab" or "space".
 
     Returns:
-        Floats on a sorted UTC index of interval starts, with NaN for a placeholder.
+        Floats on a sorted UTC index of interval starts, with NaN for a placeholder. Its
+        `attrs["units"]` lists the units that the file states for it, such as "kWh" or "/MWh".
     """
-    return read_columns(
-        path,
-        {"column": column},
-        tz=tz,
-        time=time,
-        stamps=stamps,
-        where=where,
-        dayfirst=dayfirst,
-        decimal=decimal,
-        duplicates=duplicates,
-        missing=missing,
-        encoding=encoding,
-        sheet=sheet,
-        header=header,
-        separator=separator,
-    )["column"]
+    arguments = locals()
+    options = {option.name: arguments[option.name] for option in fields(Options)}
+    return read_columns(path, {"column": column}, **options)["column"]
 
 
 def read_columns(
@@ -104,9 +92,7 @@ def read_columns(
         try:
             read[key] = file.series(key, names, options)
         except DoubtError as doubt:
-            hinted = file.hinted(doubt, key, names, options)
-            remedies = [(key if what == "column" else what, v) for what, v in hinted.remedies]
-            raise DoubtError(f"{path}: {hinted.cause}", *remedies, when=hinted.when) from None
+            raise file.hinted(doubt, key, names, options) from None
         except DataError as error:
             raise DataError(f"{path}: {error}") from error.__cause__
     return read
@@ -133,12 +119,29 @@ class _File:
 
     def hinted(self, doubt: DoubtError, key: str, names: Names, options: Settings) -> DoubtError:
         """The doubt with the remedies that work, or else with what is rare about the layout."""
-        layout = self.table and rare_layout(self.table)
+        layout = self.table and _rare_layout(self.table)
 
-        def attempt(settings: Settings) -> float:
+        def attempt(settings: Settings) -> pd.Series:
             others = {name: value for name, value in settings.items() if name != "column"}
-            series = self.series(key, {**names, key: settings["column"]}, others)
-            return regular_cover(seconds(series.dropna().index))
+            return self.series(key, {**names, key: settings["column"]}, others)
 
-        hinted = with_hints(doubt, {**options, "column": names[key]}, attempt)
-        return DoubtError(layout) if layout and not hinted.remedies else hinted
+        doubt = with_hints(doubt, {**options, "column": names[key]}, attempt)
+        remedies = [(key if name == "column" else name, value) for name, value in doubt.remedies]
+        cause = f"{self.path}: {layout if layout and not remedies else doubt.cause}"
+        return DoubtError(cause, *remedies, when=doubt.when, previews=doubt.previews)
+
+
+def _rare_layout(table: Table) -> str | None:
+    """Why no setting reads a table, if it has a layout for which the manual has a recipe."""
+    if table.plain_lists and not any(column.kind == "number" for column in table.columns):
+        return f"the values lie in lists inside the records ({listed(table.plain_lists)})"
+    if any(has_date(cell) for column in table.columns for cell in column.sample[:3]):
+        return None
+    if days := [c.name for c in table.columns if c.kind == "number" and has_date(c.name)]:
+        return f"the table has a column for each day ({listed(days, 3)}), and none of dates"
+    parts = {named_part(column): column.name for column in table.columns if column.kind == "number"}
+    if "day" in parts and "month" not in parts:
+        return f"{parts['day']!r} numbers the days, but no column gives the date of the first day"
+    if dates := [cell for row in table.title for cell in row if has_date(cell)]:
+        return f"a date stands only in the title ({listed(dates, 3)}), and not in the rows"
+    return None

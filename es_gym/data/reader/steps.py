@@ -10,14 +10,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...errors import DataError
+from ...errors import DataWarning
 from ..doubts import AnyOf, DoubtError, DoubtWarning, listed, warn
-from .cells import kind_of
+from ..plausible import declared_marks, flaws
+from ..units import stated_units, units_in
 from .duplicates import group_numbers, label_columns, merge
 from .ends import with_ends_found
 from .header import other_separators
-from .layouts import TOTAL, dated_totals
-from .numbers import blank, read_numbers, refuse_unreadable
+from .notes import check_timeless, summary_start
+from .numbers import read_numbers, refuse_unreadable
 from .options import Options
 from .starts import utc_starts
 from .table import Column, Table, name_key, names_of
@@ -38,7 +39,7 @@ def select(table: Table, where: Mapping[str, str]) -> Table:
         if not alike:
             raise DoubtError(
                 f"no row has {wanted!r} in {column.name!r}, which holds {listed(present)}",
-                ("where", AnyOf([{name: cell} for cell in present[:5]])),
+                ("where", AnyOf([{name: cell} for cell in present])),
             )
         table = table.take(column.text.isin(alike).to_numpy(dtype=bool))
     return table
@@ -57,17 +58,18 @@ def to_series(table: Table, name: str | None, given: Options, span: Span | None)
         given = replace(given, time=[*names_of(roles.values()), periods.name])
         roles = time_columns(table, given.time, given.dayfirst)
     table, roles, column, wall = _rows_with_a_time(table, roles, name, given)
-    wall = with_ends_found(table, roles, wall, given)
 
-    values = read_numbers(table, column, given.decimal, given.missing)
-    filled = ~np.isnan(values)
-    if not filled.any():
+    title = [" ".join(row) for row in table.title]
+    missing = [*given.missing, *declared_marks([*title, column.title])]
+    values = read_numbers(table, column, given.decimal, missing)
+    if not (filled := ~np.isnan(values)).any():
         raise DoubtError(f"column {column.name!r} has no values", table.remedy("column"))
     if span is None:
         refuse_unreadable(table, column, pd.Series(values))
     if table.short is not None and (short := table.short & filled).any():
         warn(f"{table.at(short.argmax())} has fewer fields than the others, and may be cut short")
 
+    wall = with_ends_found(table, roles, wall, filled, given)
     labels = label_columns(table, roles, column)
     groups = group_numbers(labels, len(values))
     utc = utc_starts(table, wall, _user_zone(table, roles, wall, given), filled, groups)
@@ -76,26 +78,31 @@ def to_series(table: Table, name: str | None, given: Options, span: Span | None)
     if span is not None:
         rows = _without_faults_outside(span, rows, given.duplicates)
         refuse_unreadable(table, column, rows["value"])
-    merged = merge(table, roles, rows, labels, given.duplicates)
-    index = pd.to_datetime(merged.index.astype("int64"), unit="s", utc=True).as_unit("us")
-    return pd.Series(merged.to_numpy(), index.rename("time_utc"), name=column.title)
+    series, parts = merge(table, roles, rows, labels, given.duplicates)
+    for flaw in flaws(parts, summed=given.duplicates == "sum"):
+        warn(f"{column.name!r} {flaw.cause}", DataWarning if flaw.is_mark else DoubtWarning)
+    index = pd.DatetimeIndex(series.index, name="time_utc").as_unit("us")
+    series = pd.Series(series.to_numpy(), index, name=column.title)
+    place = names_of(table.columns).index(column.name)
+    nearby = [*table.columns[place + 1 :], *reversed(table.columns[:place])]
+    labelling = [c.sample for c in nearby if c.kind == "text" and all(map(units_in, c.sample))]
+    own = [column.title, column.unit, *column.sample]
+    series.attrs["units"] = stated_units(own, [[column.above], *labelling, title])
+    return series
 
 
 def _rows_with_a_time(
     table: Table, roles: TimeColumns, name: str | None, given: Options
 ) -> tuple[Table, TimeColumns, Column, Wall]:
     """The table less its notes and totals, with its time columns, value column and times."""
-    column = _value_column(table, roles, name, given.where)
     wall = wall_times(roles, given.dayfirst, _stamps(table, roles, given.stamps, given.time))
-    if cause := dated_totals(table, roles, column, wall):
-        if given.duplicates is None:
-            raise DoubtError(cause)
-        warn(f"{cause}, but are read as values", DoubtWarning)
-    timeless = np.isnan(wall.seconds)
-    if not timeless.any():
-        return table, roles, column, wall
-    _check_timeless(table, roles, column, np.flatnonzero(timeless).tolist())
-    table = table.take(~timeless)  # the rows that go may have swayed the choice of columns
+    keep = np.arange(len(table.lines)) < summary_start(table, roles, wall, given.duplicates)
+    if keep.all():
+        column, keep = _value_column(table, roles, name, given.where), ~np.isnan(wall.seconds)
+        if keep.all():
+            return table, roles, column, wall
+        check_timeless(table, roles, column, np.flatnonzero(~keep).tolist())
+    table = table.take(keep)  # the rows that go may have swayed the choice of columns
     return _rows_with_a_time(table, time_columns(table, given.time, given.dayfirst), name, given)
 
 
@@ -153,18 +160,3 @@ def _counts_rows(column: Column) -> bool:
     if not _COUNTER.fullmatch(name_key(column.name)):
         return False
     return bool((pd.to_numeric(column.text, errors="coerce").diff().dropna() == 1).all())
-
-
-def _check_timeless(table: Table, roles: TimeColumns, column: Column, rows: list[int]) -> None:
-    """Refuse a row without a time, unless it is a note or a total."""
-    empty, written = blank(column, ()), {other.name: other.text for other in table.columns}
-    for row in rows:
-        cells = [other.text.iloc[row] for other in table.columns]
-        time = " ".join(written[part.name].iloc[row] for part in roles.values()).strip()
-        if not time[:1].isdigit() and kind_of(time) != "time":
-            no_value = empty[row] or kind_of(column.text.iloc[row]) != "number"
-            if no_value or cells[0].startswith("# ") or any(map(TOTAL.match, cells)):
-                continue
-        names = listed(names_of(roles.values()))
-        found = f"{time[:60]!r}, which is not a valid time," if time else "a value but no time"
-        raise DataError(f"{table.at(row)} has {found} in {names}")

@@ -46,6 +46,8 @@ class Column:
     """Cells that the file stores as numbers, whose decimal mark is not in doubt."""
     unit: str = ""
     """What stands between the name and the first value."""
+    above: str = ""
+    """What stands above the name."""
 
     @classmethod
     def of(cls, name: str, cells: Sequence[Any]) -> Column:
@@ -100,8 +102,8 @@ class Table:
     separator: str | None = None
     short: Mask | None = None
     """Rows with fewer fields than the others."""
-    title: Sequence[str] = ()
-    """The cells above the column names."""
+    title: Sequence[Sequence[str]] = ()
+    """The rows above the column names."""
     elsewhere: Sequence[str] = ()
     """In JSON, the fields with numbers that only other lists have, which are no shorter."""
     plain_lists: Sequence[str] = ()
@@ -154,21 +156,19 @@ class Table:
             lambda column: column.name == wanted.strip(),
             lambda column: key in (name_key(column.name), name_key(column.title)),
             lambda column: key == name_key(re.split(r"[\[(\uff08]", column.name)[0]),
+            lambda column: key in (name_key(column.above), name_key(column.unit)),
             holds_words,
         ]
         for test in tests if key else tests[:1]:
-            found = list(filter(test, self.columns))
-            if len(found) == 1:
-                return found[0]
-            if found:
-                cause = f"{wanted!r} fits several columns ({listed(names_of(found))})"
-                raise self._doubt(cause, argument, found)
+            if found := list(filter(test, self.columns)):
+                break
+        if len(found) == 1:
+            return found[0]
         cause = f"no column {wanted!r} among {self.listing(self.columns)}"
-        may_be_garbled = not key.isascii() and not "".join(names_of(self.columns)).isascii()
-        others = [("encoding", AnyOf(ENCODINGS))] if may_be_garbled else []
-        raise self._doubt(cause, argument, self.columns, *others)
-
-    def _doubt(self, cause: str, argument: str, among: list[Column], *others: Remedy) -> DataError:
+        if found:
+            cause = f"{wanted!r} fits several columns ({listed(names_of(found))})"
         # No name can be tried for `where`, since a remedy adds to its entries.
-        remedies = others if argument == "where" else (self.remedy(argument, among), *others)
-        return DoubtError(cause, *remedies) if remedies else DataError(cause)
+        remedies = [] if argument == "where" else [self.remedy(argument, found)]
+        if not (found or key.isascii() or "".join(names_of(self.columns)).isascii()):
+            remedies.append(("encoding", AnyOf(ENCODINGS)))  # the names may be garbled
+        raise DoubtError(cause, *remedies) if remedies else DataError(cause)

@@ -34,7 +34,7 @@ _TIME_NAME = re.compile(
 _ENDS = {"end", "ending", "ende", "bis", "to", "until", "fin", "he"}
 _STARTS = {"start", "begin", "beginning", "from", "von", "anfang"}
 _DATED = ("stamp", "date")
-_PUBLISHED = re.compile("creat|updat|publi|issue|modif|export|download|retriev")
+_PUBLISHED = re.compile("creat|updat|publi|issue|modif|export|download|retriev|更新|发布")
 _FILLERS = re.compile("interval|period|delivery|settlement|date|time|stamp|hour|utc|gmt|local")
 
 TimeColumns = dict[str, Column]
@@ -132,11 +132,8 @@ def time_columns(table: Table, names: Sequence[str], dayfirst: bool | None) -> T
         rivals = [column for column in found[role] if not is_end(column)] or found[role]
         if (best := _best_of(rivals, dayfirst)) is None:
             cause = f"several columns tell the time ({listed(names_of(rivals))})"
-            rivals.sort(key=lambda rival: stated_zone(rival.title) is None)
-            raise DoubtError(
-                cause,
-                *(time_remedy((roles | {role: rival}).values()) for rival in rivals[:8]),
-            )
+            choices = [time_remedy((roles | {role: rival}).values()) for rival in rivals[:8]]
+            raise DoubtError(cause, *choices)
         roles[role] = best
     if has_clock(roles):
         return roles
@@ -197,10 +194,8 @@ def with_row_a_period(table: Table) -> Table | None:
 
     def names_period(column: Column) -> bool:
         rest = re.sub(r"(?i)(?<=\d) ?([ab]|[ap]m|to)\b|column|[(\[].*|\d", "", column.name[:80])
-        short = len(name_key(rest)) <= 2 or named_part(replace(column, name=rest)) in (
-            "hour",
-            "period",
-        )
+        part = named_part(replace(column, name=rest))
+        short = len(name_key(rest)) <= 2 or part in ("hour", "period")
         return short and any(map(str.isdigit, column.name.partition("column ")[0]))
 
     return stack_periods(table, list(filter(names_period, table.columns)))

@@ -9,19 +9,11 @@ import numpy as np
 
 from ...errors import DataError
 from ...support.arrays import Floats
-from ..doubts import DoubtError, listed
+from ..doubts import AnyOf, DoubtError, listed
 from .dates import DAY
 from .periods import PERIODS
 from .table import Column, names_of
-from .times import (
-    PARTS,
-    TimeColumns,
-    is_end,
-    midnights,
-    read_times,
-    time_remedy,
-    whole_numbers,
-)
+from .times import PARTS, TimeColumns, is_end, midnights, read_times, time_remedy, whole_numbers
 from .zones import labelled_zones, stated_zone
 
 
@@ -130,8 +122,7 @@ def _numbered(dates: Wall, column: Column, stamps: str | None, *, are_hours: boo
         raise DoubtError(
             f"{column.name!r} has neither 0 nor 24, so an hour's number may be its start "
             "or its end",
-            ("stamps", "start"),
-            ("stamps", "end"),
+            ("stamps", AnyOf(["start", "end"])),
         )
     a_day = high + 1 if low == 0 else high
     fitting = [length for length, (least, most) in PERIODS.items() if least <= a_day <= most]
