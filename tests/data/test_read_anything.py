@@ -1,5 +1,9 @@
-"""Whatever a file holds, the reader gives a sound series or one of the package's own errors."""
+"""Whatever a file holds, the reader gives a sound series or one of the package's own errors.
 
+Refusing everything would meet that, so each kind of input has cases whose values must come back.
+"""
+
+import datetime as dt
 import gzip
 import io
 import json
@@ -13,14 +17,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 from es_gym import DataError, DataWarning, EsGymError, read_series
 from es_gym.data.reader import files
 
 seeded = settings(
-    max_examples=60,
+    max_examples=50,
     derandomize=True,
     database=None,
     deadline=None,
@@ -90,7 +94,9 @@ def zipped(members):
 FRAME = pd.DataFrame(
     {"time": pd.date_range("2024-10-27", periods=5, freq="h"), "mw": 1.5, "area": "A"}
 )
-CSV = FRAME.to_csv(index=False).encode()
+VALUES = FRAME.set_index("time")["mw"].tz_localize("UTC")
+SOUND = [list(FRAME), *FRAME.astype(str).to_numpy().tolist()]
+CSV = FRAME.to_csv(index=False, lineterminator="\n").encode()
 with zipfile.ZipFile(io.BytesIO(workbook([list(FRAME), *FRAME.to_numpy().tolist()]))) as book:
     PARTS = {name: book.read(name) for name in book.namelist() if name != "docProps/core.xml"}
 SHEET = "xl/worksheets/sheet1.xml"
@@ -102,6 +108,7 @@ SAMPLES = [
     FRAME.to_parquet(),
     zipped(PARTS),
 ]
+WHOLE = len(SAMPLES)
 SAMPLES += [path.read_bytes()[:1500] for path in LAYOUTS]
 
 
@@ -128,17 +135,58 @@ def read(tmp_path_factory):
     return read
 
 
+def assert_values(series, expected):
+    assert isinstance(series, pd.Series), series
+    assert series.index.tolist() == expected.index.tolist()
+    assert series.tolist() == expected.tolist()
+
+
+@st.composite
+def sound_tables(draw):
+    """Rows of a table that leaves no doubt, in any order and spelling, and the series in it."""
+    first = draw(st.dates(dt.date(1990, 1, 1), dt.date(2060, 1, 1)))
+    step = draw(st.sampled_from(["5min", "15min", "1h"]))
+    values = draw(st.lists(st.integers(-(10**6), 10**6), min_size=6, max_size=12))
+    times = pd.date_range(f"{first} 02:00", periods=len(values), freq=step, tz="UTC")
+    series = pd.Series(values, times) / 100
+    form = draw(st.sampled_from(["%Y-%m-%d %H:%M", "%d.%m.%Y %H:%M:%S", "%b %d %Y %I:%M %p"]))
+    rows = [[time.strftime(form), f"{value:.2f}", "A"] for time, value in series.items()]
+    order = draw(st.permutations(range(3)))
+    rows = [["time", "mw", "area"], *draw(st.permutations(rows))]
+    return [[row[i] for i in order] for row in rows], series
+
+
+@seeded
+@given(table=sound_tables(), separator=st.sampled_from(";,\t|"), cell=cells, data=st.data())
+def test_a_sound_table_is_read_and_a_bad_value_changes_no_other(read, table, separator, cell, data):
+    rows, series = table
+    assert_values(read("\n".join(map(separator.join, rows)), tz="UTC"), series)
+    records = [dict(zip(rows[0], row, strict=True)) for row in rows[1:]]
+    assert_values(read(json.dumps(records), tz="UTC"), series)
+    data.draw(st.sampled_from(rows[1:]))[rows[0].index("mw")] = cell
+    result = read("\n".join(map(separator.join, rows)), column="mw", tz="UTC")
+    if isinstance(result, pd.Series):
+        assert result.index.isin(series.index).all()
+        assert (result.reindex(series.index) != series).sum() <= 1
+
+
 @seeded
 @given(rows=tables(), separator=st.sampled_from(";,\t"), options=options)
+@example(rows=SOUND, separator=";", options={"tz": "UTC"})
 def test_any_table(read, rows, separator, options):
-    read("\n".join(map(separator.join, rows)), **options)
+    result = read("\n".join(map(separator.join, rows)), **options)
+    if rows is SOUND:
+        assert_values(result, VALUES)
 
 
 @seeded
 @given(rows=tables(), extra=anything, options=options)
+@example(rows=SOUND, extra=[{"area": None}], options={"tz": "UTC"})
 def test_any_json(read, rows, extra, options):
     records = [dict(zip(rows[0], row, strict=True)) for row in rows[1:]]
-    read(json.dumps({"data": records, "more": extra}), **options)
+    result = read(json.dumps({"data": records, "more": extra}), **options)
+    if rows is SOUND:
+        assert_values(result, VALUES)
     read(json.dumps([extra]), **options)
 
 
@@ -154,6 +202,11 @@ def damaged(content, edits):
     return content
 
 
+@pytest.mark.parametrize("sample", range(WHOLE))
+def test_a_sample_is_read_before_it_is_damaged(read, sample):
+    assert_values(read(SAMPLES[sample], tz="UTC"), VALUES)
+
+
 @seeded
 @given(sample=st.sampled_from(range(len(SAMPLES) + 1)), edits=edits)
 def test_any_damage(read, sample, edits):
@@ -165,8 +218,11 @@ def test_any_damage(read, sample, edits):
 
 @seeded
 @given(options=st.dictionaries(st.sampled_from(ARGUMENTS.split()), anything, max_size=2))
+@example(options={"column": "mw", "header": 1})
 def test_any_options(read, options):
-    read(CSV, **{"tz": "UTC"} | options)
+    result = read(CSV, **{"tz": "UTC"} | options)
+    if options.items() <= {"column": "mw", "header": 1}.items():
+        assert_values(result, VALUES)
 
 
 ROW = "2024-01-01 00:00,1\n"
