@@ -79,7 +79,8 @@ class PrivateEnv(MarketEnv[Any]):
     def _describe_followers(self, outcome: Outcome) -> list[str]:
         if len(self.history) < self._steps:
             return []
-        return [*super()._describe_followers(outcome), _listed("Their costs were", self.private)]
+        costs = {self.market.cost_label(name): cost for name, cost in self.private.items()}
+        return [*super()._describe_followers(outcome), _listed("Their costs were", costs)]
 
     def _draw(self, figure: Figure, episode: Episode, best: Solution | None, label: str) -> None:
         from .pictures.private import draw
@@ -140,6 +141,9 @@ class WindLeasePrivateEnv(PrivateEnv, WindLeaseEnv):
     market_type = WindLeasePrivate
     pictures = "private"
 
+    def _describe_outcome(self, outcome: Outcome) -> list[str]:
+        return self._describe_leases(outcome, bids=False)
+
 
 class ServicesPrivateEnv(PrivateEnv, ServicesEnv):
     """`Services-v1` with one mark-up a service, to users whose costs are drawn for the week.
@@ -170,3 +174,6 @@ class ServicesPrivateEnv(PrivateEnv, ServicesEnv):
     pictures = "private"
     default_hints = False
     defaults: ClassVar[dict[str, Any]] = ServicesV1Env.defaults | {"blocks": 1}
+
+    def _describe_outcome(self, outcome: Outcome) -> list[str]:
+        return self._describe_sales(outcome)

@@ -160,16 +160,19 @@ class ServicesEnv(MarketEnv[Services]):
         ]
 
     def _describe_outcome(self, outcome: Outcome) -> list[str]:
+        earned = zip(self.market.params.stores, outcome.detail.paid.sum(axis=(0, 2)), strict=True)
+        stores = ", ".join(f"{store.name} {paid:,.0f}" for store, paid in earned)
+        return [*self._describe_sales(outcome), f"Stores earn: {stores}"]
+
+    def _describe_sales(self, outcome: Outcome) -> list[str]:
         answer = outcome.detail
-        lines = [
+        return [
             f"{service}: mark-ups {markups.min():.0f} to {markups.max():.0f} CNY, "
             f"the users buy {sold.sum():.1f} MWh and pay {paid.sum():,.0f}"
             for service, markups, sold, paid in zip(
                 SERVICES, outcome.decision, answer.sold, answer.paid, strict=True
             )
         ]
-        earned = zip(self.market.params.stores, answer.paid.sum(axis=(0, 2)), strict=True)
-        return [*lines, "Stores earn: " + ", ".join(f"{s.name} {paid:,.0f}" for s, paid in earned)]
 
 
 class ServicesV1Env(ServicesEnv):

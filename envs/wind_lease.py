@@ -150,14 +150,17 @@ class WindLeaseEnv(MarketEnv[WindLease]):
         ]
 
     def _describe_outcome(self, outcome: Outcome) -> list[str]:
-        rows = zip(self.market.follower_names, outcome.detail.farms, strict=True)
+        return self._describe_leases(outcome, bids=True)
+
+    def _describe_leases(self, outcome: Outcome, *, bids: bool) -> list[str]:
         prices = zip(self.action_names, outcome.decision, strict=True)
         lines = ["Prices: " + ", ".join(f"{name} {value:.0f}" for name, value in prices)]
-        lines += [
-            f"{name} bids {farm.bid_mw:.1f} MW, leases {farm.high_mw - farm.bid_mw:.1f} MW to "
-            f"charge and {farm.bid_mw - farm.low_mw:.1f} MW to discharge, and pays {farm.paid:,.0f}"
-            for name, farm in rows
-        ]
+        for name, farm in zip(self.market.follower_names, outcome.detail.farms, strict=True):
+            bid = f"bids {farm.bid_mw:.1f} MW, " if bids else ""
+            lines.append(
+                f"{name} {bid}leases {farm.high_mw - farm.bid_mw:.1f} MW to charge and "
+                f"{farm.bid_mw - farm.low_mw:.1f} MW to discharge, and pays {farm.paid:,.0f}"
+            )
         if outcome.detail.fine:
             lines.append(f"The store is fined {outcome.detail.fine:,.0f} for overrunning a limit")
         return lines

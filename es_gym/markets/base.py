@@ -63,6 +63,17 @@ class Outcome:
     """What the market's next step, pictures and reports need. It must pickle."""
 
 
+class Entry(NamedTuple):
+    """One line of a step's accounts."""
+
+    name: str
+    """It is the same in every step, so that an episode's entries can be added up by name."""
+    amount: float
+    """What it adds to the gain, so a cost is negative."""
+    note: str = ""
+    """Where this step's amount comes from, such as a quantity and its price."""
+
+
 class Request(NamedTuple):
     """The arguments of one `Market.step`, with the market that is to answer."""
 
@@ -145,9 +156,40 @@ class Market(OldMembers, ReadOnly, ABC, Generic[P]):
     def is_legal(self, decision: Floats) -> bool:
         """Whether a finite array of `decision_shape` keeps to `legal_decisions`."""
 
+    def broken_rule(self, decision: Floats) -> str | None:
+        """The first rule that a decision breaks, in words, or None if the market names none."""
+        return None
+
+    def _broken_limit(self, decision: Floats, low: ArrayLike, high: ArrayLike) -> str | None:
+        """`broken_rule` for the least and the most that each number can be."""
+        outside = (low - decision > ROUNDING) | (decision - high > ROUNDING)
+        if not outside.any():
+            return None
+        i = int(outside.argmax())
+        least, most, given = (each.flat[i] for each in np.broadcast_arrays(low, high, decision))
+        return f"{self.decision_names[i]} must be from {least:g} to {most:g}, not {given:.12g}"
+
     @abstractmethod
     def step(self, episode: Episode, past: Sequence[Outcome], decision: Floats) -> Outcome:
         """The outcome of a legal decision at step `len(past)`."""
+
+    def accounts(self, episode: Episode, past: Sequence[Outcome], outcome: Outcome) -> list[Entry]:
+        """Lines for a person to read, which add up to a step's gain.
+
+        They show only what the operator knows, so the public market gives them for any draw of
+        private costs. `step` never calls this.
+
+        Args:
+            episode: the episode's days.
+            past: the outcomes before the step.
+            outcome: what `step` returned.
+        """
+        return [Entry("Income less costs", outcome.gain)]
+
+    @property
+    def stated_rates(self) -> str:
+        """Sentences for a player, with the fixed prices and costs behind `accounts`."""
+        return ""
 
     @property
     def batches(self) -> bool:
@@ -174,7 +216,8 @@ class Market(OldMembers, ReadOnly, ABC, Generic[P]):
         array = finite_array(decision, self.decision_shape, "a decision")
         if not self.is_legal(array):
             shown = f" {array.tolist()}" if array.size <= 8 else ""
-            raise InputError(f"the decision{shown} is not legal: {self.legal_decisions}")
+            rule = self.broken_rule(array) or self.legal_decisions
+            raise InputError(f"the decision{shown} is not legal: {rule}")
         return array
 
     def replay(self, episode: Episode, decisions: Iterable[ArrayLike]) -> list[Outcome]:

@@ -83,6 +83,10 @@ class PrivateMarket(Market[P]):
     def ranges(self) -> Mapping[str, Range]:
         """Each private cost's range, by name."""
 
+    def cost_label(self, name: str) -> str:
+        """One of `ranges` in words, with its unit."""
+        return name
+
     @property
     @abstractmethod
     def sold_names(self) -> Sequence[str]:

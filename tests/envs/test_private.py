@@ -212,7 +212,7 @@ def test_costs_are_shown_only_at_the_end(env_id):
     *earlier, last = random_actions(env, 0)
     for action in earlier:
         env.step(action)
-        assert name not in inner.describe()
+        assert inner.market.cost_label(name) not in inner.describe()
         assert "Followers earn" not in inner.describe()
 
     def titles():
@@ -220,7 +220,7 @@ def test_costs_are_shown_only_at_the_end(env_id):
 
     assert name not in titles()
     env.step(last)
-    assert name in inner.describe()
+    assert inner.market.cost_label(name) in inner.describe()
     assert name in titles()
 
 

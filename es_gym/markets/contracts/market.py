@@ -13,7 +13,7 @@ from ...data import Dataset
 from ...errors import DataError
 from ...support.arrays import Floats
 from ...support.readonly import frozen
-from ..base import ROUNDING, Episode, Outcome, generator_names, money
+from ..base import ROUNDING, Entry, Episode, Outcome, generator_names, money
 from .curves import Point
 from .demand import Demand
 from .params import ContractsParams
@@ -75,8 +75,15 @@ class Contracts(Demand):
         )
 
     def is_legal(self, decision: Floats) -> bool:
-        spare = (self.max_mwh - decision).min(), self.params.max_total_mwh - decision.sum()
-        return bool(min(decision.min(), *spare) >= -ROUNDING)  # (13)-(15)
+        return self.broken_rule(decision) is None
+
+    def broken_rule(self, decision: Floats) -> str | None:
+        if rule := self._broken_limit(decision, 0, self.max_mwh):  # (13)-(15)
+            return rule
+        total, most = decision.sum(), self.params.max_total_mwh
+        if total - most > ROUNDING:
+            return f"the users get {total:g} MWh in all, but the limit is {most:g}"
+        return None
 
     @cached_property
     def stores(self) -> tuple[ContractStore, ...]:
@@ -157,6 +164,30 @@ class Contracts(Demand):
         detail = Period(days, fees, saving, pool_change)
         follower_profit = 0.0 - (user_fees + bills)
         return Outcome(decision, gain, gain + unshared_profit, follower_profit, info, detail)
+
+    def accounts(self, episode: Episode, past: Sequence[Outcome], outcome: Outcome) -> list[Entry]:
+        period, set_aside = outcome.detail, outcome.decision.sum()
+        saving = "what the parts set aside save you in meeting the contracts"
+        pool = f"{outcome.info['pool_mwh']:.1f} MWh to rent out, not {self.params.capacity_mwh:g}"
+        return [
+            Entry("Fees", period.fees, f"{set_aside:.1f} MWh for {len(period.days)} days"),
+            Entry("Saved on the grid", period.contract_saving, saving),
+            Entry("Change in real time", period.pool_change, pool),
+        ]
+
+    @property
+    def stated_rates(self) -> str:
+        p, fees = self.params, zip(self.follower_names, self.daily_fee, strict=True)
+        rates = (
+            "A contract pays a fee each day for each MWh set aside "
+            f"({', '.join(f'{user} {fee:,.2f}' for user, fee in fees)} CNY). In real time a MWh "
+            f"rents for {100 * p.rent_share:g}% of the market price. The grid sells at that price, "
+            f"and buys for {100 * p.sell_discount:g}% less."
+        )
+        if p.wear_in_objective:
+            depth = " at the rated depth" if p.wear_segments else ""
+            rates += f" Wear costs you {p.wear_per_mwh:,.2f} CNY for each MWh discharged{depth}."
+        return rates
 
     def whole_pool(self, days: Days) -> float:
         """What the pool earns over a period if nothing is set aside."""

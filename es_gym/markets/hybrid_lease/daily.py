@@ -38,6 +38,11 @@ class HybridLease(HybridMarket[HybridLeaseParams], DailyMarket[HybridLeaseParams
     def operator_values(self, days: Episode) -> dict[str, Floats]:
         return super().operator_values(days) | {"built": np.array(self.params.built_mwh)}
 
+    @property
+    def stated_rates(self) -> str:
+        d, h = self.params.built_mwh
+        return f"You have {d:g} MWh of D and {h:g} MWh of H. {super().stated_rates}"
+
     def _table_days(self, day: int) -> Episode:
         return (day,)
 

@@ -17,7 +17,7 @@ from ...solvers import Program, Result
 from ...support.arrays import Floats
 from ...support.code_hash import package_code
 from ...support.readonly import frozen
-from ..base import ROUNDING, Episode, Market, Outcome, generator_names, money
+from ..base import Entry, Episode, Market, Outcome, generator_names, money
 from .answer import Quote
 from .follower import net_flow, settlement_values
 from .params import HybridParams
@@ -67,8 +67,11 @@ class HybridMarket(Market[P]):
         )
 
     def is_legal(self, decision: Floats) -> bool:
+        return self.broken_rule(decision) is None
+
+    def broken_rule(self, decision: Floats) -> str | None:
         low, high = np.transpose([self.params.rho_d_range, self.params.rho_h_range])
-        return bool(((low - ROUNDING <= decision) & (decision <= high + ROUNDING)).all())
+        return self._broken_limit(decision, low, high)
 
     def quote(self, decision: Floats) -> Quote:
         """The ticks nearest to a decision."""
@@ -90,6 +93,28 @@ class HybridMarket(Market[P]):
             result.follower_profit,
             self._info(result),
             result,
+        )
+
+    def accounts(self, episode: Episode, past: Sequence[Outcome], outcome: Outcome) -> list[Entry]:
+        result: Settlement = outcome.detail
+        alone = self.reference(result.days)
+        traded = f"{result.market_result:z,.0f}, against {alone.market_result:z,.0f} with no leases"
+        return [
+            Entry("Rent from the stations", float(result.rents.sum())),
+            Entry(
+                "Change in your market result", result.market_result - alone.market_result, traded
+            ),
+        ]
+
+    @property
+    def stated_rates(self) -> str:
+        if self.params.rules == "paper":
+            result = "what all the stations' output earns with your stores, less their profits"
+        else:
+            result = "what you earn or pay in the market as you deliver the leased flows"
+        return (
+            f"Your market result is {result}. Each MWh that departs from a bid is fined "
+            f"{100 * self.params.deviation_penalty:g}% of the market price."
         )
 
     def gain(self, days: Episode, quote: Quote) -> float:

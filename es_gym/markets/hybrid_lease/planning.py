@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from ...data.days import QUARTERS
 from ...errors import InputError
 from ...solvers import Program, Result, linear_program
 from ...support.arrays import Floats
-from ..base import Episode, money
+from ..base import Entry, Episode, Outcome, money
 from .follower import operator_model
 from .market import HybridMarket
 from .params import HybridPlanningParams
@@ -90,6 +91,22 @@ class HybridPlanning(HybridMarket[HybridPlanningParams]):
 
     def operator_values(self, days: Episode) -> dict[str, Floats]:
         return super().operator_values(days) | {"most": np.array(self.params.max_built_mwh)}
+
+    def accounts(self, episode: Episode, past: Sequence[Outcome], outcome: Outcome) -> list[Entry]:
+        result: Settlement = outcome.detail
+        alone = self.reference(result.days)
+        d, h = result.built_mwh - alone.built_mwh
+        built = f"{d:+z.1f} MWh of D and {h:+z.1f} MWh of H, against a year with no leases"
+        cost = Entry("Cost of the stores", alone.storage_cost - result.storage_cost, built)
+        return [*super().accounts(episode, past, outcome), cost]
+
+    @property
+    def stated_rates(self) -> str:
+        d, h = self.params.annual_cost_per_mwh
+        return (
+            "Your quote holds for a year, and the stores are then built to suit the leases. A MWh "
+            f"of D costs you {d:,.0f} USD a year, and a MWh of H {h:,.0f}. {super().stated_rates}"
+        )
 
     def self_built(self, days: Episode, station: int) -> tuple[Floats, float, float]:
         """A station's sizes, yearly penalty and yearly profit if it builds stores of its own.

@@ -15,7 +15,7 @@ from ...data import Dataset
 from ...errors import InputError
 from ...solvers import Program, linear_program
 from ...support.arrays import Floats, finite_array, hourly, ratio
-from ..base import Episode, Market, Outcome, generator_names, money, monies
+from ..base import Entry, Episode, Market, Outcome, generator_names, money, monies
 from .accounts import Deliveries, deliveries
 from .bargaining import nash_bargain
 from .fast import CHARGE, DISCHARGE, ENERGY, run_zones, terms_of
@@ -91,8 +91,16 @@ class Partition(Market[PartitionParams]):
         return f"each plant gets a whole number of units from 0, at most {self.params.units} in all"
 
     def is_legal(self, decision: Floats) -> bool:
-        whole = (decision >= 0) & (decision == np.rint(decision))
-        return bool(whole.all() and decision.sum() <= self.params.units)
+        return self.broken_rule(decision) is None
+
+    def broken_rule(self, decision: Floats) -> str | None:
+        for plant, units in enumerate(decision.tolist()):
+            if units < 0 or units != round(units):
+                name = self.follower_names[plant]
+                return f"{name} must get a whole number of units from 0, not {units:.12g}"
+        if (total := decision.sum()) > self.params.units:
+            return f"the plants get {total:g} units in all, but there are {self.params.units}"
+        return None
 
     def step(self, episode: Episode, past: Sequence[Outcome], decision: Floats) -> Outcome:
         day, hour = episode[0], len(past)
@@ -108,6 +116,30 @@ class Partition(Market[PartitionParams]):
         gain = sum(change.tolist())
         info = {"settlement": self.settlement(day, schedule)} if hour == HOURS - 1 else {}
         return Outcome(decision, gain, gain / len(value), change[:-1], info, schedule)
+
+    def accounts(self, episode: Episode, past: Sequence[Outcome], outcome: Outcome) -> list[Entry]:
+        changes, leased = outcome.follower_profit.tolist(), float(outcome.decision.sum())
+        plants = zip(self.follower_names, changes, strict=True)
+        rate, note = self.params.unit_hour_payment, "the change over the whole day"
+        spot, forgone = outcome.gain - sum(changes), leased * rate
+        return [
+            *(Entry(f"{name}'s sales less its fines and costs", x, note) for name, x in plants),
+            Entry("Your trade at the market price", spot + forgone, note),
+            Entry("Capacity payment given up", -forgone, f"{leased:g} leased, at {rate:,.2f} each"),
+        ]
+
+    @property
+    def stated_rates(self) -> str:
+        p = self.params
+        tariffs = zip(self.follower_names, self.tariffs, strict=True)
+        return (
+            f"Each unit that you keep earns a capacity payment of {p.unit_hour_payment:,.2f} CNY "
+            f"an hour. A plant is paid a tariff ({', '.join(f'{n} {t:,g}' for n, t in tariffs)} "
+            f"CNY/MWh) for output up to {100 * p.band:g}% above its plan, and is fined "
+            f"{p.shortfall_cost:,g} CNY/MWh for falling more than {100 * p.band:g}% short. A unit "
+            f"has {p.unit_power_mw:g} MW and {p.unit_capacity_mwh:g} MWh, and costs "
+            f"{p.throughput_cost:,g} CNY for each MWh that goes in or out."
+        )
 
     def schedule(self, day: int, past: Sequence[Outcome]) -> Schedule:
         """The schedule after the hours so far."""

@@ -24,7 +24,7 @@ from ...solvers import (
     require_scip,
 )
 from ...support.arrays import Floats, hourly
-from ..base import ROUNDING, DailyMarket, Episode, Outcome, Request, money, monies
+from ..base import DailyMarket, Entry, Episode, Outcome, Request, money, monies
 from .follower import (
     MODES,
     column,
@@ -96,7 +96,10 @@ class Services(DailyMarket[ServicesParams]):
         return f"every mark-up lies between 0 and {self.params.max_markup:g}"
 
     def is_legal(self, decision: Floats) -> bool:
-        return bool(min(decision.min(), self.params.max_markup - decision.max()) >= -ROUNDING)
+        return self.broken_rule(decision) is None
+
+    def broken_rule(self, decision: Floats) -> str | None:
+        return self._broken_limit(decision, 0, self.params.max_markup)
 
     def step(self, episode: Episode, past: Sequence[Outcome], decision: Floats) -> Outcome:
         return self._outcome(decision, self.answer(episode[len(past)], decision))
@@ -128,6 +131,23 @@ class Services(DailyMarket[ServicesParams]):
             "utilisation": money(self.utilisation(answer)),
         }
         return Outcome(decision, gain, gain, np.array([-answer.dispatch.value]), info, answer)
+
+    def accounts(self, episode: Episode, past: Sequence[Outcome], outcome: Outcome) -> list[Entry]:
+        day = outcome.detail
+        services = "peak shaving", "regulation", "reserve"
+        units = "MWh", "MW-hours", "MW-hours"
+        return [
+            Entry(f"Mark-ups on {service}", float(paid.sum()), f"{sold.sum():z.1f} {unit} sold")
+            for service, unit, sold, paid in zip(services, units, day.sold, day.paid, strict=True)
+        ]
+
+    @property
+    def stated_rates(self) -> str:
+        costs = ", ".join(f"{s.name} {s.operating_cost:,g}" for s in self.params.stores)
+        return (
+            f"The users pay each store's operating cost ({costs} CNY/MWh), and your mark-up on "
+            "top. Your gain is the mark-ups alone."
+        )
 
     def answer(self, day: int, markups: Floats) -> Day:
         """The users' equilibrium on a day."""

@@ -17,6 +17,11 @@ from .params import ServicesParams
 
 _DRAWN = ("curtailment_cost", "missed_service_cost")
 _FACTOR = "energy_cost_factor"
+_LABELS = {
+    "curtailment_cost": "the users' cost of curtailment (CNY/MWh)",
+    "missed_service_cost": "the users' cost of a missed service (CNY/MW)",
+    _FACTOR: "the factor on the thermal units' fuel cost",
+}
 
 
 class ServicesPrivateParams(ServicesParams):
@@ -47,6 +52,9 @@ class ServicesPrivate(PrivateMarket[ServicesParams], Services):
     def ranges(self) -> Mapping[str, Range]:
         params = (self._origin[0] if self._origin else self).params
         return {name: Range(*getattr(params, f"{name}_range")) for name in (*_DRAWN, _FACTOR)}
+
+    def cost_label(self, name: str) -> str:
+        return _LABELS[name]
 
     @property
     def sold_names(self) -> Sequence[str]:

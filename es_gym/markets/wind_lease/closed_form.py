@@ -213,18 +213,42 @@ def _write(answers: Floats, i: int, values: Band | Answer) -> None:
 
 
 @jit
+def payments(
+    band: Band, charge_mwh: float, discharge_mwh: float, decision: Prices
+) -> tuple[float, float, float, float]:
+    """What a farm pays at each of the four prices. It is paid for the energy that it stores."""
+    a, b, c = band
+    r_ch, r_dis, p_ch, p_dis = decision
+    return r_ch * (c - b), r_dis * (b - a), -p_ch * charge_mwh, p_dis * discharge_mwh
+
+
+@jit
+def wear(terms: Floats, moved_mwh: float) -> float:
+    """What it costs the store to take in or give out some energy (24)."""
+    cost: float = terms[WEAR] * moved_mwh
+    return cost
+
+
+@jit
+def end_charge(terms: Floats, energy: float) -> float:
+    """What the store pays for ending the day with some energy (44)."""
+    charge: float = terms[END] * abs(energy - terms[START])
+    return charge
+
+
+@jit
 def _answer_with(
     band: Band, penalties: tuple[float, float], farm: FarmHour, price: float, decision: Prices
 ) -> Answer:
     """What a band brings a farm."""
     a, b, c = band
-    r_ch, r_dis, p_ch, p_dis = decision
     shortfall, curtailment = penalties
     up_to_a, up_to_b = _capped_mean(farm, a), _capped_mean(farm, b)
     up_to_c, mean = _capped_mean(farm, c), _capped_mean(farm, farm.rating_mw)
     discharge = (b - up_to_b) - (a - up_to_a)  # L(b) - L(a)
     charge = up_to_c - up_to_b  # U(b) - U(c)
-    paid = r_ch * (c - b) + r_dis * (b - a) + p_dis * discharge - p_ch * charge
+    rent_ch, rent_dis, for_charge, for_discharge = payments(band, charge, discharge, decision)
+    paid = rent_ch + rent_dis + for_discharge + for_charge
     penalty = shortfall * (a - up_to_a) + curtailment * (mean - up_to_c)
     return Answer(a, b, c, charge, discharge, paid, price * b - paid - penalty)
 
@@ -259,7 +283,7 @@ def settle(
         band = Band(*answer_in(answers, i)[:3])
         answer = _answer_with(band, penalties_of(terms, i), _farm_in(farms, i), price, decision)
         _write(answers, i, answer)
-        gain += answer.paid - terms[WEAR] * (answer.charge_mwh + answer.discharge_mwh)  # (24)
+        gain += answer.paid - wear(terms, answer.charge_mwh + answer.discharge_mwh)
         energy += answer.charge_mwh - answer.discharge_mwh  # (39)
         leased_ch += band.high_mw - band.bid_mw
         leased_dis += band.bid_mw - band.low_mw
@@ -271,7 +295,7 @@ def settle(
             over += max(-state, state - terms[CAPACITY], 0.0)
         fine = terms[FINE] * over
     if last:
-        gain -= terms[END] * abs(energy - terms[START])  # (44)
+        gain -= end_charge(terms, energy)
     return gain - fine, energy, leased, fine
 
 

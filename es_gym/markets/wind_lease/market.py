@@ -13,18 +13,22 @@ from scipy.special import gamma
 from ...data import Dataset
 from ...solvers import CvxpyProgram
 from ...support.arrays import Floats, hourly, ratio
-from ..base import ROUNDING, Episode, Market, Outcome, generator_names, money
+from ..base import ROUNDING, Entry, Episode, Market, Outcome, generator_names, money
 from .closed_form import (
     ANSWER,
     BAND,
     PROFIT,
     Answer,
+    Band,
     FarmHour,
+    end_charge,
     lease_limits,
+    payments,
     penalties_of,
     play_step,
     settle,
     terms_of,
+    wear,
 )
 from .follower import FarmProblem, band_by_cvxpy, band_model
 from .params import PRICE_GAP, WindLeaseParams
@@ -99,11 +103,17 @@ class WindLease(Market[WindLeaseParams]):
         )
 
     def is_legal(self, decision: Floats) -> bool:
-        r_ch, r_dis, p_ch, p_dis = decision
-        p = self.params
-        rents = r_ch, r_dis - r_ch, p.max_rent - r_dis
-        energy = p_ch, p_dis - p_ch - PRICE_GAP, p_dis - p.min_discharge_price
-        return bool(min(*rents, *energy, p.max_discharge_price - p_dis) >= -ROUNDING)
+        return self.broken_rule(decision) is None
+
+    def broken_rule(self, decision: Floats) -> str | None:
+        r_ch, r_dis, p_ch, p_dis = decision.tolist()
+        if rule := self._broken_limit(decision, *self.price_ranges):
+            return rule
+        if r_ch - r_dis > ROUNDING:
+            return f"r_ch must not exceed r_dis, which is {r_dis:g}"
+        if p_ch + PRICE_GAP - p_dis > ROUNDING:
+            return f"p_ch must be at least {PRICE_GAP:g} below p_dis, which is {p_dis:g}"
+        return None
 
     def legal(self, prices: Floats) -> Floats:
         """Prices brought into their ranges, with each charging price at most its pair's (28)."""
@@ -145,6 +155,44 @@ class WindLease(Market[WindLeaseParams]):
         info = {"energy_mwh": energy, "prc_mwh": leased, "fine": fine and money(fine)}
         detail = Hour(energy, leased, fine, answers)
         return Outcome(decision, gain, gain, answers[:, PROFIT], info, detail)
+
+    def accounts(self, episode: Episode, past: Sequence[Outcome], outcome: Outcome) -> list[Entry]:
+        p, hour = self.params, outcome.detail
+        total = Answer(*hour.answers.sum(axis=0).tolist())  # payments are linear in it
+        low, bid, high = band = Band(*total[BAND])
+        taken, given = total.charge_mwh, total.discharge_mwh
+        r_ch, r_dis, p_ch, p_dis = prices = tuple(outcome.decision.tolist())
+        paid = payments(band, taken, given, prices)
+        moved = taken + given
+        entries = [
+            Entry("Rent of charging capacity", paid[0], f"{high - bid:.2f} MW at {r_ch:,.0f}"),
+            Entry("Rent of discharging capacity", paid[1], f"{bid - low:.2f} MW at {r_dis:,.0f}"),
+            Entry("Energy taken in", paid[2], f"{taken:.2f} MWh at {p_ch:,.0f}"),
+            Entry("Energy given out", paid[3], f"{given:.2f} MWh at {p_dis:,.0f}"),
+            Entry("Wear", -wear(self.terms, moved), f"{moved:.2f} MWh at {p.wear_cost:,g}"),
+        ]
+        if p.limits == "fined":
+            entries.append(Entry("Fine for overrunning a limit", -hour.fine))
+        if len(past) + 1 == self.steps:
+            stored = f"{hour.energy_mwh:.2f} MWh stored instead of {p.start_mwh:g}"
+            charge = end_charge(self.terms, hour.energy_mwh)
+            entries.append(Entry("Charge at midnight", -charge, stored))
+        return entries
+
+    @property
+    def stated_rates(self) -> str:
+        p = self.params
+        rates = (
+            f"Wear costs you {p.wear_cost:,g} CNY for each MWh that goes in or out. At midnight "
+            f"you pay {p.end_cost:,g} CNY for each MWh by which the stored energy is above or "
+            f"below the {p.start_mwh:g} MWh that the day began with."
+        )
+        if p.limits == "fined":
+            rates += (
+                f" Each hour you are fined {p.fine:,g} CNY for each MW or MWh by which the leases "
+                f"or the energy overrun the store's {p.power_mw:g} MW and {p.capacity_mwh:g} MWh."
+            )
+        return rates
 
     def farm_problems(
         self, day: int, hour: int, energy: float, decision: Floats

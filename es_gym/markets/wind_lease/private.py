@@ -66,6 +66,10 @@ class WindLeasePrivate(PrivateMarket[WindLeaseParams], WindLease):
             for cost in ("shortfall_cost", "curtailment_cost")
         }
 
+    def cost_label(self, name: str) -> str:
+        farm, kind, _ = name.rsplit("_", 2)
+        return f"{farm}'s cost of {kind} (CNY/MWh)"
+
     @property
     def sold_names(self) -> Sequence[str]:
         return [f"{farm}_{name}" for farm in self.follower_names for name in _SOLD]
