@@ -2,7 +2,9 @@
 
 import io
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
+from decimal import Decimal
 from functools import partial
 from pathlib import Path
 
@@ -71,6 +73,14 @@ def room(wind):
     return Classroom(wind)
 
 
+def assert_adds_up(table, gain):
+    """The last column, as it is shown. No part of the gain is left unnamed."""
+    *amounts, total = (Decimal(row[-1].replace(",", "")) for row in table["rows"])
+    assert sum(amounts) == total
+    assert float(total) == pytest.approx(gain, abs=0.5)
+    assert "Other" not in [row[0] for row in table["rows"]]
+
+
 def play_the_optimum(setup):
     """Through the sliders' ranges, step by step. Returns every state that the page was sent."""
     browser = Browser(Classroom(setup), "A")
@@ -86,7 +96,9 @@ def play_the_optimum(setup):
         assert "optim" not in json.dumps(states[-1])
         states.append(browser.move(decision).json)
         assert states[-1]["answer"]["charts"]
+        assert_adds_up(states[-1]["answer"]["accounts"], states[-1]["answer"]["gain"])
     assert states[-1]["end"]["regret"] == pytest.approx(0, abs=0.02)
+    assert_adds_up(states[-1]["end"]["tables"][0], 0)
     return states
 
 
@@ -107,6 +119,16 @@ def test_every_id_can_be_played_to_no_regret_in_a_browser_and_from_a_pipe(row, c
     assert output.count("Followers earn") == (1 if private else len(lines))
     assert output.count("Their costs were") == private
     assert "Your regret: 0 " in output
+    assert output.count("The accounts of step") == len(lines)
+    assert setup.market.stated_rates in " ".join(output.partition("Step 1 of")[0].split())
+    assert ("have private costs" in output) == private
+    assert not re.search(
+        r"_cost|_mw\b|sold_", output + json.dumps([s.get("answer") for s in states])
+    )
+
+    first = states[0]["decision"]
+    raised = np.array(first["start"]) + np.diag(first["tick"])
+    assert all(Game(setup).is_legal(row.reshape(decisions[0].shape)) for row in raised)
 
 
 def buyer(day, value=None):
@@ -200,21 +222,37 @@ def test_a_users_environment_gets_sliders_for_each_step():
 
 
 @pytest.mark.parametrize(
-    ("env_id", "arguments", "wanted", "mended"),
+    ("env_id", "arguments", "wanted", "mended", "rule"),
     [
-        ("WindLease-v0", {}, [500, 400, 900, 300], [400, 400, 299, 300]),
-        ("Partition-v0", {}, [20, 10, 10], [10, 5, 5]),
-        ("Partition-v0", {}, [1.2, 3, 0], [1, 3, 0]),
-        ("Contracts-v0", {"max_total_mwh": 30}, [20, 20, 10, 10], [10, 10, 5, 5]),
-        ("HybridLease-v0", {}, [9, 0.5], [3, 0.5]),
-        ("ServicesPrivate-v0", {}, [-5, 600, 100], [0, 500, 100]),
+        ("WindLease-v0", {}, [500, 400, 900, 300], [400, 400, 299, 300], "not exceed r_dis"),
+        ("WindLease-v0", {}, [0, 400, 300, 300], [0, 400, 299, 300], "1 below p_dis"),
+        ("WindLease-v0", {}, [0, 700, 0, 300], [0, 600, 0, 300], "r_dis must be from 0 to 600"),
+        ("Partition-v0", {}, [20, 10, 10], [10, 5, 5], "40 units in all, but there are 20"),
+        ("Partition-v0", {}, [3, 1.2, 0], [3, 1, 0], "wind_2 must get a whole number"),
+        ("Contracts-v0", {"max_total_mwh": 30}, [20, 20, 10, 10], [10, 10, 5, 5], "limit is 30"),
+        ("Contracts-v0", {"max_total_mwh": 10}, [-1, 3, 3, 0], [0, 3, 3, 0], "wind_1_mwh must"),
+        (
+            "HybridLease-v0",
+            {"tick": 0.25},
+            [9, 0.5],
+            [3, 0.5],
+            "rho_d must be from 0.1 to 3, not 9",
+        ),
+        ("HybridLease-v0", {"tick": 0.25}, [0.1, 9], [0.1, 2], "rho_h must be"),
+        (
+            "ServicesPrivate-v0",
+            {},
+            [5, 600, -1],
+            [5, 500, 0],
+            "regulation_00 must be from 0 to 500",
+        ),
     ],
 )
-def test_an_illegal_decision_is_explained_and_mended(env_id, arguments, wanted, mended):
+def test_an_illegal_decision_is_explained_and_mended(env_id, arguments, wanted, mended, rule):
     setup = Setup(env_id, arguments, date=DATE)
     browser = Browser(Classroom(setup), "A")
     reply = browser.post("check", step=0, decision=wanted).json
-    assert setup.market.legal_decisions in reply["problem"]
+    assert rule in reply["problem"]
     assert reply["mended"] == pytest.approx(mended)
     assert browser.move(wanted, hold=True).status_code == 400
     assert browser.get("game").json["step"] == 0
@@ -306,6 +344,16 @@ def test_a_game_belongs_to_its_token_and_a_step_is_played_once(room):
     assert Browser(room).get("board").status_code == 401
     assert a.token not in b.get("board").text
     assert [browser.get("game").json["step"] for browser in (a, b)] == [1, 0]
+
+
+def test_joining_again_with_a_token_changes_nothing(room):
+    browser, token = Browser(room), "a" * 32
+    for name in ("A", "A", "B"):
+        assert browser.post("join", name=name, token=token).json == {"token": token}
+    assert "taken" in browser.post("join", name="A", token="b" * 32).json["error"]
+    for bad in ("short", "\xe9" * 32, [], None):
+        assert "a token must" in browser.post("join", name="C", token=bad).json["error"]
+    assert [player.name for player in room.players.values()] == ["A"]
 
 
 def test_players_who_move_at_once_get_their_own_answers():

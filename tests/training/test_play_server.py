@@ -1,113 +1,92 @@
-"""`es-gym play --web` as a process on loopback, and its page in Chromium."""
+"""`es-gym play --web` as a process on loopback."""
 
 import json
 import re
-import shutil
 import signal
 import socket
 import subprocess
 import sys
+from contextlib import ExitStack, closing
+from http.client import HTTPConnection
 from types import SimpleNamespace
-from urllib.error import HTTPError
-from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
 
+import es_gym
+
 pytest.importorskip("flask")
 pytest.importorskip("waitress")
-from es_gym.training.play.server import addresses
+from es_gym.training.play.server import addresses, connection_limit
 
-NAME = "<img src=x>"
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
+WINDOWS = sys.platform == "win32"
+OPEN_FILES = 128
+"""Half of macOS's default, so that the test itself can open more."""
+LIMIT = f"import resource; resource.setrlimit(resource.RLIMIT_NOFILE, ({OPEN_FILES}, {OPEN_FILES}))"
+RUN = "import runpy; runpy.run_module('es_gym.training.cli', run_name='__main__')"
 
 
 @pytest.fixture
 def server():
-    """Two days of the services market, with three rows of two mark-ups."""
-    small = "--date 2020-07-21 --set days=2 --set hours=2 --set blocks=2"
-    words = f"-m es_gym.training.cli play Services-v1 {small} --web --port 0 --json"
+    """A day of contracts, served with few open files where the system limits those."""
+    words = "play Contracts-v1 --date 2020-07-21 --set period_days=1 --web --port 0 --json"
+    command = [sys.executable, "-c", RUN if WINDOWS else f"{LIMIT}; {RUN}", *words.split()]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, *words.split()], **pipes) as process:
+    with subprocess.Popen(command, **pipes) as process:
         try:
             said = ""
             while "Ctrl-C" not in said and (line := process.stderr.readline()):
                 said += line
             assert "Ctrl-C" in said, said
-            players, lecturer = re.findall(r"http://127\.0\.0\.1:\S+", said)
-            yield SimpleNamespace(process=process, players=players, lecturer=lecturer)
+            port = int(re.search(r"http://127\.0\.0\.1:(\d+)/#lecturer=", said)[1])
+            yield SimpleNamespace(process=process, port=port, said=said)
         finally:
             process.kill()
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="a test cannot send Ctrl-C there")
-def test_the_command_serves_until_ctrl_c_and_then_prints_the_board(server):
+def test_the_command_serves_a_crowd_until_ctrl_c_and_then_prints_the_board(server):
+    def connect():
+        return closing(HTTPConnection("127.0.0.1", server.port, timeout=60))
+
     def join(name):
-        body, kind = json.dumps({"name": name}).encode(), {"Content-Type": "application/json"}
-        with build_opener(ProxyHandler({})).open(Request(f"{server.players}api/join", body, kind)):
-            pass
+        with connect() as own:
+            body = json.dumps({"name": name})
+            own.request("POST", "/api/join", body, {"Content-Type": "application/json"})
+            return own.getresponse().status
 
-    join("A")
-    with pytest.raises(HTTPError, match="400"):
-        join("a")
+    assert (join("A"), join("a")) == (200, 400)
+    with ExitStack() as stack:
+        crowd = [stack.enter_context(connect()) for _ in range(OPEN_FILES)]
+        for connection in crowd:
+            connection.request("GET", "/")
+        for connection in crowd:  # the last wait until the first have closed
+            assert connection.getresponse().status == 200
+            connection.close()
+    assert ("ulimit -n" in server.said) != WINDOWS
+    if WINDOWS:  # a test cannot send Ctrl-C there
+        return
     server.process.send_signal(signal.SIGINT)
-    (row,) = json.loads(server.process.communicate(timeout=60)[0])
+    output, errors = server.process.communicate(timeout=60)
+    (row,) = json.loads(output)
     assert (row["name"], row["steps"], row["gain"], server.process.returncode) == ("A", 0, None, 0)
+    assert "Too many open files" not in errors
 
 
-def test_a_student_plays_by_keyboard_on_a_phones_screen(request):
-    api = pytest.importorskip("playwright.sync_api")
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("there is no chromium on the PATH")
-    server = request.getfixturevalue("server")
-    api.expect.set_options(timeout=30_000)
-    with api.sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
-        page, errors, asked = browser.new_page(viewport={"width": 360, "height": 700}), [], []
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("request", lambda sent: asked.append(sent.url))
-        page.on("dialog", lambda dialog: dialog.accept())
-        keys, status = page.keyboard, page.locator("#status")
+def test_the_limit_on_open_files_is_raised_where_that_is_allowed(monkeypatch):
+    resource = pytest.importorskip("resource", reason="Windows has no such limit")
+    monkeypatch.setattr("psutil.Process.num_fds", lambda _: 8)
+    raised, unlimited = [], resource.RLIM_INFINITY
+    monkeypatch.setattr(resource, "setrlimit", lambda _, limits: raised.append(limits))
 
-        page.goto(server.players)
-        api.expect(page.locator("#name")).to_be_focused()
-        keys.type(f"{NAME}\n")
-        api.expect(page.get_by_role("slider").first).to_be_focused()
-        keys.press("ArrowRight")  # both hours of the first row, from 250
-        page.get_by_role("combobox").first.select_option("01")
-        page.get_by_role("spinbutton").first.press("ControlOrMeta+a")
-        keys.type("900\n")  # its second hour alone, past the limit
-        api.expect(page.locator("#problem")).to_contain_text("between 0 and 500")
-        page.locator("#play").press("Enter")
-        api.expect(page.locator("#problem")).to_contain_text("not played yet")
-        keys.press("Enter")
-        api.expect(page.locator("#answer")).to_contain_text("peak: mark-ups 251 to 500")
-        assert page.evaluate("document.documentElement.scrollWidth") == 360
+    def under(*limits):
+        monkeypatch.setattr(resource, "getrlimit", lambda _: limits)
+        return connection_limit()
 
-        page.reload()
-        api.expect(status).to_contain_text(f"{NAME} · step 2 of 2")
-        page.locator("#play").press("Enter")
-        api.expect(page.locator("#score")).to_contain_text("Your regret")
-        page.locator("#again").press("Enter")
-        api.expect(status).to_contain_text("(practice) · step 1 of 2")
-        page.locator("#hold").press("Enter")
-        api.expect(status).to_contain_text("finished")
-
-        page.goto(server.lecturer)
-        api.expect(page.locator("#save")).to_be_visible()
-        with page.expect_download() as download:
-            page.locator("#save").press("Enter")
-        assert f"1,{NAME},2," in download.value.path().read_text("utf-8")
-        api.expect(page.locator("#rows")).to_contain_text(NAME)
-        assert (page.url, page.locator("img").count(), errors) == (server.players, 0, [])
-        assert all(url.startswith(server.players) for url in asked)
+    assert [under(1024, 4096), under(unlimited, unlimited), under(256, 256)] == [500, 500, 216]
+    assert not raised
+    assert [under(256, unlimited), under(256, 300)] == [500, 260]
+    assert raised == [(540, unlimited), (300, 300)]
+    with pytest.raises(es_gym.InputError, match="ulimit -n"):
+        under(40, 40)
 
 
 def test_a_server_on_every_network_names_each(monkeypatch):

@@ -6,6 +6,7 @@ import argparse
 import dataclasses
 import math
 import sys
+import textwrap
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -18,9 +19,12 @@ from es_gym.support.arrays import Floats
 
 from ..play.classroom import Classroom
 from ..play.game import Game, Setup
+from ..play.tables import review, step_accounts
+from ..play.views import view_of
 from .common import Commands, add_environment_arguments, command, environment_arguments, show, table
 
 _HOST, _PORT = "127.0.0.1", 8000
+_WIDTH = 80
 Say = Callable[..., None]
 
 
@@ -64,17 +68,26 @@ def _in_browsers(args: argparse.Namespace, setup: Setup, say: Say) -> None:
 
 def _in_terminal(args: argparse.Namespace, setup: Setup, say: Say) -> None:
     game, market, env_id = Game(setup), setup.market, setup.env.id
-    say(f"{env_id}: you are the storage operator. Legal decisions: {market.legal_decisions}.")
+    view = view_of(game)
+    say(f"{env_id}, {view.dates()}\n")
+    for paragraph in filter(None, [*view.briefing(), view.privacy(), market.stated_rates]):
+        say(textwrap.fill(paragraph, _WIDTH), end="\n\n")
+    say("You decide:", *(label for label, _ in view.groups()), sep="\n  ")
+    say(f"Legal decisions: {market.legal_decisions}.")
     say(f"Type {_wanted(market)}. An empty line repeats your last decision, and q quits.")
     say("End a line with `hold` to keep its decision for the rest of the episode.\n")
     while not game.over:
-        say(game.env.describe())
+        say(f"Step {len(game.history) + 1} of {market.steps}", game.describe()[1], sep="\n")
         if (asked := _ask(game, say)) is None:
             return
         decision, hold = asked
         (game.hold if hold else game.move)(decision)
-    say(f"{game.env.describe()}\n\nFinding the optimum...")
+        say(game.describe()[0], step_accounts(view_of(game)).text(), sep="\n", end="\n\n")
+    say("Finding the optimum...")
     score, best, currency = game.score(), setup.optimum, market.currency
+    for part in review(view_of(game)):
+        say(f"\n{part.text()}")
+    say(f"\nYour result for {view.dates()}")
     lines = [
         f"Your gain: {score.gain:,.0f} {currency}",
         f"Optimal gain: {best.gain:,.0f} {currency} ({best.kind})",

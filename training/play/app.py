@@ -42,9 +42,13 @@ def create_app(room: Classroom) -> Flask:
     about = {
         "env": setup.env.id,
         "date": setup.date,
+        "dates": view.dates(),
         "steps": market.steps,
         "currency": market.currency,
-        "story": view.story,
+        "briefing": view.briefing(),
+        "rates": market.stated_rates,
+        "privacy": view.privacy(),
+        "fixed_limits": setup.built_in,
         "rule": view.rule(),
         "longest_name": LONGEST_NAME,
     }
@@ -68,9 +72,9 @@ def create_app(room: Classroom) -> Flask:
 
     @app.post("/api/join")
     def join() -> Reply:
-        name = _body().get("name")
+        body = _body()
         with lock:
-            return {"token": room.join(name)}
+            return {"token": room.join(body.get("name"), str(body.get("token", "")))}
 
     @app.get("/api/game")
     def game() -> Reply:
@@ -117,7 +121,7 @@ def create_app(room: Classroom) -> Flask:
             path = Path(folder, "board.csv")
             write_csv(path, room.table().astype({"rank": "string"}))  # else 1.0 beside a blank
             # Excel reads names as UTF-8 only after a byte-order mark.
-            return Response(path.read_text("utf-8").encode("utf-8-sig"), mimetype="text/csv")
+            return Response(path.read_text("utf-8-sig").encode("utf-8-sig"), mimetype="text/csv")
 
     @app.errorhandler(HTTPException)
     def refuse(error: HTTPException) -> tuple[Reply, int]:

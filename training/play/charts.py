@@ -19,7 +19,8 @@ def stairs(title: str, series: Series, axis: str = "hour", **options: Any) -> Ch
     """Series that hold each value for one interval.
 
     The options are `start` and `width`, for where the first interval starts and how wide each is;
-    `end`, if the axis goes on after the values; and `now`, the start of an interval to shade.
+    `end`, if the axis goes on after the values; `now`, the start of an interval to shade; and
+    `note`, a sentence to show below.
     """
     return {"kind": "stairs", "title": title, "series": _listed(series), "axis": axis, **options}
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import secrets
 import unicodedata
 from dataclasses import dataclass
@@ -37,8 +38,19 @@ class Classroom:
         self.key = secrets.token_urlsafe(16)
         self.players: dict[str, Player] = {}
 
-    def join(self, name: object) -> str:
-        """Add a player, and return the token."""
+    def join(self, name: object, token: str = "") -> str:
+        """Add a player, and return the token.
+
+        Args:
+            name: for the board.
+            token: one that the browser made and stored first, so that it keeps its game even if the
+                reply is lost. Joining again with it changes nothing. By default one is made here.
+        """
+        token = token or secrets.token_urlsafe(16)
+        if token in self.players:
+            return token
+        if not re.fullmatch(r"[A-Za-z0-9_-]{22,64}", token):
+            raise InputError("a token must have 22 to 64 letters, digits, hyphens or underscores")
         name = " ".join(name.split()) if isinstance(name, str) else ""
         if not _comparable(name) or len(name) > LONGEST_NAME:
             raise InputError(f"a name must have 1 to {LONGEST_NAME} characters")
@@ -48,7 +60,7 @@ class Classroom:
             raise InputError(f"the name {name} is taken: choose another")
         if len(self.players) >= MOST_PLAYERS:
             raise InputError(f"the game is full: it takes {MOST_PLAYERS} players")
-        token, game = secrets.token_urlsafe(16), Game(self.setup)
+        game = Game(self.setup)
         self.players[token] = Player(name, game, game)
         return token
 

@@ -54,6 +54,12 @@ class Setup:
         return es_gym.solve(self.env)
 
     @cached_property
+    def optimal_outcomes(self) -> list[Outcome]:
+        """What each of the optimum's decisions brings about."""
+        rules: Market[Any] = self.env.market_for(None)
+        return rules.replay(self.env.episode, self.optimum.decisions)
+
+    @cached_property
     def agent(self) -> Solution | None:
         """The shipped agent's decisions, or None if none ships or it refuses the set-up."""
         if not self.built_in:
@@ -102,6 +108,12 @@ class Game:
         """The gain so far."""
         return float(sum(outcome.gain for outcome in self.history))
 
+    def describe(self) -> tuple[str, str]:
+        """How the followers answered the last step, and what is known of the coming one."""
+        heading = f"Step {len(self.history) + 1} of {self.market.steps}"
+        answer, _, coming = self.env.describe().partition(heading)
+        return answer.strip(), coming.strip()
+
     def check(self, decision: ArrayLike) -> Floats:
         """A decision as an array, or an error that says why it is not legal in the coming step."""
         array = finite_array(decision, self.market.decision_shape, "a decision")
@@ -141,12 +153,22 @@ class Game:
         return np.min(decisions, axis=0), np.max(decisions, axis=0)
 
     def mended(self, decision: ArrayLike) -> Floats:
-        """A decision itself if it is legal, and if not, the environment's way to make it so."""
+        """A legal decision near a given one. It keeps each number that need not change."""
         wanted = finite_array(decision, self.market.decision_shape, "a decision")
         if self.is_legal(wanted):
             return wanted
         low, high = self.ranges()
-        action = 2 * ratio(np.clip(wanted, low, high) - low, high - low).ravel() - 1
+        legal = np.clip(wanted, low, high)
+        if not self.is_legal(legal):
+            legal = self._decoded(2 * ratio(legal - low, high - low).ravel() - 1)
+        for place in np.flatnonzero(legal != wanted):
+            kept = legal.copy()
+            kept.flat[place] = wanted.flat[place]
+            if self.is_legal(kept):
+                legal = kept
+        return legal
+
+    def _decoded(self, action: Floats) -> Floats:
         if len(action) != len(self.env.action_names):  # a user's coding, which we cannot invert
             action = np.zeros(len(self.env.action_names))
         legal: Floats = self._linear_env.decode(action)

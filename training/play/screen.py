@@ -10,9 +10,11 @@ import numpy as np
 
 from es_gym.support.arrays import Floats
 
-from .charts import MOST_BARS, Chart, Series, by_entry, lines, stairs
+from .charts import Chart, Series, by_entry, lines, stairs
 from .game import Game
-from .views import View, view_of
+from .tables import review, step_accounts
+from .view import View
+from .views import view_of
 
 _LEAST_POSITIONS = 200
 """How many positions a slider has at least, unless the market's decisions lie on a grid."""
@@ -21,7 +23,7 @@ _LEAST_POSITIONS = 200
 def screen(game: Game) -> dict[str, Any]:
     """All that a player may see now. The optimum is in it only once the game is over."""
     view, market, done = view_of(game), game.market, len(game.history)
-    answer, _, coming = game.env.describe().partition(f"Step {done + 1} of {market.steps}")
+    answer, coming = game.describe()
     shown: dict[str, Any] = {"step": done, "gain": game.gain}
     if game.history:
         gains = [outcome.gain for outcome in game.history]
@@ -29,40 +31,31 @@ def screen(game: Game) -> dict[str, Any]:
         if market.steps > 1 and not game.over:
             title = f"Your gain in each step, {market.currency}"
             charts.append(stairs(title, [("you", gains)], "step", end=market.steps))
-        shown["answer"] = {"text": answer.strip(), "gain": gains[-1], "charts": charts}
+        accounts = dataclasses.asdict(step_accounts(view))
+        shown["answer"] = {
+            "text": answer,
+            "gain": gains[-1],
+            "accounts": accounts,
+            "charts": charts,
+        }
     if game.over:
         score = dataclasses.asdict(game.score()) | {"kind": game.setup.optimum.kind}
-        return shown | {"end": score | {"charts": _comparison(game, view)}}
-    known = {"text": coming.strip(), "charts": view.known()}
+        tables = [dataclasses.asdict(table) for table in review(view)]
+        return shown | {"end": score | {"tables": tables, "charts": _comparison(game, view)}}
+    known = {"text": coming, "charts": view.known()}
     return shown | {"known": known, "decision": _decision(game, view)}
 
 
-def _groups(game: Game, view: View) -> list[tuple[str, list[int]]]:
-    """A label for each control, and the numbers of the decision that it sets.
-
-    A short decision has a control for each number, and a long one has a control for each row.
-    """
-    names, shape = game.market.decision_names, game.market.decision_shape
-    places = np.arange(len(names))
-    if len(shape) > 1:
-        rows = places.reshape(shape[0], -1).tolist()
-    elif len(names) > MOST_BARS and len({name.rpartition("_")[0] for name in names}) == 1:
-        rows = [places.tolist()]
-    else:
-        return [(view.label(name), [place]) for place, name in enumerate(names)]
-    return [(view.label(names[row[0]].rpartition("_")[0] or names[row[0]]), row) for row in rows]
-
-
 def _decision(game: Game, view: View) -> dict[str, Any]:
-    """The sliders, which start at the last decision, or else in the middle of their ranges."""
+    """The sliders, which start at the last decision, or else where the view puts them."""
     low, high = game.ranges()
     ticks = np.full(low.shape, view.tick) if view.tick else _ticks(high - low)
-    middle = np.round((low + high) / 2 / ticks) * ticks
-    start = game.mended(middle if game.last_decision is None else game.last_decision)
+    first = np.round(view.start(low, high) / ticks) * ticks
+    start = game.mended(first if game.last_decision is None else game.last_decision)
     columns = {"low": low, "high": high, "tick": ticks, "start": start}
     return {name: np.ravel(values).tolist() for name, values in columns.items()} | {
         "names": list(game.market.decision_names),
-        "groups": [{"label": label, "places": row} for label, row in _groups(game, view)],
+        "groups": [{"label": label, "places": row} for label, row in view.groups()],
     }
 
 
@@ -85,13 +78,17 @@ def _comparison(game: Game, view: View) -> list[Chart]:
     def columns(row: list[int]) -> Series:
         return [(name, table[:, row]) for name, table in tables.items()]
 
-    names, groups = market.decision_names, _groups(game, view)
+    names, groups = market.decision_names, view.groups()
     if market.steps == 1:
         if len(groups) == len(names):
-            return [by_entry("The decision", names, tables.items())]
+            short = [label.partition(":")[0] for label, _ in groups]
+            return [by_entry("The decision", short, tables.items())]
         return [by_entry(label, [names[i] for i in row], columns(row)) for label, row in groups]
     totals = [(name, np.cumsum([0, *each])) for name, each in gains.items()]
     charts = [lines(f"Gain so far, {market.currency}", totals, "step")]
+    if (stored := view.stored_mwh(game.history)) is not None:
+        energy = [("you", stored), ("optimum", view.stored_mwh(setup.optimal_outcomes))]
+        charts.append(lines("Stored energy, MWh", energy, "step"))
     return charts + [
         stairs(label, columns(row), "step", width=1 / len(row)) for label, row in groups
     ]

@@ -6,6 +6,7 @@ import ipaddress
 import logging
 import signal
 import socket
+import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -20,6 +21,9 @@ from .game import Game
 from .screen import screen
 
 _MOST_CONNECTIONS = 500  # on Windows, one process can wait for 512
+_FEWEST_CONNECTIONS = 8  # a browser opens six
+_SPARE_FILES = 32
+"""For the page's files, the saved board and the server's own sockets."""
 
 
 def serve(room: Classroom, host: str, port: int, say: Callable[[str], None]) -> None:
@@ -28,12 +32,13 @@ def serve(room: Classroom, host: str, port: int, say: Callable[[str], None]) -> 
         say("Finding the optimum...")
         _warm_up(Game(room.setup))
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a class does queue
+        connections = connection_limit()
         server = create_server(
             create_app(room),
             sockets=[listener],
             max_request_body_size=LARGEST_REQUEST + 1,
             max_request_header_size=LARGEST_REQUEST,
-            connection_limit=_MOST_CONNECTIONS,
+            connection_limit=connections,
             channel_timeout=10,
             cleanup_interval=2,
         )
@@ -44,9 +49,31 @@ def serve(room: Classroom, host: str, port: int, say: Callable[[str], None]) -> 
         say(f"Players join {room.setup.env.id}, from {room.setup.date}, at {' or '.join(links)}")
         if ipaddress.ip_address(bound).is_loopback:
             say("Only this computer can reach that. For a class, add --host 0.0.0.0")
+        if connections < _MOST_CONNECTIONS:
+            say(f"The limit on open files (ulimit -n) leaves {connections} connections. More wait.")
         say(f"The lecturer's board, whose link is secret: {links[0]}#lecturer={room.key}")
         say("Ctrl-C ends the game for everyone, and prints the board.")
         server.run()
+
+
+def connection_limit() -> int:
+    """How many connections can be open at once. Each counts as an open file.
+
+    The process's limit on those, which is 256 by default on macOS, is raised if that is allowed.
+    """
+    if sys.platform == "win32":
+        return _MOST_CONNECTIONS
+    import resource
+
+    others = psutil.Process().num_fds() + _SPARE_FILES
+    needed = _MOST_CONNECTIONS + others
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    soft, hard = (needed if n == resource.RLIM_INFINITY else min(n, needed) for n in limits)
+    if soft < hard:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, limits[1]))
+    if hard - others < _FEWEST_CONNECTIONS:
+        raise InputError(f"the limit of {hard} open files is too low to serve: raise `ulimit -n`")
+    return hard - others
 
 
 def addresses(bound: str, port: int) -> list[str]:

@@ -1,19 +1,18 @@
-"""What the browser shows of each market. No view may show more than the operator knows."""
+"""Each market's view."""
 
 from __future__ import annotations
 
 import inspect
-from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
 from es_gym.markets.base import Outcome
 from es_gym.markets.contracts import Contracts
-from es_gym.markets.hybrid_lease import HybridMarket
+from es_gym.markets.hybrid_lease import HybridMarket, HybridPlanning
 from es_gym.markets.own.market import OwnMarket, entry_names
 from es_gym.markets.partition import Partition
-from es_gym.markets.private import PrivateMarket
 from es_gym.markets.services import SERVICES, Services
 from es_gym.markets.wind_lease import WindLease
 from es_gym.markets.wind_lease.closed_form import BAND
@@ -21,47 +20,9 @@ from es_gym.support.arrays import Floats, hourly
 
 from .charts import Chart, bars, by_entry, lines, stairs
 from .game import Game
+from .view import View
 
 _PAST_DAYS = 7
-
-
-class View(ABC):
-    """A game as it stands, in its market's own series and units."""
-
-    story: ClassVar[str]
-    """What a new player is told."""
-    labels: ClassVar[dict[str, str]] = {}
-    """What a number or a row of the decision is, with its unit, by its name."""
-    tick: float | None = None
-    """The spacing of legal decisions, where they lie on a grid."""
-
-    def __init__(self, game: Game) -> None:
-        self.game, self.step = game, len(game.history)
-        self.market: Any = game.market
-        self.episode, self.followers = game.env.episode, game.market.follower_names
-
-    def label(self, name: str) -> str:
-        """A slider's label."""
-        return self.labels.get(name, name)
-
-    def rule(self) -> str:
-        """Which decisions are legal."""
-        return self.game.market.legal_decisions
-
-    @abstractmethod
-    def known(self) -> list[Chart]:
-        """What the operator knows before the coming step."""
-
-    def answer(self) -> list[Chart]:
-        """How the followers answered the last step. Private ones show only what was sold."""
-        market, last = self.market, self.game.history[-1]
-        if isinstance(market, PrivateMarket):
-            return [by_entry("Sold", market.sold_names, [("sold", market.sold(last))])]
-        return self._public_answer(last)
-
-    @abstractmethod
-    def _public_answer(self, last: Outcome) -> list[Chart]:
-        """The answer of followers who have no private costs."""
 
 
 class PlainView(View):
@@ -91,6 +52,8 @@ class WindLeaseView(View):
         "prices that you name each hour. Higher rents earn more for each MW, but the farms lease "
         "less. At midnight you pay for each MWh by which the store is away from where it began."
     )
+    who = "the wind farms"
+    money = "Your gain is what the farms pay, less your costs. Here your profit is the same."
     labels: ClassVar[dict[str, str]] = {
         "r_ch": "r_ch: rent of charging capacity, CNY/MW",
         "r_dis": "r_dis: rent of discharging capacity, CNY/MW",
@@ -98,22 +61,34 @@ class WindLeaseView(View):
         "p_dis": "p_dis: farms pay for energy given out, CNY/MWh",
     }
 
+    def start(self, low: Floats, high: Floats) -> Floats:
+        """Each charging price starts well below its pair, which it may not pass."""
+        return low + (high - low) * np.array([0.25, 0.5, 0.25, 0.5])
+
+    def stored_mwh(self, outcomes: Sequence[Outcome]) -> Floats:
+        return np.array([self.market.state(outcomes[:n])[0] for n in range(len(outcomes) + 1)])
+
     def known(self) -> list[Chart]:
         market, day, hour = self.market, self.episode[0], self.step
         ratings = [farm.rating_mw for farm in market.params.farms]
         forecasts = zip(self.followers, (market.forecast[day] * ratings).T, strict=True)
-        energy = [market.state(self.game.history[:done])[0] for done in range(hour + 1)]
-        capacity = np.full(25, market.params.capacity_mwh)
+        energy = [
+            ("stored", self.stored_mwh(self.game.history)),
+            ("full", np.full(25, market.params.capacity_mwh)),
+            ("due at midnight", np.full(25, market.params.start_mwh)),
+        ]
         return [
             stairs("Market price, CNY/MWh", [("price", market.hourly_price[day])], now=hour),
             stairs("Wind forecast, MW", forecasts, now=hour),
-            lines("Stored energy, MWh", [("stored", energy), ("full", capacity)], now=hour),
+            lines("Stored energy, MWh", energy, now=hour),
         ]
 
     def _public_answer(self, last: Outcome) -> list[Chart]:
         low, bid, high = last.detail.answers[:, BAND].T
         leases = [("to charge", high - bid), ("to discharge", bid - low)]
         return [bars("Leased, MW", self.followers, leases)]
+
+    _private_answer = _public_answer
 
 
 class HybridView(View):
@@ -122,6 +97,7 @@ class HybridView(View):
         "MWh rents for your coefficient times the mean market price. Quote too low, and they ask "
         "for more than you can deliver. Quote too high, and nobody leases."
     )
+    who = "the stations"
     labels: ClassVar[dict[str, str]] = {
         "rho_d": "rho_d: rent of the daily store D, times the mean price",
         "rho_h": "rho_h: rent of the phase store H, times the mean price",
@@ -130,6 +106,11 @@ class HybridView(View):
     def __init__(self, game: Game) -> None:
         super().__init__(game)
         self.tick = self.market.params.tick
+
+    def _days(self, days: Sequence[int]) -> str:
+        if isinstance(self.market, HybridPlanning):
+            return f"a year like {', '.join(str(self.market.dataset.dates[d]) for d in days)}"
+        return super()._days(days)
 
     def known(self) -> list[Chart]:
         market = self.market
@@ -149,15 +130,32 @@ class HybridView(View):
 
 class PartitionView(View):
     story = (
-        "You share out a station's storage units among plants, hour by hour, and trade with the "
-        "rest. A plant stores what it makes above its plan, and releases it when it falls short. "
-        "It can carry energy only between hours in which it holds units. The gain is what you and "
-        "the plants earn together, above what you would with no unit leased."
+        "You share out tomorrow's storage units among plants, hour by hour. The units that you "
+        "keep are called spot: they trade at the market price. A plant stores what it makes above "
+        "its plan, and releases it when it falls short. It can carry energy only between hours in "
+        "which it holds units. Nothing runs until you have shared out the whole day, so units in "
+        "one hour can change what a plant does in earlier ones."
+    )
+    who = "the plants"
+    money = (
+        "Your gain is what you and the plants earn together, above what you would with no unit "
+        "leased. Your profit is your equal share of that. Only the gain is scored."
     )
     tick = 1
 
     def label(self, name: str) -> str:
         return f"Units for {name.removesuffix('_units')}"
+
+    def start(self, low: Floats, high: Floats) -> Floats:
+        return np.floor(high / 2 / len(high))
+
+    def stored_mwh(self, outcomes: Sequence[Outcome]) -> Floats:
+        p, run = (
+            self.market.params,
+            self.market.dispatch(self.episode[0], outcomes[-1].detail.units),
+        )
+        stored: Floats = p.handover_soc * p.units * p.unit_capacity_mwh + run.energy_mwh.sum(axis=0)
+        return stored
 
     def known(self) -> list[Chart]:
         market, day, hour = self.market, self.episode[0], self.step
@@ -171,7 +169,11 @@ class PartitionView(View):
         run = self.market.dispatch(self.episode[0], last.detail.units)
         flows = (run.charge_mw - run.discharge_mw)[:-1, : self.step]
         title = "Plants charge (+) and discharge (-), MW"
-        return [stairs(title, zip(self.followers, flows, strict=True), end=24)]
+        note = (
+            "Earlier hours can change: after each step the plants plan their whole day again, with "
+            "the units that you have given them so far."
+        )
+        return [stairs(title, zip(self.followers, flows, strict=True), end=24, note=note)]
 
 
 class ContractsView(View):
@@ -180,9 +182,13 @@ class ContractsView(View):
         "rest you rent out in real time, which earns little in a calm period and much when prices "
         "swing. You choose before you know which is coming."
     )
+    who = "the users, who are wind and PV plants"
 
     def label(self, name: str) -> str:
         return f"Set aside for {name.removesuffix('_mwh')}, MWh"
+
+    def start(self, low: Floats, high: Floats) -> Floats:
+        return np.minimum(high, self.market.params.max_total_mwh / len(high)) / 2
 
     def known(self) -> list[Chart]:
         market = self.market
@@ -197,9 +203,8 @@ class ContractsView(View):
         return charts
 
     def _public_answer(self, last: Outcome) -> list[Chart]:
-        parts = [last.detail.fees, last.detail.contract_saving, last.detail.pool_change]
-        names = ["fees", "saved on the grid", "change in real time"]
-        return [bars("The parts of the gain, CNY", names, [("gain", parts)])]
+        sizes = [("size", [*last.decision, last.info["pool_mwh"]])]
+        return [bars("The parts of the store, MWh", [*self.followers, "real time"], sizes)]
 
 
 class ServicesView(View):
@@ -208,6 +213,7 @@ class ServicesView(View):
         "above their operating cost. The gain rises with a mark-up until the users' next option "
         "is cheaper, and then it drops."
     )
+    who = "the users, a grid and its wind and PV plants, who act as one"
     labels: ClassVar[dict[str, str]] = {
         "peak": "Peak-shaving mark-up, CNY/MWh",
         "regulation": "Regulation mark-up, CNY/MW",
@@ -227,6 +233,14 @@ class ServicesView(View):
     def _public_answer(self, last: Outcome) -> list[Chart]:
         sold = zip(SERVICES, last.detail.sold.sum(axis=1), strict=True)
         return [stairs("The users buy, MW", sold, start=self.market.params.first_hour)]
+
+    def _private_answer(self, last: Outcome) -> list[Chart]:
+        market, title = self.market, "The users buy, MWh or MW-hours"
+        sold = market.sold(last).reshape(market.decision_shape)
+        if market.params.blocks == 1:
+            return [bars(title, SERVICES, [("sold", sold)])]
+        blocks = {"start": market.params.first_hour, "width": len(market.hours) / sold.shape[1]}
+        return [stairs(title, zip(SERVICES, sold, strict=True), **blocks)]
 
 
 class OwnView(View):

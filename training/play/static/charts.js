@@ -13,6 +13,7 @@ export function chart(data) {
     html("figcaption", {}, data.title),
     data.kind === "bars" ? bars(data) : plot(data),
     html("div", { class: "legend" }, ...(names.length > 1 ? names : [])),
+    html("p", { class: "note" }, data.note ?? ""),
   );
 }
 

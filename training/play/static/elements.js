@@ -19,3 +19,15 @@ export function number(value) {
   const digits = Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 };
   return (Math.abs(value) < 1e-5 ? 0 : value).toLocaleString("en", digits);
 }
+
+/** A table that tables.py describes. */
+export function table({ title, columns, rows, word_columns, ends_in_total, note }) {
+  const row = (tag, cells) =>
+    html("tr", {}, ...cells.map((text, i) => html(tag, { class: i < word_columns ? "words" : "" }, text)));
+  const body = html("tbody", { class: ends_in_total ? "total" : "" }, ...rows.map((cells) => row("td", cells)));
+  const grid = html("table", { "aria-label": title }, html("thead", {}, row("th", columns)), body);
+  return html(
+    "figure", { class: "table" },
+    html("figcaption", {}, title), html("div", {}, grid), html("p", { class: "note" }, note),
+  );
+}

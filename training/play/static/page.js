@@ -1,7 +1,8 @@
 // The page: joining, playing and the board. The game itself is kept by the server.
 
 import { chart } from "./charts.js";
-import { html, number } from "./elements.js";
+import { html, number, table } from "./elements.js";
+import { oneAtATime } from "./presses.js";
 import { Sliders } from "./sliders.js";
 
 const BOARD_SECONDS = 5;
@@ -11,6 +12,8 @@ const KINDS = {
 };
 const UNPROVEN = "The optimum is the best that was found, so more may be possible.";
 const NO_SERVER = "The server does not answer. Try again in a moment.";
+const WRONG_LINK = "This lecturer's link is not valid. It is incomplete, or the server has been started again and has "
+  + "a new one. Open the link that the command printed last, or reload this page to join as a player.";
 
 const $ = (id) => document.getElementById(id);
 const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1).replace(/\.$/, "")}.`
@@ -19,17 +22,20 @@ const percent = (share) => (share === null ? "" : `${(100 * share).toFixed(1)}%`
 const money = (amount) => `${number(amount)} ${about.currency}`;
 
 // The lecturer's key leaves the address bar, which a projector would show.
-const linked = location.hash.match(/^#lecturer=([\w-]+)$/);
-if (linked) {
-  sessionStorage.lecturer = linked[1];
+if (location.hash) {
+  sessionStorage.lecturer = encodeURIComponent(location.hash.replace(/^#lecturer=/, ""));
   history.replaceState(null, "", location.pathname);
 }
 addEventListener("hashchange", () => location.reload());
 
-let about, game, sliders;
+const stored = (key) => JSON.parse(localStorage.getItem(`es-gym ${key}`)) ?? {};
+const store = (key, value) => localStorage.setItem(`es-gym ${key}`, JSON.stringify(value));
+
+const lecturer = "lecturer" in sessionStorage;
+let token = sessionStorage.lecturer ?? stored("player").token ?? "";
+let about, game, sliders, entered, lostToken;
 
 async function call(path, body) {
-  const token = sessionStorage.lecturer ?? localStorage.player ?? "";
   const response = await fetch(`api/${path}`, {
     method: body ? "POST" : "GET",
     headers: { Authorization: `Bearer ${token}`, "Content-Type": "application/json" },
@@ -42,30 +48,33 @@ async function call(path, body) {
 }
 
 async function report(error) {
-  if (error.status === 401) { // a new visitor, or a server that was started again
-    (sessionStorage.lecturer ? sessionStorage : localStorage).clear();
-    if (game || !$("board").hidden) return location.reload();
-    showOnly("about", "join");
-    return $("name").focus();
-  }
+  if (error.status === 401) return entered ? location.reload() : showEntrance();
   $("error").textContent = error.message;
-  if (error.status === 409) show(await call("game")); // another tab has moved
+  if (error.status === 409) show(await call("game")); // another tab has moved, or a reply was lost
 }
 
-/** An event handler that runs one at a time, and shows what goes wrong. */
-const action = (work) => async (event) => {
-  event?.preventDefault();
-  if (document.body.classList.contains("busy")) return;
-  document.body.classList.add("busy");
-  $("error").textContent = "";
-  try {
-    await work();
-  } catch (error) {
-    await report(error);
-  } finally {
-    document.body.classList.remove("busy");
+/** For someone whom the server does not know: a new visitor, or one from before it was started again. */
+function showEntrance() {
+  if (lecturer) {
+    delete sessionStorage.lecturer;
+    $("notice").textContent = WRONG_LINK;
+    return showOnly();
   }
-};
+  const { name } = stored("player");
+  if (name) {
+    lostToken = token;
+    $("notice").textContent = `The server has been started again, so your game as ${name} has ended. Join to start a new one.`;
+    $("name").value = name;
+  }
+  showOnly("about", "join");
+  $("name").focus();
+}
+
+/** The handler of a press, which shows what goes wrong. */
+const action = (work) => oneAtATime(async () => {
+  $("error").textContent = "";
+  await work().catch(report);
+});
 
 function showOnly(...ids) {
   for (const card of document.querySelectorAll(".card")) card.hidden = !ids.includes(card.id);
@@ -83,6 +92,7 @@ function show(state) {
   $("last-gain").textContent = answer ? `Step ${step} gained ${money(answer.gain)}.` : "";
   if (answer) {
     $("answer-title").textContent = `The answer to step ${step}`;
+    $("accounts").replaceChildren(table(answer.accounts));
     $("answer-charts").replaceChildren(...answer.charts.map(chart));
     $("answer-text").textContent = answer.text;
   }
@@ -94,12 +104,22 @@ function show(state) {
   $("known-more").hidden = !more.length;
   $("known-charts").replaceChildren(...known.charts.map(chart));
   $("hold").hidden = step + 1 === about.steps;
-  sliders ??= new Sliders($("sliders"), state.decision, () => check().catch(report));
+  sliders ??= new Sliders($("sliders"), state.decision, { onChanged: saveDraft, onSettled: () => check().catch(report) });
   sliders.begin(state.decision);
   showProblem("");
+  const draft = stored("draft");
+  if (draft.place === place()) {
+    sliders.set(draft.values);
+    sliders.onSettled();
+  }
 }
 
-function showEnd({ gain, optimal_gain, agent_gain, regret, share, kind, charts }) {
+/** Numbers that are set but not played outlive a reload. They belong to one step of one try. */
+const place = () => `${token} ${game.counts} ${game.step}`;
+const saveDraft = () => store("draft", { place: place(), values: sliders.values });
+
+function showEnd({ gain, optimal_gain, agent_gain, regret, share, kind, tables, charts }) {
+  $("end-title").textContent = `Your result for ${about.dates}`;
   const tiles = [["Your regret", regret], ["Your gain", gain], ["The optimum", optimal_gain]];
   if (agent_gain !== null) tiles.push(["The shipped agent", agent_gain]);
   $("score").replaceChildren(
@@ -108,9 +128,10 @@ function showEnd({ gain, optimal_gain, agent_gain, regret, share, kind, charts }
   $("verdict").textContent = [
     share === null ? "" : `You reached ${percent(share)} of the optimum.`,
     KINDS[kind] ?? UNPROVEN,
-    "It knew the whole episode in advance.",
+    `It knew the whole episode${about.privacy && ", and the private costs,"} in advance.`,
     agent_gain === null ? "" : `The trained agent that ships with es_gym regrets ${money(optimal_gain - agent_gain)}.`,
   ].join(" ");
+  $("end-tables").replaceChildren(...tables.map(table));
   $("end-charts").replaceChildren(...charts.map(chart));
   $("about").open = false;
   $("end-title").focus();
@@ -121,34 +142,60 @@ function showProblem(text, mendable = false) {
   $("mend").hidden = !mendable;
 }
 
-/** Ask whether the sliders stand at a legal decision. Returns a mended one if they do not. */
+/** Show what is wrong with the sliders' decision. Returns that, and a mended decision if there is one. */
 async function check() {
+  if (sliders.empty()) {
+    const problem = `Give a number for “${sliders.empty()}”: its box is empty.`;
+    showProblem(problem);
+    return { problem };
+  }
   const asked = { step: game.step, decision: [...sliders.values] };
-  const { problem, mended } = await call("check", asked).catch((error) =>
+  const reply = await call("check", asked).catch((error) =>
     error.status === 409 ? {} : Promise.reject(error), // a move overtook the question
   );
   if (asked.step === game.step && `${asked.decision}` === `${sliders.values}`) {
-    showProblem(problem ? sentence(problem) : "", Boolean(problem));
+    showProblem(reply.problem ? sentence(reply.problem) : "", Boolean(reply.problem));
   }
-  return mended;
+  return reply;
 }
 
 async function mend() {
-  const mended = await check();
-  if (!mended) return false;
-  const reason = $("problem").textContent;
+  const { problem, mended } = await check();
+  if (!mended) return;
   sliders.set(mended);
-  showProblem(`${reason} The sliders have moved to a legal decision, which is not played yet.`);
+  saveDraft();
+  showProblem(`${sentence(problem)} The sliders have moved to a legal decision, which is not played yet.`);
   $("play").focus();
-  return true;
 }
 
 async function move(hold) {
+  if (sliders.empty()) return check();
   try {
-    show(await call("move", { step: game.step, decision: sliders.values, hold }));
+    const state = await call("move", { step: game.step, decision: sliders.values, hold });
+    store("draft", {});
+    show(state);
   } catch (error) {
-    if (error.status !== 400 || !(await mend())) throw error;
+    if (error.status !== 400 || !(await check()).problem) throw error;
   }
+}
+
+async function askToHold() {
+  if ((await check()).problem) return;
+  const mending = about.fixed_limits ? "" : " Where it is no longer legal, a legal one near it is played.";
+  $("hold-question").textContent = `Play this decision in all ${about.steps - game.step} remaining steps?${mending}`;
+  $("holding").showModal();
+}
+
+/** The token is stored before it is sent, so that a lost reply cannot strand the name. */
+async function join() {
+  token = stored("player").token; // an earlier try or another tab may have joined
+  if (!token || token === lostToken) {
+    token = crypto.getRandomValues(new Uint8Array(16)).reduce((all, byte) => all + byte.toString(16).padStart(2, "0"), "");
+    store("player", { token });
+  }
+  await call("join", { name: $("name").value, token });
+  await enter();
+  $("sliders").querySelector("input")?.focus({ preventScroll: true });
 }
 
 async function refreshBoard() {
@@ -168,11 +215,13 @@ async function refreshBoard() {
 
 async function enter() {
   about = await call("about");
-  document.title = $("title").textContent = about.env;
-  $("story").textContent = about.story;
+  document.title = $("title").textContent = `${about.env} · ${about.dates}`;
+  $("briefing").replaceChildren(...[...about.briefing, about.privacy, about.rates].map((text) => html("p", {}, text)));
+  $("privacy").textContent = about.privacy;
+  $("rates").textContent = about.rates;
   $("rule").textContent = about.rule && sentence(`legal: ${about.rule}`);
   $("name").maxLength = about.longest_name;
-  if (sessionStorage.lecturer) {
+  if (lecturer) {
     await call("board");
     showOnly("about", "board");
     $("lecturer").hidden = false;
@@ -180,18 +229,20 @@ async function enter() {
     refreshBoard();
   } else {
     show(await call("game"));
+    store("player", { token, name: game.name });
     $("about").open = false;
   }
+  $("notice").textContent = "";
+  entered = true;
 }
 
-$("join").onsubmit = action(async () => {
-  localStorage.player ??= (await call("join", { name: $("name").value })).token;
-  await enter();
-  $("sliders").querySelector("input")?.focus({ preventScroll: true });
-});
+$("join").onsubmit = action(join);
 $("decide").onsubmit = action(() => move(false));
-$("hold").onclick = action(async () => {
-  if (confirm(`Play this decision in all ${about.steps - game.step} remaining steps?`)) await move(true);
+$("hold").onclick = action(askToHold);
+$("hold-no").onclick = action(async () => $("holding").close());
+$("hold-yes").onclick = action(async () => {
+  $("holding").close();
+  await move(true);
 });
 $("mend").onclick = action(mend);
 $("again").onclick = action(async () => {
@@ -205,4 +256,4 @@ $("save").onclick = action(async () => {
 });
 
 setInterval(refreshBoard, 1000 * BOARD_SECONDS);
-action(enter)();
+enter().catch(report);

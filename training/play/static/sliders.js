@@ -6,11 +6,9 @@ import { html } from "./elements.js";
 const tidy = (value) => Number(value.toPrecision(6));
 
 export class Sliders {
-  /** `onSettled` is called when the player lets go of a control. */
-  constructor(parent, { names, groups }, onSettled) {
-    this.names = names;
-    this.redraws = [];
-    this.onSettled = onSettled;
+  /** `onChanged` is called whenever a number changes, and `onSettled` when the player lets go. */
+  constructor(parent, { names, groups }, { onChanged, onSettled }) {
+    Object.assign(this, { names, groups, onChanged, onSettled, redraws: [] });
     parent.replaceChildren(
       ...groups.map(({ label, places }) =>
         places.length > 1 ? this.row(label, places) : this.slider(label, () => places),
@@ -29,6 +27,11 @@ export class Sliders {
     this.redraw();
   }
 
+  /** The label of a control with an emptied box, whose number is null until another is given. */
+  empty() {
+    return this.groups.find(({ places }) => places.some((i) => this.values[i] === null))?.label;
+  }
+
   redraw() {
     for (const redraw of this.redraws) redraw();
   }
@@ -40,14 +43,14 @@ export class Sliders {
     let typing = false;
     for (const input of [range, box]) {
       input.addEventListener("input", () => {
-        if (!Number.isFinite(input.valueAsNumber)) return;
+        const given = Number.isFinite(input.valueAsNumber) ? input.valueAsNumber : null;
         typing = input === box;
         for (const i of places()) { // a typed number stands as it is, for the server to judge
-          const within = Math.min(Math.max(input.valueAsNumber, this.low[i]), this.high[i]);
-          this.values[i] = typing ? input.valueAsNumber : within;
+          this.values[i] = typing ? given : Math.min(Math.max(given, this.low[i]), this.high[i]);
         }
         this.redraw();
         typing = false;
+        this.onChanged();
       });
       input.addEventListener("change", () => {
         this.redraw();
@@ -67,9 +70,10 @@ export class Sliders {
       const min = tidy(Math.floor(Math.min(...own(this.low)) / step + 1e-6) * step);
       const max = tidy(Math.ceil(Math.max(...own(this.high)) / step - 1e-6) * step);
       for (const input of [range, box]) Object.assign(input, { min, max, step });
-      range.value = mean;
-      box.placeholder = "varies";
-      if (!typing) box.value = new Set(values.map(tidy)).size > 1 ? "" : tidy(mean);
+      const empty = values.includes(null);
+      if (!empty) range.value = mean;
+      box.placeholder = empty ? "empty" : "varies";
+      if (!typing) box.value = empty || new Set(values.map(tidy)).size > 1 ? "" : tidy(mean);
     });
     return html("div", { class: "slider" }, html("span", {}, label), range, box);
   }
