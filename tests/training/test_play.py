@@ -121,7 +121,7 @@ def test_every_id_can_be_played_to_no_regret_in_a_browser_and_from_a_pipe(row, c
     assert "Your regret: 0 " in output
     assert output.count("The accounts of step") == len(lines)
     assert setup.market.stated_rates in " ".join(output.partition("Step 1 of")[0].split())
-    assert ("have private costs" in output) == private
+    assert ("private costs are drawn" in output) == private
     assert not re.search(
         r"_cost|_mw\b|sold_", output + json.dumps([s.get("answer") for s in states])
     )

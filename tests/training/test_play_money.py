@@ -26,7 +26,7 @@ PRICES = [300, 400, 0, 300]
         ("HybridLease-v0", {"days": 1, "rules": "paper"}),
         ("HybridPlanning-v0", {"dataset": "rts-gmlc"}),
         ("Contracts-v1", {"period_days": 1, "pooled": True}),
-        ("ServicesPrivate-v0", {"days": 2, "hours": 4}),
+        ("ServicesPrivate-v0", {"days": 2}),
     ],
 )
 def test_the_accounts_of_random_decisions_add_up_to_the_gain(env_id, arguments):
@@ -37,6 +37,7 @@ def test_the_accounts_of_random_decisions_add_up_to_the_gain(env_id, arguments):
         entries = env.market.accounts(env.episode, env.history[:step], env.history[step])
         assert sum(entry.amount for entry in entries) == pytest.approx(gain, abs=1e-4)
         assert len({entry.name for entry in entries}) == len(entries) > 1
+    assert max(abs(outcome.gain) for outcome in env.history) > 1
 
 
 def test_each_line_of_the_wind_lease_is_its_rate_times_its_quantity():
@@ -78,7 +79,7 @@ def test_the_end_says_where_the_player_lost_in_the_browser_and_the_terminal(cli)
     assert by_line.rows[-1][-1] == f"{game.score().regret:,.0f}"
     losses = game.setup.optimum.step_gains - [outcome.gain for outcome in game.history]
     hours = np.argsort(-losses)[:3]
-    assert [row[0] for row in by_step.rows] == [f"{hour + 1}, {hour:02}:00" for hour in hours]
+    assert [row[0] for row in by_step.rows] == [f"{hour + 1} ({hour:02}:00)" for hour in hours]
     worst = dict(zip(by_step.columns, by_step.rows[0], strict=True))
     assert (worst["Your MWh stored"], worst["Optimum's MWh stored"]) == ("63.3", "35.0")
     assert worst["Your decision"] == "300, 400, 0, 300"

@@ -79,11 +79,11 @@ def _episode_accounts(view: View) -> Table:
                 totals[entry.name][side] += entry.amount
     own, best = zip(*totals.values(), strict=True)
     decimals = _decimals([*own, *best])
-    sides = _added_up(own, decimals), _added_up(best, decimals)
+    columns = [_added_up(each, decimals) for each in (own, best, np.subtract(best, own).tolist())]
     rows = [
-        [name, *_shown([ours, theirs, theirs - ours], decimals)]
-        for name, ours, theirs in zip([*totals, _ROUNDING, "Gain"], *sides, strict=True)
-        if ours or theirs or name != _ROUNDING
+        [name, *_shown(amounts, decimals)]
+        for name, *amounts in zip([*totals, _ROUNDING, "Gain"], *columns, strict=True)
+        if any(amounts) or name != _ROUNDING
     ]
     title = f"The accounts of the episode, {view.market.currency}"
     return Table(title, ["", "You", "Optimum", "You lost"], rows, ends_in_total=True)
@@ -94,10 +94,10 @@ def _worst_steps(view: View, steps: list[int]) -> Table:
     own, best = ([outcomes[step].gain for step in steps] for outcomes in sides)
     decimals = _decimals([*own, *best])
     columns = {
-        "Step": [", ".join(filter(None, [str(step + 1), view.when(step)])) for step in steps],
+        "Step": [f"{step + 1} ({view.when(step)})".removesuffix(" ()") for step in steps],
         "Your gain": _shown(own, decimals),
         "Optimum's gain": _shown(best, decimals),
-        "You lost": _shown(np.round(best, decimals) - np.round(own, decimals), decimals),
+        "You lost": _shown(np.subtract(best, own), decimals),
     }
     for whose, outcomes in zip(("Your", "Optimum's"), sides, strict=True):
         if (stored := view.stored_mwh(outcomes)) is not None:

@@ -41,7 +41,7 @@ class View(ABC):
     def briefing(self) -> list[str]:
         """Paragraphs that tell a new player the game, and the words that it uses."""
         words = (
-            f"The followers are {self.who}: they see your decision, and answer it. {self.money} "
+            f"The followers, who act after you decide, are {self.who}. {self.money} "
             "Your regret is how far your gain ends below the optimum, which is the best that the "
             "episode allows."
         )
@@ -57,8 +57,8 @@ class View(ABC):
             for name, (low, high, _) in market.ranges.items()
         )
         return (
-            "The followers have private costs, which are drawn once for this episode. You see only "
-            f"what they buy, and are told the costs at the end. You know their ranges: {ranges}."
+            "The followers' private costs are drawn once for this episode. You see only what they "
+            f"buy, and are told the costs at the end. You know their ranges: {ranges}."
         )
 
     def dates(self) -> str:

@@ -108,9 +108,11 @@ class HybridView(View):
         self.tick = self.market.params.tick
 
     def _days(self, days: Sequence[int]) -> str:
-        if isinstance(self.market, HybridPlanning):
-            return f"a year like {', '.join(str(self.market.dataset.dates[d]) for d in days)}"
-        return super()._days(days)
+        if not isinstance(self.market, HybridPlanning):
+            return super()._days(days)
+        if len(days) > 1:
+            return f"a year of {len(days)} typical days"
+        return f"a year of days like {super()._days(days)}"
 
     def known(self) -> list[Chart]:
         market = self.market
@@ -182,7 +184,7 @@ class ContractsView(View):
         "rest you rent out in real time, which earns little in a calm period and much when prices "
         "swing. You choose before you know which is coming."
     )
-    who = "the users, who are wind and PV plants"
+    who = "the users: wind farms and PV plants"
 
     def label(self, name: str) -> str:
         return f"Set aside for {name.removesuffix('_mwh')}, MWh"
@@ -213,7 +215,7 @@ class ServicesView(View):
         "above their operating cost. The gain rises with a mark-up until the users' next option "
         "is cheaper, and then it drops."
     )
-    who = "the users, a grid and its wind and PV plants, who act as one"
+    who = "the users: a grid and its wind and PV plants, as one party"
     labels: ClassVar[dict[str, str]] = {
         "peak": "Peak-shaving mark-up, CNY/MWh",
         "regulation": "Regulation mark-up, CNY/MW",
@@ -235,7 +237,7 @@ class ServicesView(View):
         return [stairs("The users buy, MW", sold, start=self.market.params.first_hour)]
 
     def _private_answer(self, last: Outcome) -> list[Chart]:
-        market, title = self.market, "The users buy, MWh or MW-hours"
+        market, title = self.market, "The users buy, MWh"
         sold = market.sold(last).reshape(market.decision_shape)
         if market.params.blocks == 1:
             return [bars(title, SERVICES, [("sold", sold)])]

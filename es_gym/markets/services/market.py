@@ -135,10 +135,9 @@ class Services(DailyMarket[ServicesParams]):
     def accounts(self, episode: Episode, past: Sequence[Outcome], outcome: Outcome) -> list[Entry]:
         day = outcome.detail
         services = "peak shaving", "regulation", "reserve"
-        units = "MWh", "MW-hours", "MW-hours"
         return [
-            Entry(f"Mark-ups on {service}", float(paid.sum()), f"{sold.sum():z.1f} {unit} sold")
-            for service, unit, sold, paid in zip(services, units, day.sold, day.paid, strict=True)
+            Entry(f"Mark-ups on {service}", float(paid.sum()), f"{sold.sum():z.1f} MWh sold")
+            for service, sold, paid in zip(services, day.sold, day.paid, strict=True)
         ]
 
     @property

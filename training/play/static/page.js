@@ -67,7 +67,7 @@ function showEntrance() {
     $("name").value = name;
   }
   showOnly("about", "join");
-  $("name").focus();
+  $("name").focus({ preventScroll: true }); // the rules above it come first
 }
 
 /** The handler of a press, which shows what goes wrong. */
@@ -215,8 +215,10 @@ async function refreshBoard() {
 
 async function enter() {
   about = await call("about");
-  document.title = $("title").textContent = `${about.env} · ${about.dates}`;
+  document.title = about.env;
+  $("title").replaceChildren(`${about.env} `, html("small", {}, about.dates));
   $("briefing").replaceChildren(...[...about.briefing, about.privacy, about.rates].map((text) => html("p", {}, text)));
+  $("private").hidden = !about.privacy;
   $("privacy").textContent = about.privacy;
   $("rates").textContent = about.rates;
   $("rule").textContent = about.rule && sentence(`legal: ${about.rule}`);
