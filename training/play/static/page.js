@@ -195,6 +195,7 @@ async function join() {
   }
   await call("join", { name: $("name").value, token });
   await enter();
+  scrollTo(0, 0);
   $("sliders").querySelector("input")?.focus({ preventScroll: true });
 }
 
