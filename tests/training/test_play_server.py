@@ -57,6 +57,10 @@ def test_the_command_serves_a_crowd_until_ctrl_c_and_then_prints_the_board(serve
     with ExitStack() as stack:
         crowd = [stack.enter_context(connect()) for _ in range(OPEN_FILES)]
         for connection in crowd:
+            connection.connect()
+        if not WINDOWS:
+            assert "reached the connection limit" in server.process.stderr.readline()
+        for connection in crowd:
             connection.request("GET", "/")
         for connection in crowd:  # the last wait until the first have closed
             assert connection.getresponse().status == 200
