@@ -160,12 +160,14 @@ class Market(OldMembers, ReadOnly, ABC, Generic[P]):
         """The first rule that a decision breaks, in words, or None if the market names none."""
         return None
 
-    def _broken_limit(self, decision: Floats, low: ArrayLike, high: ArrayLike) -> str | None:
+    def _broken_limit(
+        self, decision: Floats, low: Floats | float, high: Floats | float
+    ) -> str | None:
         """`broken_rule` for the least and the most that each number can be."""
-        outside = (low - decision > ROUNDING) | (decision - high > ROUNDING)
-        if not outside.any():
+        inside = np.minimum(decision - low, high - decision) >= -ROUNDING
+        if inside.all():
             return None
-        i = int(outside.argmax())
+        i = int(inside.argmin())
         least, most, given = (each.flat[i] for each in np.broadcast_arrays(low, high, decision))
         return f"{self.decision_names[i]} must be from {least:g} to {most:g}, not {given:.12g}"
 

@@ -86,9 +86,9 @@ def _comparison(game: Game, view: View) -> list[Chart]:
         return [by_entry(label, [names[i] for i in row], columns(row)) for label, row in groups]
     totals = [(name, np.cumsum([0, *each])) for name, each in gains.items()]
     charts = [lines(f"Gain so far, {market.currency}", totals, "step")]
-    if (stored := view.stored_mwh(game.history)) is not None:
-        energy = [("you", stored), ("optimum", view.stored_mwh(setup.optimal_outcomes))]
-        charts.append(lines("Stored energy, MWh", energy, "step"))
+    own, best = view.stored_mwh(game.history), view.stored_mwh(setup.optimal_outcomes)
+    if own is not None and best is not None:
+        charts.append(lines("Stored energy, MWh", [("you", own), ("optimum", best)], "step"))
     return charts + [
         stairs(label, columns(row), "step", width=1 / len(row)) for label, row in groups
     ]

@@ -63,7 +63,8 @@ class WindLeaseView(View):
 
     def start(self, low: Floats, high: Floats) -> Floats:
         """Each charging price starts well below its pair, which it may not pass."""
-        return low + (high - low) * np.array([0.25, 0.5, 0.25, 0.5])
+        prices: Floats = low + (high - low) * np.array([0.25, 0.5, 0.25, 0.5])
+        return prices
 
     def stored_mwh(self, outcomes: Sequence[Outcome]) -> Floats:
         return np.array([self.market.state(outcomes[:n])[0] for n in range(len(outcomes) + 1)])
@@ -190,7 +191,8 @@ class ContractsView(View):
         return f"Set aside for {name.removesuffix('_mwh')}, MWh"
 
     def start(self, low: Floats, high: Floats) -> Floats:
-        return np.minimum(high, self.market.params.max_total_mwh / len(high)) / 2
+        even_share: float = self.market.params.max_total_mwh / len(high)
+        return np.minimum(high, even_share) / 2
 
     def known(self) -> list[Chart]:
         market = self.market

@@ -95,7 +95,7 @@ class Partition(Market[PartitionParams]):
 
     def broken_rule(self, decision: Floats) -> str | None:
         for plant, units in enumerate(decision.tolist()):
-            if units < 0 or units != round(units):
+            if units < 0 or units % 1:
                 name = self.follower_names[plant]
                 return f"{name} must get a whole number of units from 0, not {units:.12g}"
         if (total := decision.sum()) > self.params.units:

@@ -106,7 +106,7 @@ class WindLease(Market[WindLeaseParams]):
         return self.broken_rule(decision) is None
 
     def broken_rule(self, decision: Floats) -> str | None:
-        r_ch, r_dis, p_ch, p_dis = decision.tolist()
+        r_ch, r_dis, p_ch, p_dis = decision
         if rule := self._broken_limit(decision, *self.price_ranges):
             return rule
         if r_ch - r_dis > ROUNDING:
@@ -159,7 +159,7 @@ class WindLease(Market[WindLeaseParams]):
     def accounts(self, episode: Episode, past: Sequence[Outcome], outcome: Outcome) -> list[Entry]:
         p, hour = self.params, outcome.detail
         total = Answer(*hour.answers.sum(axis=0).tolist())  # payments are linear in it
-        low, bid, high = band = Band(*total[BAND])
+        low, bid, high = band = Band(total.low_mw, total.bid_mw, total.high_mw)
         taken, given = total.charge_mwh, total.discharge_mwh
         r_ch, r_dis, p_ch, p_dis = prices = tuple(outcome.decision.tolist())
         paid = payments(band, taken, given, prices)
