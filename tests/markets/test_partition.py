@@ -324,8 +324,8 @@ def test_bad_parameters(arguments, message):
 
 def test_bad_decisions_and_stakes():
     env = make().unwrapped
-    for decision in ([1.5, 0, 0], [10, 10, 1]):
-        with pytest.raises(es_gym.InputError, match=r"whole number.*at most 20"):
+    for decision, rule in [([1.5, 0, 0], "wind_1 must get a whole"), ([10, 10, 1], "there are 20")]:
+        with pytest.raises(es_gym.InputError, match=rule):
             env.encode(decision)
     for units, message in [(np.ones(23), r"shape \(24,\)"), (-np.ones(24), "not be negative")]:
         with pytest.raises(es_gym.InputError, match=message):
