@@ -1,16 +1,19 @@
 """The students' notebooks and the worked ones, made from the scripts in `source/`.
 
-In a script, `# %%` starts a code cell and `# %% [markdown]` a text cell. There are two marks:
+In a script, `# %%` starts a code cell and `# %% [markdown]` a text cell. There are three marks:
 
     # solution: total = ...          Students get the text after the colon in place of
     total = sum(parts)               the block. The worked notebook gets the block.
     # end solution
 
     # %% [markdown] tags=["answer"]  Students get an empty answer in place of the cell.
+
+    # ![What it shows](diagram:name) Both get that picture of `diagrams.py`, stored in the cell.
 """
 
 from __future__ import annotations
 
+import base64
 import json
 import re
 from dataclasses import dataclass
@@ -32,6 +35,7 @@ _BLOCK = re.compile(
     re.MULTILINE | re.DOTALL,
 )
 _MARK = re.compile(r"^ *#\s*(end\s+)?solution\b.*", re.MULTILINE | re.IGNORECASE)
+_DIAGRAM = re.compile(r"(?<=\]\()diagram:(\w+)")
 _INSTALL = """\
 # Run this first (Shift+Enter). It installs es_gym if that is missing, as on Colab and other hosted
 # services. Upload your lecturer's file es_gym-*.whl beside this notebook, or set SOURCE to the
@@ -92,12 +96,18 @@ class Exercise:
         """Each question's letter, and the text of its cell."""
         return {found[1]: c.blank for c in self.cells if (found := QUESTION.search(c.blank))}
 
+    @property
+    def answers(self) -> dict[str, str]:
+        """Each question's letter, and its worked answer."""
+        worked = [cell.worked for cell in self.cells if cell.blank == EMPTY_ANSWER]
+        return dict(zip(self.questions, worked, strict=True))
+
     def notebook(self, *, worked: bool = False, install_from: str = "") -> dict[str, Any]:
         """The notebook, in Jupyter's format 4.5. A cell has the same id in both versions."""
         install = _INSTALL % json.dumps(install_from, ensure_ascii=False)
         cells = []
         for place, cell in enumerate([Cell("code", install, install), *self.cells]):
-            text = cell.worked if worked else cell.blank
+            text = _DIAGRAM.sub(_drawn, cell.worked if worked else cell.blank)
             fields = {"cell_type": cell.kind, "id": f"cell-{place}", "metadata": {}, "source": text}
             unrun: dict[str, Any] = {"execution_count": None, "outputs": []}
             cells.append(fields | unrun if cell.kind == "code" else fields)
@@ -145,6 +155,13 @@ def write_handout(
             write_text(path, json.dumps(notebook, indent=1, ensure_ascii=False) + "\n")
             paths["written"].append(path)
     return paths
+
+
+def _drawn(mark: re.Match[str]) -> str:
+    """A diagram as an address that holds the picture, so that it shows before any cell has run."""
+    from .diagrams import diagram
+
+    return f"data:image/png;base64,{base64.b64encode(diagram(mark[1])).decode()}"
 
 
 def _cell(header: str, body: str, path: Path) -> Cell:

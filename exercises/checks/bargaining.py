@@ -38,6 +38,11 @@ def surplus(function: Callable[..., Any]) -> None:
         ([30, 57], "that is the plants' gain alone. A leased unit leaves the spot zone."),
         ([51, 57], "without sharing the spot zone is not empty."),
     )
+    match(
+        numbers(function(table, (0, 3)), "the result of `surplus`"),
+        -5,
+        "a split that is worse than no sharing should have a negative surplus.",
+    )
 
 
 @task("3.3")
@@ -55,9 +60,9 @@ def payments(function: Callable[..., Any]) -> None:
         (value - value.mean(), "that equalises profits. Bargaining starts from breakdown points."),
     )
     match(
-        numbers(function(value, breakdown, np.array([1.0, 2, 3])), name, (3,)),
-        [75, 0, -75],
-        "equal powers work, but unequal ones do not. At the optimum, compare power over gain.",
+        numbers(function(np.r_[value, 15], np.r_[breakdown, 5], np.arange(1.0, 5)), name, (4,)),
+        [80, 10, -60, -30],
+        "four parties with unequal powers pay wrongly. At the optimum, compare power over gain.",
     )
     match(
         numbers(function(value, breakdown + 40, equal), name, (3,)),
@@ -68,7 +73,7 @@ def payments(function: Callable[..., Any]) -> None:
 
 @task("3.4")
 def admm_round(function: Callable[..., Any]) -> None:
-    """A buyer with the value 100 x - x^2 / 2, and a seller with the cost z^2."""
+    """A buyer with the value 100 x - x^2 / 2, and a seller with the cost z^2, in three hours."""
 
     def ask(price: Any, offered: Any, penalty: float) -> Any:
         return (100 - price + penalty * offered) / (1 + penalty)
@@ -76,14 +81,19 @@ def admm_round(function: Callable[..., Any]) -> None:
     def offer(price: Any, asked: Any, penalty: float) -> Any:
         return (price + penalty * asked) / (2 + penalty)
 
-    result = function(ask, offer, np.float64(10), np.float64(10), 3.0)
-    asked, offered, price = numbers(result, "the result of `admm_round`", (3,))
-    match(asked, 30, "the plants should answer the last price and the last offer.")
-    match(offered, 20, "the operator should answer the last price and the plants' new request.")
+    result = function(ask, offer, np.array([5.0, 5, -55]), np.array([15.0, 95, -5]), 3.0)
+    asked, offered, price = numbers(result, "the result of `admm_round`", (3, 3))
+    match(asked, [25, 5, -15], "the plants should answer the last price and the last offer.")
+    match(offered, [18, 22, -10], "the operator should answer the last price and the new request.")
     match(
         price,
-        40,
-        "the new price is wrong. It moves from the old one, by the new disagreement.",
-        (-20, "the price falls although more is asked for than offered."),
-        (20, "the price moves the right way, by the wrong amount. A MW is not a price."),
+        [36, 44, -20],
+        "the new price is wrong. Each one moves from the old one, by its own new disagreement.",
+        ([-6, 146, 10], "the price falls although more is asked for than offered."),
+        ([22, 78, -10], "the price moves the right way, by the wrong amount. A MW is not a price."),
+        ([36, 44, 0], "a price may be negative here."),
+        *[
+            (rising, "the price should fall where more is offered than asked for.")
+            for rising in ([36, 95, -5], [36, 146, 10])
+        ],
     )

@@ -13,6 +13,17 @@ from es_gym.support.arrays import Floats
 
 P = ParamSpec("P")
 
+OUTCOMES = np.array(
+    [[6.0, 9, 5, -2], [6, 9, 5, -2], [6, 9, 5, -2], [2, 0, 5, -2], [30, 0, 5, 45]],
+)
+"""Five equally likely cases and four choices. The first choice has the best mean."""
+OTHER_RULES = {
+    1: "that choice wins most often, and has the best median. What does it gain otherwise?",
+    2: "that choice has the best worst case. The operator cares about the mean.",
+    3: "that choice is best in the most hopeful case alone.",
+}
+"""A hint for each of the other choices, which some rule other than the mean would pick."""
+
 
 class CheckFailed(AssertionError):
     """A task is not solved yet."""
@@ -48,7 +59,7 @@ def require(holds: object, hint: str) -> None:
 def written(value: Any, name: str) -> Any:
     """A student's value, unless it is still the blank."""
     require(value is not ..., f"{name} is still `...`. Put your code there, and run its cell.")
-    require(value is not None, f"{name} is None. Is a `return` missing?")
+    require(value is not None, f"{name} is None. Is a `return` missing, or a `solve`?")
     return value
 
 

@@ -7,28 +7,28 @@ from typing import Any
 
 import numpy as np
 
-from .common import match, numbers, task
+from .common import OTHER_RULES, OUTCOMES, match, numbers, task
 
-# Five weeks and three sizes. The size that wins most weeks is not the best on average.
+# Five weeks and three sizes.
 _GAINS = np.array([[10.0, 8, -20], [12, 9, -10], [7, 6, 0], [0, 14, 20], [1, 13, 30]])
 
 
 @task("4.1")
 def here_and_now(function: Callable[..., Any]) -> None:
-    """The best column of a small table, and of its mirror image."""
-    tables = _GAINS, np.roll(_GAINS, 1, axis=1)
-    match(
-        np.array([numbers(function(t), "the result of `here_and_now`") for t in tables]),
-        [1, 2],
-        "another column gains more on average. Rows are weeks, and columns are sizes.",
-        ([10, 10], "that is a gain. Return the column's number."),
-        ([0, 1], "that column wins most weeks, but what does it lose in the others?"),
-    )
+    """A table on which the usual rules disagree, with its columns in two orders."""
+    for shift in (1, 2):
+        match(
+            numbers(function(np.roll(OUTCOMES, shift, axis=1)), "the result of `here_and_now`"),
+            shift,
+            "another column gains more on average. Rows are weeks, and columns are sizes.",
+            (10, "that is a gain. Return the column's number."),
+            *[((column + shift) % 4, hint) for column, hint in OTHER_RULES.items()],
+        )
 
 
 @task("4.2")
 def perfect_information(function: Callable[..., Any]) -> None:
-    """The same table."""
+    """Two small tables."""
     match(
         numbers(function(_GAINS), "the result of `perfect_information`"),
         5.8,
@@ -36,6 +36,11 @@ def perfect_information(function: Callable[..., Any]) -> None:
         (15.8, "that is the whole gain with hindsight. Some of it needs no information."),
         (29, "that is a total over the weeks. Give the value for one week."),
         (-5.8, "information cannot hurt here. Look at the order of the two terms."),
+    )
+    match(
+        numbers(function(OUTCOMES), "the result of `perfect_information`"),
+        5.4,
+        "without the oracle, the operator takes the size with the best mean.",
     )
 
 
@@ -54,17 +59,31 @@ def gain_with_signal(function: Callable[..., Any]) -> None:
         (15.8, "that is the gain in the past weeks. Score the rule on the new ones."),
         (5.25, "each signal counts the same in your mean, but each week should."),
     )
+    # Each size gains its column's number in the new week, whose label is not the first.
+    past, labels = np.vstack([-OUTCOMES, OUTCOMES]), np.repeat([0, 1], 5)
+    result = function(past, labels, np.arange(4.0)[None], np.array([1]))
+    match(
+        numbers(result, "the result of `gain_with_signal`"),
+        0,
+        "a label should get the size with the best mean over all its past weeks.",
+    )
 
 
 @task("4.4")
 def promise_and_truth(function: Callable[..., Any]) -> None:
-    """A sample that holds only good weeks for large contracts, one of them twice."""
-    result = function(_GAINS, np.array([3, 4, 4]))
-    promise, truth = numbers(result, "the result of `promise_and_truth`", (2,))
-    match(promise, 80 / 3, "the promise is wrong. It uses the drawn rows alone, repeats included.")
-    match(
-        truth,
-        4,
-        "the truth is wrong. Hold the sample's choice in every week of the table.",
-        (10, "that is the truth for the best size. The sample may have chosen another."),
-    )
+    """Two samples with repeats. In the second, the repeats decide the choice."""
+    for drawn, promised, true in (([2, 3, 4, 4], 20, 4), ([1, 1, 1, 1, 1, 1, 3], 72 / 7, 6)):
+        result = function(_GAINS, np.array(drawn))
+        promise, truth = numbers(result, "the result of `promise_and_truth`", (2,))
+        match(
+            promise,
+            promised,
+            "the promise is wrong. Choose and score on the drawn rows alone, repeats included.",
+            (_GAINS[drawn].max(axis=1).mean(), "that promise has hindsight. Choose one size."),
+        )
+        match(
+            truth,
+            true,
+            "the truth is wrong. Hold the sample's choice in every week of the table.",
+            (10, "that is the truth for the best size. The sample may have chosen another."),
+        )

@@ -11,9 +11,11 @@ import es_gym
 from es_gym.interface import unwrap
 
 from .common import match, numbers, task
+from .models import cvxpy_errors_explained
 
 
 @task("0.1")
+@cvxpy_errors_explained()
 def bought(function: Callable[..., Any]) -> None:
     """A price on each stair of the demand curve, and just beside each step."""
     got = [numbers(function(price), "the result of `bought`") for price in (40, 69, 71, 99, 101)]
@@ -31,7 +33,7 @@ def bought(function: Callable[..., Any]) -> None:
 
 @task("0.2")
 def best_price(function: Callable[..., Any]) -> None:
-    """Demand that falls in a straight line, at two costs."""
+    """Demand that falls in a straight line, at two costs, and then in steps."""
     prices, name = [10, 20, 30, 40, 50], "the result of `best_price`"
     got = [numbers(function(prices, lambda price: 60 - price, cost), name) for cost in (0, 20)]
     match(
@@ -42,6 +44,18 @@ def best_price(function: Callable[..., Any]) -> None:
         ([900, 400], "that is the profit. Return the price that earns it."),
         ([2, 3], "that is a position in `prices`. Return the price itself."),
     )
+    prices = [10, 20, 30, 40, 50, 60, 70]
+    for best, demand in (
+        (40, [10, 4, 4, 4, 2, 2, 0]),
+        (10, [20, 4, 4, 4, 2, 2, 1]),
+        (70, [10, 4, 4, 4, 3, 3, 3]),
+    ):
+        sold = dict(zip(prices, demand, strict=True))
+        match(
+            numbers(function(list(prices), sold.get, 0), name),
+            best,
+            "another price earns more. Profit can have several peaks, so try every price.",
+        )
 
 
 @task("0.3")

@@ -14,6 +14,8 @@ _NOBODY = SimpleNamespace(profit=-40.0, rents=np.zeros(2), follower_profit=np.ar
 _LEASED = SimpleNamespace(
     profit=-15.0, rents=np.array([20.0, 10]), follower_profit=np.array([108.0, 53])
 )
+# In the paper's books the operator's gain and the stations' add up to the rents.
+_IN_THE_PAPER = SimpleNamespace(**vars(_LEASED) | {"profit": -21.0})
 
 
 @task("2.1")
@@ -63,12 +65,13 @@ def gains(function: Callable[..., Any]) -> None:
 
 @task("2.4")
 def gain_counted_once(function: Callable[..., Any]) -> None:
-    """The same settlement, read under the paper's rules."""
+    """A settlement under the paper's rules."""
     match(
-        numbers(function(_LEASED, _NOBODY), "the result of `gain_counted_once`"),
-        -5,
+        numbers(function(_IN_THE_PAPER, _NOBODY), "the result of `gain_counted_once`"),
+        -11,
         "on a small settlement the gain is wrong. Write out the paper's profit term by term.",
-        (25, "that is the paper's own gain, in which rent still appears twice."),
-        (-35, "now rent does not count at all. The operator does receive it once."),
-        (-45, "that is a profit. A gain is measured from the day when nobody leases."),
+        (19, "that is the paper's own gain, in which rent still appears twice."),
+        (-41, "now rent does not count at all. The operator does receive it once."),
+        (-51, "that is a profit. A gain is measured from the day when nobody leases."),
+        (11, "that is the stations' gain. Whose loss is it?"),
     )

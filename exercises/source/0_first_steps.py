@@ -10,6 +10,9 @@
 # the check below it: it says "passed", or gives a hint. Under a **question**, double-click on "Your
 # answer", and write a few sentences.
 
+# %% [markdown]
+# ![You name a price, and a factory buys from you or from your rivals](diagram:factory)
+
 # %%
 import cvxpy as cp
 import matplotlib.pyplot as plt
@@ -148,9 +151,25 @@ plt.show()
 # ## An environment
 #
 # An **environment** is a simulator in which you take one decision after another. In `WindLease-v0`
-# you run a store, and the followers are two wind farms. They pay a penalty when their output misses
-# what they promised, so they lease some of your store to even it out. Each hour you name four
-# prices, in Chinese yuan (CNY).
+# you are the **operator** of a store, and the followers are two wind farms. Each promises an
+# output, its **bid**, and pays a penalty when it misses. So the farms lease some of your store to
+# even their output out.
+
+# %% [markdown]
+# ![A store names prices, and two wind farms lease capacity from it](diagram:wind_lease)
+
+# %% [markdown]
+# Each hour you name four prices, in Chinese yuan (CNY):
+#
+# | Price | Who pays | For what |
+# |---|---|---|
+# | `r_ch` | the farm | rent for a MW of charging capacity, which can absorb a surplus |
+# | `r_dis` | the farm | rent for a MW of discharging capacity, which can cover a shortfall |
+# | `p_ch` | the store | each MWh that the store then takes in |
+# | `p_dis` | the farm | each MWh that the store then gives out |
+#
+# Your **gain** is what the farms pay, less what you pay them and the wear on the store. At midnight
+# you also pay for each MWh by which the store is away from half full.
 #
 # - `env.reset()` starts an **episode**, which here is one day. It returns an **observation**: the
 #   numbers that you may look at before you decide.

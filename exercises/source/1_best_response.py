@@ -9,6 +9,19 @@
 #
 # Replace each `...` with your code, and run the check below it. Notebook 0 introduces CVXPY.
 
+# %% [markdown]
+# ![An operator names a rent, and a wind station leases storage from it](diagram:station)
+
+# %% [markdown]
+# - The **operator** owns the storage and names the **rent**. The station is its **follower**: it
+#   takes that rent as given.
+# - A **bid** is the output that the station promises to the market. To **curtail** is to throw
+#   available output away.
+# - A **lease** is a part of the store, in MWh, which the station may charge and discharge as its
+#   own.
+# - A **linear programme** (LP) is an optimisation in which the objective and all limits are linear.
+# - Power is in MW, energy in MWh (one MW for one hour), and money in US dollars (USD).
+
 # %%
 import cvxpy as cp
 import matplotlib.pyplot as plt
@@ -21,7 +34,7 @@ from es_gym.exercises.widgets import sliders
 
 plt.rcParams.update({"figure.figsize": (9, 3.6), "figure.constrained_layout.use": True})
 
-# One station of 25 MW. Of the market's two stores, only the daily one is on offer.
+# One station of 25 MW. The market has two stores: we offer only the one that is leased by the day.
 station = {"kind": "wind", "rating_mw": 25}
 env = es_gym.make("HybridLease-v0", stations=[station], built_mwh=(20, 0), days=1)
 market = env.unwrapped.market

@@ -11,6 +11,18 @@
 #
 # Replace each `...` with your code, and run the check below it.
 
+# %% [markdown]
+# ![An operator quotes two rents, and six stations lease from its two stores](diagram:hybrid_lease)
+
+# %% [markdown]
+# - The **leader** is the **operator**, who owns the stores. Its **quote** is the pair of prices
+#   that it names.
+# - The **followers** are wind and solar (**PV**) stations. Each promises an output, its **bid**,
+#   and pays a penalty for missing it. A **lease** of storage helps it to keep to the bid.
+# - A **demand curve** gives what the followers lease at each rent. Each finds its lease by a linear
+#   programme (**LP**), as in exercise 1.
+# - Storage is in megawatt-hours (MWh), and money in US dollars (USD).
+
 # %%
 import matplotlib.pyplot as plt
 import numpy as np

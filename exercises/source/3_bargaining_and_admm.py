@@ -10,6 +10,18 @@
 #
 # Replace each `...` with your code, and run the check below it.
 
+# %% [markdown]
+# ![An operator lends storage units to three plants, and trades with the rest](diagram:partition)
+
+# %% [markdown]
+# - A **unit** is a battery of 5 MW and 10 MWh. The **operator** owns them all.
+# - The **plants** are two wind farms and a solar (**PV**) plant. Each has announced a plan for its
+#   output. Output well above the plan is thrown away, which is **curtailment**. Output well below
+#   it is **shortfall**, which is fined.
+# - A party's **value** is its money for the day, in Chinese yuan (CNY), before any payment between
+#   the parties.
+# - A **baseline** is a method that comes with es_gym, and that `es_gym.solve` runs by name.
+
 # %%
 from itertools import product
 
@@ -180,10 +192,12 @@ plt.show()
 # 1. The plants ask for the flows that suit them best at the current price. A quadratic `penalty`
 #    keeps them near the operator's last offer.
 # 2. The operator offers the flows that suit it best at the same price, kept near the new request.
-# 3. The price rises by `penalty` for each MW that is asked for but not offered.
+# 3. Each flow's price rises by `penalty` for each MW that is asked for but not offered, and falls
+#    likewise where more is offered.
 #
 # **Task 3.4.** Write one round, and return the new `asked, offered, price`. The two sides are black
-# boxes: `ask(price, offered, penalty)` and `offer(price, asked, penalty)`.
+# boxes: `ask(price, offered, penalty)` and `offer(price, asked, penalty)`. All but `penalty` are
+# arrays, with an entry for each flow.
 
 
 # %%

@@ -12,6 +12,21 @@
 # Replace each `...` with your code, and run the check below it. The first cell dispatches 41 weeks
 # under each size, which takes some seconds.
 
+# %% [markdown]
+# ![An operator divides its store between contracts for four users and a pool](diagram:contracts)
+
+# %% [markdown]
+# - The **users** are two wind farms and two solar plants, which need storage when their output
+#   misses its forecast.
+# - To **dispatch** the store is to plan its charging and discharging, once a day's prices and
+#   demand are known.
+# - A week's **gain** is what the operator earns above the same week with no contracts, in Chinese
+#   yuan (CNY). A decision's **regret** is what it gains less than the best one in **hindsight**,
+#   that is, with the week known.
+# - es_gym splits a year into weeks. We decide from the **training** weeks, here called past, and
+#   judge on the **test** weeks, here called new. The two kinds are spread through the same year.
+# - A **baseline** is a method that comes with es_gym.
+
 # %%
 import matplotlib.pyplot as plt
 import numpy as np

@@ -11,6 +11,17 @@
 #
 # Replace each `...` with your code, and run the check below it.
 
+# %% [markdown]
+# ![Three owners pool their stores in a fleet, which sells services to a grid](diagram:services)
+
+# %% [markdown]
+# - **Peak shaving** moves energy from hours of surplus to hours of need. **Regulation** is power
+#   held ready to follow quick changes in demand, and **reserve** is power held ready for errors in
+#   the forecast of wind and sun.
+# - A **mark-up** is what the fleet asks for a service above its operating cost. Its **gain** is the
+#   mark-ups that get paid, in Chinese yuan (CNY).
+# - The **players** of the game are the three stores.
+
 # %%
 from itertools import combinations, permutations
 
@@ -130,7 +141,8 @@ check.blocking(blocking)
 # %% [markdown]
 # We try three rules. The last is from the paper behind this market (Zhi et al. 2023,
 # [doi:10.3390/su152215849](https://doi.org/10.3390/su152215849)). It gives more to a store with a
-# small share of the operating costs and of the regulation mileage factors.
+# small share of the operating costs and of the regulation mileage factors. A store's mileage
+# factor says how much it moves, up and down, for each MW of regulation.
 
 # %%
 rules = {

@@ -10,6 +10,33 @@
 # Replace each `...` with your code, and run the check below it. To keep the lab short we use 30
 # days of data and very small budgets. No check depends on how well your agents do.
 
+# %% [markdown]
+# ![A store names prices, and two wind farms lease capacity from it](diagram:wind_lease)
+
+# %% [markdown]
+# Each farm promises an output, its bid, and pays a penalty when it misses. It leases capacity from
+# the store to absorb its errors, at these prices in Chinese yuan (CNY):
+#
+# | Price | Who pays | For what |
+# |---|---|---|
+# | `r_ch` | the farm | rent for a MW of charging capacity, which can absorb a surplus |
+# | `r_dis` | the farm | rent for a MW of discharging capacity, which can cover a shortfall |
+# | `p_ch` | the store | each MWh that the store then takes in |
+# | `p_dis` | the farm | each MWh that the store then gives out |
+#
+# The store's **gain** is what the farms pay, less what it pays them and its wear. At midnight it
+# also pays for each MWh by which it is away from half full.
+#
+# - An **agent** is a program that learns to set the prices by trial and error, which is
+#   **reinforcement learning**. **PPO** (proximal policy optimisation) and **SAC** (soft
+#   actor-critic) are two algorithms for that. Each adjusts a small neural network.
+# - A **step** is an hour, and an **episode** is a day. The agent sees an **observation**, and
+#   answers with an **action**: the four prices, coded as numbers from -1 to 1.
+# - The days are **split** in three. An agent learns on the **training** days. The **validation**
+#   days serve to choose among its versions. The **test** days are kept for the final score, and
+#   must influence no choice.
+# - A **seed** fixes a run's random numbers. A **baseline** is a method that comes with es_gym.
+
 # %%
 import copy
 import tempfile
@@ -44,6 +71,12 @@ test_days = range(len(env.unwrapped.episodes))
 print({split: len(month.split(split)) for split in ("train", "validation", "test")}, "days")
 print("Action:", *env.unwrapped.action_names)
 print("Observation:", *env.unwrapped.observation_names)
+
+# %% [markdown]
+# In the observation, `energy` is the stored energy, and `near_end` grows as midnight nears. The
+# market price and each farm's forecast are given for this hour, for the next three and for the rest
+# of the day. All are scaled to lie near -1 to 1. `prc` is a running balance of leased charging less
+# leased discharging capacity. Only a variant of this market uses it, and here it is always 0.
 
 # %% [markdown]
 # ## Playing a day
@@ -133,8 +166,14 @@ scores()
 # **SAC** keeps all its steps, and learns the value of actions from them again and again.
 #
 # `train("WindLease-v0", algorithm, seed=..., folder=..., arguments=arguments, **changes)` trains on
-# the training days and returns a run. At each checkpoint it scores the agent on the validation
-# days, and in the end it keeps the best one. The last section writes that loop out in full.
+# the training days and returns a run. At each **checkpoint**, a pause in training, it scores the
+# agent on the validation days, and in the end it keeps the best one. The last section writes that
+# loop out in full.
+#
+# In `settings`, `steps` is the budget, and `envs` is how many days are played side by side. PPO
+# collects `n_steps` in each, and learns from `batch_size` of them at a time. SAC first collects
+# `learning_starts` steps, and then makes `gradient_steps` updates after each step of all the
+# `envs`.
 #
 # **Task 6.3.** Make a list of four runs: each algorithm with two seeds, under its `settings` below.
 # Give each run `folder=new_folder()`. This takes up to a minute.

@@ -11,6 +11,29 @@
 # You will price by hand, then by estimation, and then let PPO try. Replace each `...` with your
 # code, and run the check below it.
 
+# %% [markdown]
+# ![A store names prices for two farms with private costs](diagram:private_wind_lease)
+
+# %% [markdown]
+# A farm's **bid** is the output that it has promised. It leases capacity from the store to absorb
+# its errors, at these prices in Chinese yuan (CNY):
+#
+# | Price | Who pays | For what |
+# |---|---|---|
+# | `r_ch` | the farm | rent for a MW of charging capacity, which can absorb a surplus |
+# | `r_dis` | the farm | rent for a MW of discharging capacity, which can cover a shortfall |
+# | `p_ch` | the store | each MWh that the store then takes in |
+# | `p_dis` | the farm | each MWh that the store then gives out |
+#
+# - The store's **gain** is what it earns. A method's **regret** is what it gains less than the
+#   baseline `optimal`. A **baseline** is a method that comes with es_gym; `constant` holds the same
+#   four prices all day.
+# - **PPO** (proximal policy optimisation) trains an **agent**, a small neural network, to set
+#   prices by trial and error. The agent sees only an **observation**, a list of numbers, in each
+#   hour of an **episode**, which is a day.
+# - The agent learns on some days of the year, and all methods are scored on others, the **test**
+#   days.
+
 # %%
 import tempfile
 
@@ -32,9 +55,8 @@ pd.DataFrame(market.ranges.values(), index=list(market.ranges))[["low", "high"]]
 # %% [markdown]
 # ## By hand
 #
-# A decision is `[r_ch, r_dis, p_ch, p_dis]`: the rents of a MW of charging and of discharging
-# capacity, and the prices of a MWh taken in and given out. Here we keep the energy prices at
-# `p_ch = 0` and `p_dis = 1`, and ask one rent for both kinds of capacity.
+# A decision is `[r_ch, r_dis, p_ch, p_dis]`. Here we keep the energy prices at `p_ch = 0` and
+# `p_dis = 1`, and ask one rent for both kinds of capacity.
 #
 # A farm whose errors are dear pays much for cover, and one whose errors are cheap walks away.
 # `market.with_costs(point)` is the market with costs that we suppose: each number of `point` is a
@@ -205,14 +227,39 @@ for decision in plans[shown].decisions:
 env.unwrapped.figure(optimum=True, label="estimate")
 
 # %% [markdown]
+# The regret is too small to see in that picture. So here it is hour by hour, on that day and on all
+# five.
+
+
+# %%
+def hourly_gains(episode, decisions):
+    env.reset(options={"episode": episode})
+    return np.array([env.step(env.unwrapped.encode(each))[-1]["gain"] for each in decisions])
+
+
+informed = {n: es_gym.solve(env, "optimal", episode=n).decisions for n in test_days}
+regret = {n: hourly_gains(n, informed[n]) - hourly_gains(n, plans[n].decisions) for n in test_days}
+
+_, (left, right) = plt.subplots(1, 2)
+left.bar(range(24), regret[shown])
+left.set(title="the day above", xlabel="hour", ylabel="informed gain less estimate's (CNY)")
+right.bar(range(24), sum(regret.values()))
+right.set(title="the five days together", xlabel="hour")
+plt.show()
+
+# %% [markdown]
 # **Question C.** Where in the day is most of the regret made? Why do the prices still differ from
 # the informed ones in some late hours, when the costs are known?
 
 # %% [markdown] tags=["answer"]
-# **Answer C.** In the first hours, before the sales have pinned the costs down: after that the two
-# curves of gain run side by side. Later differences have two harmless causes. The store holds other
-# energy than the informed one, because of those first hours. And a higher rent can offset a lower
-# energy price, so quite different prices can earn nearly the same.
+# **Answer C.** Over the five days, about four fifths of it falls in the first four hours, before
+# the sales have pinned the costs down. One day can differ: on the day shown, the first three hours
+# hold about two fifths, and the last two hold as much. Knowing the costs does not make the plan
+# perfect. `estimate` values stored energy on a coarser grid than `optimal`, and with the costs that
+# it believed early in the day. So it reaches the last hours with other energy, and needs other
+# prices to end half full. An hour's bar can even be negative, since stored energy moves gain
+# between hours. And some differences cost nothing, because a higher rent can offset a lower energy
+# price.
 
 # %% [markdown]
 # ## By PPO

@@ -10,6 +10,19 @@
 #
 # Replace each `...` with your code, and run the check below it. Notebook 0 introduces CVXPY.
 
+# %% [markdown]
+# ![A retailer posts a tariff for two fleets, and buys energy at wholesale prices](diagram:retail)
+
+# %% [markdown]
+# - The retailer is the **operator**, or **leader**: it moves first, and posts a **tariff**, which
+#   is a price for each block of the day.
+# - The two fleets are its **followers**. Each takes the tariff as given, and charges as cheaply as
+#   it can.
+# - To **import** is to buy from the grid at the **wholesale** price, and to **export** is to sell
+#   to it.
+# - The retailer's **gain** is what the fleets pay, less its own costs. Energy is in megawatt-hours
+#   (MWh), and money in euros (EUR).
+
 # %%
 from functools import partial
 
@@ -94,7 +107,8 @@ check.fleet(fleet)
 # - It imports what the fleets buy, plus what it charges, less what it discharges. It cannot export.
 # - Imports cost `day["wholesale"]`. Each MWh above 8 in a block costs a further 100 EUR.
 # - 90% of what is charged arrives in the battery, and all that leaves it is delivered.
-# - The battery holds at most `size_mwh`. The day is a cycle, as in exercise 1.
+# - The battery holds at most `size_mwh`. The day is a cycle: it ends with the energy that it began
+#   with, which may be any amount.
 #
 # **Task 8.2.** Return `es_gym.Operator(cost=..., constraints=[...])`. Leave out the income from
 # the fleets. `cp.pos(x)` is `x` where that is positive, and 0 elsewhere.
@@ -243,7 +257,7 @@ def night_tariff(surcharge):
 # ## The best tariff
 #
 # `solve` searches all legal tariffs, with the fleets' and the retailer's problems inside. The kind
-# `exact` means that it has proved that no tariff gains more.
+# `exact` means that it has proved that no tariff gains more. Exercise 9 shows how.
 
 # %%
 best = es_gym.solve(env, date=date)
@@ -280,9 +294,13 @@ pd.DataFrame(rows, ["mean price", "paid for each of the 30 MWh", "retailer's gai
 
 # %%
 sizes = [0, 1, 3, 6, 12]
-plt.plot(sizes, [es_gym.solve(make(size), date=date).gain for size in sizes], "o-")
+solutions = [es_gym.solve(make(size), date=date) for size in sizes]
+plt.plot(sizes, [solution.gain for solution in solutions], "o-")
 plt.gca().set(xlabel="battery (MWh)", ylabel="gain with the best tariff (EUR)")
 plt.show()
+
+best_tariffs = pd.DataFrame([solution.decisions[0] for solution in solutions], sizes, BLOCKS)
+best_tariffs.rename_axis(index="battery (MWh)", columns="best tariff").round()
 
 # %% [markdown]
 # **Question D.** Where does the battery's worth come from, and why does it level off? Suppose that
@@ -290,11 +308,13 @@ plt.show()
 # its best tariff?
 
 # %% [markdown] tags=["answer"]
-# **Answer D.** It moves imports out of dear blocks and out of those above 8 MWh. The best such
-# moves are made first, and once they are all made a larger battery stands idle. With free trade at
-# the wholesale price it would earn the same whatever the fleets do, so it could not change the best
-# tariff. A store matters for pricing only when something, here the fee and the ban on exports, ties
-# it to what the followers buy.
+# **Answer D.** It moves imports out of the two dearest blocks, into cheaper ones that have room
+# below 8 MWh. Once those two import nothing, no move is left that pays, and a larger battery stands
+# idle. On this day it does not change the best tariff, which is the same from 0 to 12 MWh: the
+# retailer gains from the battery, and the fleets pay as before. The fee and the ban on exports tie
+# the battery to what the fleets buy, so another tariff could win on another day. With free trade at
+# the wholesale price it would earn the same whatever the fleets do, so it could never change the
+# best tariff.
 
 # %% [markdown]
 # ## Going on

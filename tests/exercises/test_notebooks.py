@@ -1,4 +1,4 @@
-"""The exercises: the handout, solutions that run, and checks that reject wrong work."""
+"""The exercises: the handout, solutions that run, and checks that stop a notebook."""
 
 import json
 import re
@@ -14,80 +14,26 @@ from nbformat.v4 import new_code_cell
 
 from es_gym.exercises.notebooks import Exercise
 from es_gym.training.cli import main
-from tests.exercises.helpers import COURSE, EACH_EXERCISE
+from tests.exercises.attempts import MISTAKES
+from tests.exercises.helpers import COURSE, EACH_EXERCISE, NEEDS_TRAINING
 
-# For each task, a student's slips: text of the solution, what replaces it, and part of the hint.
-MISTAKES = {
-    "0.1": [(", battery <= 8", "", "battery holds"), (" + price * battery", "", "ignores your")],
-    "0.2": [("(price - unit_cost)", "price", "largest income")],
-    "0.3": [
-        ("gain += ", "gain = ", "last hour"),
-        ('options={"date": date}', "seed=0", "given date"),
-    ],
-    "1.1": [
-        (" / 4", "", "how long is a step"),
-        ("cp.abs", "", "either direction"),
-        ("cp.abs", "np.abs", "CVXPY cannot"),
-    ],
-    "1.2": [
-        ("discharge >= 0,", "", "`discharge` can be negative"),
-        ("charge + discharge <= size / 2", "charge <= size / 2, discharge <= size / 2", "power"),
-        ("0.8 * size", "size", "all of a lease"),
-        ("discharge / 0.95", "discharge * 0.95", "round trip"),
-        (") / 4", ")", "wrong speed"),
-    ],
-    "1.3": [("rent * sizes", "rent", "ignores the rent")],
-    "1.4": [("rents >= rent", "rents <= rent", "below the one paid")],
-    "1.5": [("1 - rent", "rent", "grows as the rent rises")],
-    "2.1": [("m / k", "0", "maximises income"), ("m / k", "m * k", "k = 2 is not")],
-    "2.2": [("rho_d[row], rho_h[column]", "row, column", "positions")],
-    "2.3": [("nobody.follower_profit", "nobody.follower_profit - leased.rents", "net of rent")],
-    "2.4": [("- leased.rents", "- 2 * leased.rents", "does not count at all")],
-    "3.1": [("<= units", "== units", "may keep"), ("units + 1", "units", "missing")],
-    "3.2": [(" - table[-1, units]", "", "not empty")],
-    "3.3": [("< 0", "< -1e9", "anyone sign"), ("power / power.sum()", "1 / 3", "unequal")],
-    "3.4": [("price + penalty", "price - penalty", "price falls")],
-    "4.1": [("argmax", "max", "that is a gain")],
-    "4.2": [(" - gains.mean(axis=0).max()", "", "whole gain with hindsight")],
-    "4.3": [("past[past_signal", "new[new_signal", "fitted on the new weeks")],
-    "4.4": [("gains[:, column].mean()", "gains.mean(axis=0).max()", "chosen another")],
-    "5.1": [(" - game[frozenset(order[:place])]", "", "whole gains")],
-    "5.2": [("permutations(players)", "[players, players[::-1]]", "every order")],
-    "5.3": [("> 1e-6", ">= 0", "gain the same")],
-    "5.4": [("0 < len(group) < len(players)", "group", "below zero")],
-    "5.5": [('"a" in group and ', "", "core is empty"), ("> 1", "> 2", "lie in this game's core")],
-    "6.1": [('info["gain"]', 'info["gain"] / 1e4', "rewards")],
-    "6.2": [("gains.sum() / optimal.sum()", "(gains / optimal).mean()", "poor day")],
-    "6.3": [("**changes", '**changes | {"steps": 1}', "another budget")],
-    "6.4": [
-        ("leads.mean(axis=1)", "leads", "single days"),
-        ("first - second,", "first - rng.permutation(second),", "same days"),
-    ],
-    "6.5": [("gamma * ", "", "in full"), ("* total[", "* rewards[", "only the next")],
-    "7.1": [("used > target", "used < target", "in demand"), ("600", "6000", "above the cap")],
-    "7.2": [(" ** 2", "", "cancel")],
-    "7.3": [("table.mean", "table.max", "most hopeful")],
-    "7.4": [(', "mean_"', ",", "means still show")],
-    "8.1": [
-        ("charged >= 0, ", "", "sells energy back"),
-        ("charged <= most_mwh, ", "", "more in a block"),
-        ("== need_mwh", ">= need_mwh", "more than it needs"),
-    ],
-    "8.2": [
-        ("bought + ", "", "for nothing"),
-        ("energy <= size_mwh,", "", "size 0"),
-        ("size_mwh,", "size_mwh, imported <= 8,", "cannot serve"),
-        ("0.9 * ", "", "loses nothing"),
-    ],
-    "8.3": [
-        ("1.1 * ", "", "no margin"),
-        ("cp.mean(prices)", "prices", "single"),
-        ("<=", "==", "lower mean"),
-    ],
-    "8.4": [("partial(fleet, **terms)", "fleet", "`partial`"), ("=size_mwh", "=6", "the size")],
+# The figures that worked answers state, as code that runs at the end of their notebook.
+STATED = {
+    "7_private_followers": """
+day_shown, all_days = regret[shown] / regret[shown].sum(), sum(regret.values())
+assert 0.33 < day_shown[:3].sum() < 0.5 and 0.33 < day_shown[-2:].sum() < 0.5, day_shown
+assert 0.72 < all_days[:4].sum() / all_days.sum() < 0.88, all_days
+""",
+    "8_own_market": """
+assert np.ptp(best_tariffs.to_numpy(), axis=0).max() < 0.01, best_tariffs
+assert solutions[0].gain + 100 < solutions[-1].gain < solutions[-2].gain + 0.01
+assert np.allclose(post(best_tariff).detail.operator["imported_mwh"][[2, 4]], 0, atol=0.01)
+""",
+    "9_one_level": """
+assert np.allclose([lead(120)[1:], lead(20)[1:]], [[70, 8, 320], [90, 3, 180]])
+assert found.kind == "exact" and abs(found.gain - 320) < 0.01
+""",
 }
-
-
 SLIDERS_TO_THEIR_ENDS = """
 for slider in {}.values():
     slider.index = 0
@@ -117,12 +63,12 @@ def test_the_handout_is_the_students_notebooks_alone_and_overwrites_nothing(tmp_
     assert [path.name for path in paths] == [f"{name}.ipynb" for name in COURSE]
     assert {name[0] for name in COURSE} == {number[0] for number in MISTAKES}
     worked_on, lost = paths[1], paths[2]
-    worked_on.write_text("my work")
+    worked_on.write_text("my work", "utf-8")
     original = lost.read_text("utf-8")
     assert json.loads(original)["metadata"]["es_gym"]["format"] == 1
     lost.unlink()
     assert main(["exercises", str(tmp_path), "--solutions"]) == 0
-    assert (worked_on.read_text(), lost.read_text("utf-8")) == ("my work", original)
+    assert (worked_on.read_text("utf-8"), lost.read_text("utf-8")) == ("my work", original)
     assert f"Kept {worked_on}" in capsys.readouterr().out
     assert len(list(tmp_path.glob("solutions/*.ipynb"))) == len(COURSE)
 
@@ -140,6 +86,9 @@ def test_students_get_a_blank_for_every_task_and_question(name, read):
     assert re.findall(r"\*\*Answer (\w)", solved) == questions
     assert text.count("*Your answer:*") == len(questions) > 0
     assert "**Answer" not in text
+    diagram = r"!\[.+\]\(data:image/png;base64,iVBOR[\w+/=]+\)"
+    assert re.fullmatch(diagram, student.cells[2].source), "a diagram follows the title"
+    assert "(diagram:" not in text
     assert "%pip install" in student.cells[0].source
     assert "es_gym is missing" in worked.cells[0].source
 
@@ -191,8 +140,8 @@ def test_a_mistyped_mark_stops_the_build(code, message, tmp_path):
 
 
 @EACH_EXERCISE
-def test_the_solution_runs_and_each_check_rejects_blanks_and_mistakes(name, read, kernel, tmp_path):
-    """Each task is tried unsolved, then with mistakes, and then solved."""
+def test_the_solution_runs_and_each_check_rejects_a_blank(name, read, kernel, tmp_path):
+    """Each task is tried unsolved, and then solved. test_checks.py tries the mistakes."""
     student = {cell.id: cell.source for cell in read(name).cells}
     book = read(name, "solutions")
     worked = [cell for cell in book.cells if cell.cell_type == "code"]
@@ -204,7 +153,7 @@ def test_the_solution_runs_and_each_check_rejects_blanks_and_mistakes(name, read
     for index, cell in enumerate(worked):
         if number := number_at.get(index):
             attempts = [(student[cell.id], "is still `...`")]
-            for old, new, hint in MISTAKES[number]:
+            for old, new, hint in MISTAKES[number] if number == NEEDS_TRAINING else []:
                 assert old in cell.source, f"task {number} no longer holds {old!r}"
                 attempts.append((cell.source.replace(old, new), hint))
             for code, hint in attempts:
@@ -215,6 +164,7 @@ def test_the_solution_runs_and_each_check_rejects_blanks_and_mistakes(name, read
         book.cells.append(cell)
         if slider := re.search(r"@sliders.*?^def (\w+)", cell.source, re.DOTALL | re.MULTILINE):
             book.cells.append(new_code_cell(SLIDERS_TO_THEIR_ENDS.format(slider[1])))
+    book.cells.append(new_code_cell(STATED.get(name, "")))
     client = NotebookClient(book, kernel, timeout=900, startup_timeout=300)
     try:
         client.execute()
@@ -235,7 +185,7 @@ def test_the_solution_runs_and_each_check_rejects_blanks_and_mistakes(name, read
     warnings = [output.text for output in outputs if output.get("name") == "stderr"]
     assert warnings == []
     pictures = sum("image/png" in output.get("data", {}) for output in outputs)
-    assert pictures >= (3 if name[0] == "0" else 4)
+    assert pictures >= (3 if name[0] in "09" else 4)
 
 
 @pytest.mark.parametrize(
@@ -246,7 +196,7 @@ def test_the_solution_runs_and_each_check_rejects_blanks_and_mistakes(name, read
         ("new --time-limit 5", "add --check"),
         ("full --check --solutions", "leave out --check"),
         ("new --check", "no folder new"),
-        ("empty --check", "no .ipynb file"),
+        ("empty --check", "no file in or below"),
         ("full --check --time-limit nan", "positive number"),
         ("full --check --workers 0", "at least 1"),
         ("full --check --out full", "not an empty folder"),
