@@ -25,7 +25,15 @@ from .handed_in import HandedIn, plain
 MOST_GIGABYTES = 4
 _SECONDS_TO_START = 300
 _LONGEST_MESSAGE = 300
-_INSTALLS = re.compile(r"^([ \t]*)[%!].*\b(pip3?|conda|mamba|uv)\b.*\binstall\b.*", re.MULTILINE)
+_INSTALLS = re.compile(
+    r"""^([ \t]*)
+    (?: (?:\w+[ ]*=[ ]*)? [%!].*\b(?:pip3?|conda|mamba|micromamba|uv)\b
+      | (?:pip3?|conda|mamba|micromamba|uv) (?=[ \t]+[-\w]) )  # IPython adds a missing %
+    .*\b(?:install|uninstall|remove|update|upgrade)\b
+    (?:.*\\\n)*.*  # the rest of the line, and those that continue it
+    """,
+    re.MULTILINE | re.VERBOSE,
+)
 # Notebooks of release 0.2.0 import their checks from a folder `checks` beside them.
 _START = """
 import sys, es_gym.exercises.checks
@@ -69,9 +77,8 @@ class _Kernel:
                     return dict(reply["content"])
             if not self.manager.is_alive():
                 raise _StoppedError("the kernel died")
-            with suppress(psutil.Error):  # it has died this moment
-                if self.process.memory_info().rss > MOST_GIGABYTES * 1e9:
-                    raise _StoppedError(f"it took more than {MOST_GIGABYTES} GB of memory")
+            if _memory_bytes(self.process) > MOST_GIGABYTES * 1e9:
+                raise _StoppedError(f"it took more than {MOST_GIGABYTES} GB of memory")
         raise _StoppedError("the time ran out")
 
     def verdict(self, module: str, call: str) -> str:
@@ -122,7 +129,7 @@ def run(notebook: HandedIn, *, seconds: float) -> Marks:
 
 
 def without_installs(code: str) -> str:
-    """A cell without lines such as `%pip install`, which would change the lecturer's Python."""
+    """A cell without lines such as `pip install`, which would change the lecturer's Python."""
     return _INSTALLS.sub(r"\1pass", code)
 
 
@@ -138,6 +145,7 @@ def _kernel() -> Iterator[_Kernel]:
             manager.transport, manager.ip = "ipc", f"{folder}/.kernel"  # no port to race for
         threads = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
         own = {"ES_GYM_CACHE": f"{folder}/.cache", "IPYTHONDIR": folder, "TMPDIR": folder}
+        own["PIP_DRY_RUN"] = own["PIP_NO_INDEX"] = "1"  # for a pip that Python code starts
         silent = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         manager.start_kernel(cwd=folder, env=os.environ | threads | own, **silent)
         client = manager.blocking_client()
@@ -148,6 +156,20 @@ def _kernel() -> Iterator[_Kernel]:
         finally:
             client.stop_channels()
             manager.shutdown_kernel(now=True)
+
+
+def _memory_bytes(process: psutil.Process) -> int:
+    """The memory of a process and of all that it started.
+
+    On Windows a virtual environment's Python is only a launcher, and the kernel is its child.
+    """
+    family, total = [process], 0
+    with suppress(psutil.Error):  # any of them may have ended this moment
+        family += process.children(recursive=True)
+    for member in family:
+        with suppress(psutil.Error):
+            total += member.memory_info().rss
+    return total
 
 
 def _short(text: str) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
@@ -38,6 +38,11 @@ th,td{padding:.25rem .7rem;border-bottom:1px solid #e3e7ed;text-align:left;verti
 th{background:#f1f4f8}.number{text-align:right}td.short,td.number{white-space:nowrap}
 .holds{color:#17692f}.fails{color:#a3231b}.open{color:#8a5a00}
 .warning{padding:.6rem 1rem;border:2px solid #8a5a00;background:#fff6e0;font-weight:600}
+.passages{display:grid;grid-template-columns:minmax(0,3fr) minmax(0,2fr);gap:1.5rem;
+align-items:start}.passages aside{position:sticky;top:1rem;padding:0 1rem;background:#f1f4f8}
+.passages h4{margin:.7rem 0 .2rem}.passages p{margin:0 0 .7rem;white-space:pre-wrap}
+.passages section{overflow-wrap:anywhere}.passages section+section{border-top:1px solid #e3e7ed}
+h3{margin:2rem 0 .5rem;font-size:1.05rem}
 footer{margin-top:3rem;color:#667}
 """
 
@@ -54,6 +59,14 @@ class Finding:
     def holds(self) -> bool | None:
         """The verdict as True or False, or None if it is neither."""
         return {"holds": True, "does not hold": False}.get(self.verdict)
+
+
+@dataclass(frozen=True)
+class Passage:
+    """Text whose line breaks are kept, and the files of the pictures that go under it."""
+
+    text: str
+    pictures: Sequence[bytes] = ()
 
 
 def verdict_of(holds: bool | np.bool_) -> Verdict:
@@ -110,8 +123,16 @@ class Document:
         from .plotting import png
 
         self.pictures[name] = png(figure)
-        data = base64.b64encode(self.pictures[name]).decode()
-        self._figure(caption, f'<img alt="{escape(caption)}" src="data:image/png;base64,{data}">')
+        self._figure(caption, _image(self.pictures[name], caption))
+
+    def passages(
+        self, heading: str, passages: Mapping[str, Passage], *, beside: Mapping[str, Passage]
+    ) -> None:
+        """Add passages under their titles, and others that stay in view `beside` them."""
+        self._body.append(
+            f'<h3>{escape(heading)}</h3><div class="passages">'
+            f"<div>{_sections(passages)}</div><aside>{_sections(beside)}</aside></div>"
+        )
 
     def finding(self, claim: str, verdict: Verdict | bool | np.bool_, evidence: str) -> None:
         """Add a paper's claim with its verdict, which the caller computes from the results."""
@@ -159,10 +180,15 @@ class Document:
             },
         }
 
-    def write(self, folder: Path) -> Path:
-        """Write report.html, report.json, each table and each picture. Returns the page's path."""
+    def write(self, folder: Path, *, for_excel: bool = False) -> Path:
+        """Write report.html, report.json, each table and each picture. Returns the page's path.
+
+        Args:
+            folder: where they go.
+            for_excel: as in `write_csv`.
+        """
         for name, frame in self.tables.items():
-            write_csv(folder / f"{name}.csv", frame)
+            write_csv(folder / f"{name}.csv", frame, for_excel=for_excel)
         self.write_pictures(folder)
         write_text(folder / "report.json", to_json(self.to_dict(), indent=1))
         write_text(folder / "report.html", self.html())
@@ -180,14 +206,29 @@ class Document:
         self._body.append(f"<figure><figcaption>{escape(caption)}</figcaption>{content}</figure>")
 
 
-def write_csv(path: Path, frame: pd.DataFrame) -> None:
-    """Write a table, with a quote before any text that a spreadsheet would run as a formula."""
+def write_csv(path: Path, frame: pd.DataFrame, *, for_excel: bool = False) -> None:
+    """Write a table, with a quote before any text that a spreadsheet would run as a formula.
+
+    Args:
+        path: the file, which gets the same bytes on every system.
+        frame: the table. Its index is not written.
+        for_excel: whether to start with a byte-order mark. Excel reads UTF-8 only after one, but
+            other programs may take it for part of the first column's name.
+    """
 
     def inert(value: Any) -> Any:
         formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
         return f"'{value}" if formula else value
 
-    write_text(path, frame.map(inert).to_csv(index=False, lineterminator="\n"))
+    text = frame.map(inert).to_csv(index=False, lineterminator="\n")
+    # As text, Windows would also change the line breaks inside cells.
+    write_bytes(path, text.encode("utf-8-sig" if for_excel else "utf-8"))
+
+
+def picture_type(content: bytes) -> str | None:
+    """The media type of a PNG, JPEG or GIF file, and None for any other content."""
+    starts = {b"\x89PNG\r\n": "image/png", b"\xff\xd8\xff": "image/jpeg", b"GIF8": "image/gif"}
+    return next((kind for start, kind in starts.items() if content.startswith(start)), None)
 
 
 def cell(value: Any) -> str:
@@ -199,6 +240,19 @@ def cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 9) + 0.0:.4g}"
     return str(value)
+
+
+def _image(content: bytes, about: str) -> str:
+    data = base64.b64encode(content).decode()
+    return f'<img alt="{escape(about)}" src="data:{picture_type(content)};base64,{data}">'
+
+
+def _sections(passages: Mapping[str, Passage]) -> str:
+    return "".join(
+        f"<section><h4>{escape(title)}</h4><p>{escape(passage.text)}</p>"
+        f"{''.join(_image(picture, title) for picture in passage.pictures)}</section>"
+        for title, passage in passages.items()
+    )
 
 
 def _row(tag: str, values: list[Any], numeric: list[bool]) -> str:

@@ -23,7 +23,7 @@ def add_commands(commands: Commands) -> None:
     about = "the .whl file, its URL or the git+ URL from which a hosted notebook installs es_gym"
     writing.add_argument("--install-from", metavar="SOURCE", help=about)
     marking = parser.add_argument_group("marking them")
-    about = "mark the notebooks in and below FOLDER. This runs their code with your rights"
+    about = "mark the notebooks below FOLDER, zipped or not. This runs their code with your rights"
     marking.add_argument("--check", action="store_true", help=about)
     about = f"for each notebook (default: {_SECONDS})"
     marking.add_argument("--time-limit", type=float, metavar="SECONDS", help=about)
