@@ -252,11 +252,11 @@ plt.show()
 # the informed ones in some late hours, when the costs are known?
 
 # %% [markdown] tags=["answer"]
-# **Answer C.** Over the five days, about four fifths of it falls in the first four hours, before
-# the sales have pinned the costs down. One day can differ: on the day shown, the first three hours
-# hold about two fifths, and the last two hold as much. Knowing the costs does not make the plan
-# perfect. `estimate` values stored energy on a coarser grid than `optimal`, and with the costs that
-# it believed early in the day. So it reaches the last hours with other energy, and needs other
+# **Answer C.** Over the five days, about four fifths of it falls in the very first hour, which is
+# priced before any sale has shown the costs. One day can differ: on the day shown, the first three
+# hours hold about two fifths, and the last two hold as much. Knowing the costs does not make the
+# plan perfect. `estimate` values stored energy on a coarser grid than `optimal`, and with the costs
+# that it believed early in the day. So it reaches the last hours with other energy, and needs other
 # prices to end half full. An hour's bar can even be negative, since stored energy moves gain
 # between hours. And some differences cost nothing, because a higher rent can offset a lower energy
 # price.

@@ -22,7 +22,7 @@ STATED = {
     "7_private_followers": """
 day_shown, all_days = regret[shown] / regret[shown].sum(), sum(regret.values())
 assert 0.33 < day_shown[:3].sum() < 0.5 and 0.33 < day_shown[-2:].sum() < 0.5, day_shown
-assert 0.72 < all_days[:4].sum() / all_days.sum() < 0.88, all_days
+assert 0.72 < all_days[0] / all_days.sum() < 0.88, all_days
 """,
     "8_own_market": """
 assert np.ptp(best_tariffs.to_numpy(), axis=0).max() < 0.01, best_tariffs
