@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from es_gym.errors import InputError
 from es_gym.support.document import picture_type
@@ -56,7 +56,7 @@ class Files:
             except OSError as error:
                 self.refused[name] = f"it cannot be read ({error.strerror})"
 
-    def _add_file(self, name: str, opened: Callable[[], IO[bytes]], depth: int) -> None:
+    def _add_file(self, name: str, opened: Callable[[], IO[Any]], depth: int) -> None:
         while name in self.json or name in self.refused:  # a zip file may hold a name twice
             name += " (again)"
         try:

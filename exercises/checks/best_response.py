@@ -58,7 +58,7 @@ def store_limits(function: Callable[..., Any]) -> None:
     require(allows(limits, charge == 0, discharge == 0), "your store cannot even stand idle.")
     for name, variable in (("charge", charge), ("discharge", discharge), ("energy", energy)):
         require(most(-variable[40]) < 1e-4, f"`{name}` can be negative.")
-    power = [most(flow[40]) for flow in (charge, discharge, charge + discharge)]
+    power = np.array([most(flow[40]) for flow in (charge, discharge, charge + discharge)])
     rise = energy[40] - energy[39]
     charging_once = charge[39:42] == np.array([0, 4, 0]), discharge[39:42] == 0
     probes = [

@@ -18,7 +18,7 @@ _MOST = np.array([4.0, 5, 9])
 @cvxpy_errors_explained()
 def linear_conditions(function: Callable[..., Any]) -> None:
     """The optimum of a factory that needs 6 MWh, and points that each break one condition."""
-    optimum = {
+    optimum: dict[str, Any] = {
         "costs": [20, 50, 90],
         "amounts": [4, 2, 0],
         "marginal": 50,
@@ -77,7 +77,7 @@ def either_zero(function: Callable[..., Any]) -> None:
 @cvxpy_errors_explained()
 def income(function: Callable[..., Any]) -> None:
     """Optima at which the battery, the generator and the grid in turn give the last MWh."""
-    optima = [
+    optima: list[tuple[Any, ...]] = [
         (6.0, [1, 5, 0], 60, [0, 10, 0]),
         (6.0, [4, 2, 0], 50, [30, 0, 0]),
         (11.0, [4, 5, 2], 90, [70, 40, 0]),
