@@ -157,8 +157,6 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
             data.with_splits(fold, splits), self.defaults | params, engine, split
         )
         self.market._seal()
-        if split == "train":
-            self.market.dataset.check_made_up_days()
         self.fold = fold
         self.splits = None if splits is None else FrozenDict(splits)
         self.episodes: list[Episode] = FrozenList(self.market.episodes(split))

@@ -236,7 +236,10 @@ class Market(OldMembers, ReadOnly, ABC, Generic[P]):
         """
         real = self._episodes_of(self.dataset.split(split))
         made_up = self.dataset.made_up_days
-        return real + self._episodes_of(made_up) if made_up and split == "train" else real
+        if not made_up or split != "train":
+            return real
+        self.dataset.check_made_up_days()
+        return real + self._episodes_of(made_up)
 
     def _episodes_of(self, days: Sequence[int]) -> list[Episode]:
         length = self.episode_days
