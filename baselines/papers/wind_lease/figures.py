@@ -1,4 +1,4 @@
-"""Our versions of the paper's figures 8 to 14, and whole-day farms beside hourly ones."""
+"""Our versions of the paper's figures 8 to 14."""
 
 from __future__ import annotations
 
@@ -16,28 +16,11 @@ from .study import CASES, LEASES, PRICES, Study
 _MOST_FARMS = 4  # a picture shows no more
 
 
-def answers(study: Study) -> Figure:
-    """One day of case 4: what hourly and whole-day farms lease, and where that takes the store."""
-    figure, params = new_figure(11, 3.6), study.market.params
-    leased, prc, soc = figure.subplots(1, 3)
-    for kind, colour in (("hourly", "C0"), ("whole-day", "C1")):
-        run = study.runs[kind]
-        hours = study.shown_day(run.farms, CASES[-1]).groupby("hour")[LEASES].sum()
-        _hourly(leased, hours["charge lease"], f"{kind} farms", colour)
-        _hourly(leased, -hours["discharge lease"], None, colour)
-        for axis, name in ((prc, "prc"), (soc, "soc")):
-            levels = study.shown_day(run.store, CASES[-1])[name]
-            axis.plot([params.start_mwh / params.capacity_mwh, *levels], color=colour)
-    leased.set(title="Leases", xlabel="hour", ylabel="MW to charge (+), discharge (-)")
-    _label_states(prc, soc)
-    return _with_legend(figure)
-
-
 def revenues(study: Study) -> Figure:
     """Figure 8."""
     figure = new_figure(10, 3.4)
     axis = figure.subplots()
-    _bars(axis, study.whole_day.revenues().groupby("case").mean().iloc[:, : 1 + _MOST_FARMS])
+    _bars(axis, study.best.revenues().groupby("case").mean().iloc[:, : 1 + _MOST_FARMS])
     axis.set_ylabel("CNY a day")
     axis.yaxis.set_major_formatter(EngFormatter())
     return figure
@@ -57,12 +40,15 @@ def convergence(study: Study) -> Figure:
     """Figure 10."""
     figure = new_figure(11, 5)
     for case, (store, farms) in zip(CASES, figure.subplots(2, 4, sharex=True).T, strict=True):
-        details = study.searches[case].details
-        best = study.optima[case]
-        store.plot(details["best_by_generation"], label="genetic algorithm")
-        store.axhline(best.gain, color="0.55", linestyle="--", label="dynamic programming")
-        farms.plot(details["farms_by_generation"], color="C1")
-        farms.axhline(best.follower_profit.sum(), color="0.55", ls="--")
+        course = study.shown_day(study.generations, case).set_index("generation")
+        store.plot(course["gain"], label="genetic algorithm, full farms")
+        store.plot(course["gain by segments"], "C0:", label="the same prices, farms in segments")
+        farms.plot(course["farms' profit"])
+        best = study.shown_day(study.best.store, case)["gain"].sum()
+        store.axhline(best, color="0.55", linestyle="--", label="best prices found")
+        farms.axhline(
+            study.shown_day(study.best.farms, case)["profit"].sum(), color="0.55", ls="--"
+        )
         store.set_title(f"Case {case}")
         farms.set_xlabel("generation")
         for axis, label in ((store, "store's gain, CNY"), (farms, "farms' profit, CNY")):
@@ -76,7 +62,7 @@ def prices(study: Study) -> Figure:
     figure, frame = new_figure(11, 5.4), tables.prices(study)
     for name, (curves, bars) in zip(PRICES, figure.subplots(2, 4).T, strict=True):
         for case in CASES:
-            _hourly(curves, study.shown_day(study.whole_day.store, case)[name], f"case {case}")
+            _hourly(curves, study.shown_day(study.best.store, case)[name], f"case {case}")
         curves.set(title=f"{name}, CNY", xlabel="hour")
         colours = [f"C{case - 1}" for case in CASES]
         bars.bar(CASES, frame[name], yerr=frame[f"{name} deviation"], color=colours, capsize=3)
@@ -89,7 +75,7 @@ def bids(study: Study) -> Figure:
     figure, names = new_figure(11, 3.6), study.market.follower_names[:_MOST_FARMS]
     *axes, bars = figure.subplots(1, len(names) + 1)
     for name, axis in zip(names, axes, strict=True):
-        rows = study.whole_day.farms.query("farm == @name")
+        rows = study.best.farms.query("farm == @name")
         for case in CASES:
             _hourly(axis, study.shown_day(rows, case)["bid"], f"case {case}")
         _hourly(axis, study.shown_day(rows, CASES[0])["peak"], "most likely output", "0.2")
@@ -105,7 +91,7 @@ def leases(study: Study) -> Figure:
     axes = figure.subplots(2, 4, sharey="row")
     for case, (curves, cloud) in zip(CASES, axes.T, strict=True):
         for i, name in enumerate(names):
-            rows = study.whole_day.farms.query("farm == @name and case == @case")
+            rows = study.best.farms.query("farm == @name and case == @case")
             day = study.shown_day(rows, case)
             _hourly(curves, day["charge lease"], name, f"C{i}")
             _hourly(curves, -day["discharge lease"], None, f"C{i}")
@@ -121,18 +107,14 @@ def leases(study: Study) -> Figure:
 def states(study: Study) -> Figure:
     """Figure 14."""
     figure, params = new_figure(10, 3.6), study.market.params
-    for axis, name in zip(figure.subplots(1, 2), ("prc", "soc"), strict=True):
+    titles = {"prc": "Leased-capacity state (PRC)", "soc": "State of charge"}
+    for axis, (name, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):
         for case in CASES:
-            levels = study.shown_day(study.whole_day.store, case)[name]
+            levels = study.shown_day(study.best.store, case)[name]
             axis.plot([params.start_mwh / params.capacity_mwh, *levels], label=f"case {case}")
-    _label_states(*figure.axes)
-    return _with_legend(figure)
-
-
-def _label_states(prc: Axes, soc: Axes) -> None:
-    for axis, title in ((prc, "Leased-capacity state (PRC)"), (soc, "State of charge")):
         axis.axhspan(0, 1, color="0.93", zorder=0)
         axis.set(title=title, xlabel="hour", ylabel="share of capacity", xticks=range(0, 25, 6))
+    return _with_legend(figure)
 
 
 def _bars(axis: Axes, frame: pd.DataFrame) -> None:

@@ -43,6 +43,11 @@ class Ranking:
         least: Floats = ratio(lead, np.abs(values).max(axis=0)).min(axis=1)
         return least
 
+    def summary(self, run: Run) -> str:
+        """The verdict, with the numbers of days on which the claim is true and false."""
+        leads = self.leads(run)
+        return f"{weigh(leads, CLOSE)} ({np.sum(leads > CLOSE)}, {np.sum(leads < -CLOSE)})"
+
     def finding(self, run: Run, where: str) -> Finding:
         """The verdict over a run's days."""
         leads, means = self.leads(run), self.figures(run).sum(axis=1).groupby("case").mean()

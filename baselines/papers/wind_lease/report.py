@@ -13,7 +13,10 @@ from es_gym.support.document import MOST, Document
 
 from . import figures, tables
 from .findings import CLOSE, findings
-from .study import Study, run_study
+from .model.search import POPULATION
+from .study import FULL, QUICK, Study, run_study
+
+_DEFAULTS = {"split": "all", "limits": "fined"}
 
 
 def build(*, quick: bool, progress: bool, **arguments: Any) -> Document:
@@ -24,10 +27,21 @@ def build(*, quick: bool, progress: bool, **arguments: Any) -> Document:
     document.text(
         "The paper is doi:10.32604/ee.2025.063192. It studies one day that is not public, so "
         "compare findings, not digits. Its four cases are the price limits and penalties of its "
-        "table 3. Its farms see all 24 hours of prices and plan the whole day under (16)-(23), "
-        "while this market's answer hour by hour. Our prices are the best that dynamic programming "
-        "finds against hourly farms. The verdicts rest on whole-day farms at those prices, each "
-        "with its share of the store. Prices chosen against them might earn the store more."
+        "table 3. We play the paper's game, and not that of WindLease-v0: the store announces 96 "
+        "prices at once, each farm plans the whole day as if it were alone (16)-(23), and the "
+        "store is fined when together they overrun it (40)-(43). The store seeks the highest gain "
+        "(45), which is its revenue (24) less the fines and the cost of its final level."
+    )
+    if arguments.get("limits") == "shared":
+        document.text("This run departs from that game: each farm has only its share of the store.")
+    effort = QUICK if quick else FULL
+    document.text(
+        "Two searches look for the prices. Our local search, by sequential linear programming, "
+        "gives two finalists from different starts. On some days the paper's genetic algorithm "
+        f"gives a third, with {POPULATION} individuals for {effort.generations} generations where "
+        "the paper has 2,000 for 400. It meets farms in segments, a quicker approximation. The "
+        "full farms score every finalist, and the verdicts rest on the one that gains most. It is "
+        "not proven to be the optimum."
     )
     document.text(
         f"Each ranking is tested on each day, and a lead of under {CLOSE:.0%} decides nothing. It "
@@ -35,7 +49,7 @@ def build(*, quick: bool, progress: bool, **arguments: Any) -> Document:
         "if at least half decide nothing, and mixed if not."
     )
     for setting in [{}] if "dataset" in arguments else [{"dataset": name} for name in BUNDLED]:
-        study = run_study({"split": "all"} | setting | arguments, quick, progress)
+        study = run_study(_DEFAULTS | setting | arguments, effort, progress)
         _data_set(document, study, f"{setting['dataset']}_" if setting else "")
     return document
 
@@ -50,22 +64,17 @@ def _data_set(document: Document, study: Study, prefix: str) -> None:
     def figure(number: int, caption: str, picture: Figure) -> None:
         document.picture(f"{prefix}figure_{number}", f"Figure {number}: {caption}", picture)
 
-    document.heading(f"{name}: whole-day farms")
+    document.heading(f"{name}: the searches")
     document.text(
         f"Numbers are daily means over {', '.join(study.dates)}, and curves show {study.shown}. "
-        "Every kind of farms gets the same prices. Those marked 'fined' may each lease as if the "
-        "store were theirs alone, and the store is fined when they overrun it (40)-(43). The "
-        "paper's farms are whole-day and fined, but our prices were chosen with limits="
-        f"{study.market.params.limits!r}. The store's revenue (24) leaves out fines and the cost "
-        "of its final level, and its gain (45) is net of both."
+        f"The genetic algorithm runs on {', '.join(study.generations['date'].unique())}."
     )
-    table(
-        "answers", "MWh and CNY a day. A bid's move is from the hourly one", tables.answers(study)
-    )
-    document.picture(f"{prefix}whole_day", "Case 4 at the same prices", figures.answers(study))
-    table("states", "PRC and state of charge, as shares of capacity", tables.states(study))
-    caption = f"On how many of {len(study.dates)} days each ranking is true"
-    table("rankings", caption, tables.rankings(study))
+    table("searches", "The store's CNY a day, with the full farms", tables.searches(study))
+    caption = "The mean distance of the farms in segments from the full ones. Money is CNY a day"
+    table("models", caption, tables.models(study))
+    caption = "The genetic algorithm's CNY a day. Late is after three quarters of the generations"
+    table("convergence", caption, tables.convergence(study))
+    figure(10, "the best individual of each generation", figures.convergence(study))
 
     document.heading(f"{name}: the paper's rankings")
     document.text(
@@ -78,21 +87,19 @@ def _data_set(document: Document, study: Study, prefix: str) -> None:
     table("farms", "The farms' accounts together, in CNY a day", tables.accounts(study))
     table("quantities", "MWh a day", tables.quantities(study))
     figure(9, "the farms' totals", figures.quantities(study))
-    document.add_findings(findings(study.whole_day, name))
+    document.add_findings(findings(study.best, name))
+    caption = "The verdicts at each finalist's prices, with the days that say true and false"
+    table("rankings", caption, tables.rankings(study))
 
     document.heading(f"{name}: the paper's other figures")
     document.text(
-        "These have no verdict. The genetic algorithm is our reading of table 4, run against "
-        "hourly farms, and so are the prices. The paper compares bids with a 'maximum predicted "
-        "power' that it does not define; we take the most likely output. The farms' shares keep "
-        "the store within its limits at any prices."
+        "These have no verdict. The paper compares bids with a 'maximum predicted power' that it "
+        "does not define; we take the most likely output."
     )
-    caption = f"CNY on {study.shown}. Late is after three quarters of the generations"
-    table("convergence", caption, tables.convergence(study))
-    figure(10, "the best individual of each generation", figures.convergence(study))
     table("prices", "Mean prices, and their deviation within a day, in CNY", tables.prices(study))
     figure(11, "one day's prices, and all days' means", figures.prices(study))
     table("bids", "The bid's deviation from the most likely output, in MW", tables.tracking(study))
     figure(12, "bids and the most likely output", figures.bids(study))
     figure(13, "one day's leases, and all days' against the bid", figures.leases(study))
+    table("states", "PRC and state of charge, as shares of capacity", tables.states(study))
     figure(14, "the store through one day", figures.states(study))

@@ -44,17 +44,33 @@ class FarmProblem:
         limits: tuple[float, float],
     ) -> FarmProblem:
         """Collect the terms of (5)-(17). `costs` are those of shortfall and curtailment."""
-        r_ch, r_dis, p_ch, p_dis = decision
-        shortfall, curtailment = costs
-        linear = [r_dis, price + r_ch - r_dis - p_ch, p_ch + curtailment - r_ch]
-        weights = [shortfall - p_dis, p_dis - p_ch, p_ch + curtailment]
-        return cls(farm, np.array(linear), np.array(weights), *limits)
+        return cls(farm, *profit_terms(price, decision, costs), *limits)
 
-    def chance_and_loss(self, x: Floats) -> tuple[Floats, Floats]:
-        """F(x) and L(x)."""
-        _, shape, scale, mean, _ = self.farm
-        z = (np.maximum(x, 0) / scale) ** shape
-        return -np.expm1(-z), x - mean * gammainc(1 / shape, z)
+
+def profit_terms(
+    price: float | Floats, decision: Floats, costs: tuple[float, float]
+) -> tuple[Floats, Floats]:
+    """`linear` and `weights` of a `FarmProblem`. Each of the four prices may be an array."""
+    r_ch, r_dis, p_ch, p_dis = decision
+    shortfall, curtailment = costs
+    linear = [r_dis, price + r_ch - r_dis - p_ch, p_ch + curtailment - r_ch]
+    weights = [shortfall - p_dis, p_dis - p_ch, p_ch + curtailment]
+    return np.array(linear), np.array(weights)
+
+
+def chance_and_loss(farm: FarmHour, x: Floats) -> tuple[Floats, Floats]:
+    """F(x) and L(x)."""
+    _, shape, scale, mean, _ = farm
+    z = (np.maximum(x, 0) / scale) ** shape
+    return -np.expm1(-z), x - mean * gammainc(1 / shape, z)
+
+
+def density(farm: FarmHour, x: Floats) -> Floats:
+    """The slope of F(x)."""
+    _, shape, scale, *_ = farm
+    relative = np.maximum(x, 1e-9) / scale
+    slope: Floats = shape / scale * relative ** (shape - 1) * np.exp(-(relative**shape))
+    return slope
 
 
 def band_model() -> cp.Problem:
@@ -88,8 +104,8 @@ def band_by_cvxpy(program: CvxpyProgram, problem: FarmProblem, where: str) -> Fl
         origin = band[:, None]
         cuts = np.clip(origin + np.linspace(-reach, reach, CUTS), 0, rating)
         moves = (cuts - origin) / reach
-        chance, loss = problem.chance_and_loss(cuts)
-        slope, level = problem.chance_and_loss(origin)
+        chance, loss = chance_and_loss(problem.farm, cuts)
+        slope, level = chance_and_loss(problem.farm, origin)
         values: Values = {
             "linear": problem.linear - problem.weights * slope[:, 0],
             "weights": problem.weights,
@@ -106,18 +122,16 @@ def band_by_cvxpy(program: CvxpyProgram, problem: FarmProblem, where: str) -> Fl
 
 def band_by_interior_point(problem: FarmProblem, where: str) -> Floats:
     """Solve the smooth problem with an interior-point method, as the paper does."""
-    rating, shape, scale, mean, _ = problem.farm
+    rating, mean = problem.farm.rating_mw, problem.farm.mean_mw
     size = problem.weights.sum()
 
     def cost(band: Floats) -> tuple[float, Floats]:
-        chance, loss = problem.chance_and_loss(band)
+        chance, loss = chance_and_loss(problem.farm, band)
         value = problem.weights @ loss - problem.linear @ band
         return float(value / size), (problem.weights * chance - problem.linear) / size
 
     def hessian(band: Floats) -> Floats:
-        x = np.maximum(band, 1e-9) / scale
-        density = shape / scale * x ** (shape - 1) * np.exp(-(x**shape))
-        return np.diag(problem.weights * density / size)
+        return np.diag(problem.weights * density(problem.farm, band) / size)
 
     rows = np.array([[1.0, 0, 0], [-1, 1, 0], [0, -1, 1], [0, 0, 1]])  # a, b - a, c - b, c
     upper = np.array([np.inf, problem.max_dis, problem.max_ch, rating])
