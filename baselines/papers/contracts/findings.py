@@ -50,21 +50,29 @@ def contracts_wear_less(books: Books) -> Finding:
 def real_time_costs_users_most(
     books: Books, rent_in_full: dict[int, Floats], kinds: Sequence[str]
 ) -> Finding:
-    """Section V-C, for each kind of user.
+    """Section V-C, for each kind of user, by what it pays as in table VII.
 
-    The pool turns down more demand in some modes than in others, so the claim is tried both on
-    what users pay, as in table VII, and on what they would pay to have all their demand served.
+    The pool turns down more demand in some modes than in others. So the evidence adds what users
+    would pay to have all their demand served, which has no part in the verdict.
     """
-    leads, evidence = [], []
-    served = {mode: book.rent for mode, book in books.items()}
-    for name, rents in (("CNY a day", served), ("With all demand served", rent_in_full)):
-        for kind in dict.fromkeys(kinds):
-            own = np.array(kinds) == kind
-            paid = {m: (books[m].fees + rents[m])[own].sum() / books[m].days for m in (1, 2, 3, 5)}
-            leads.append(_lead_over_all(5, paid))
-            evidence.append(f"{name}, {kind}: {_listed(paid)}.")
-    claim = "Users pay most under real-time rental alone."
-    return Finding(claim, _unanimous(leads), " ".join(evidence))
+
+    def paid(rents: dict[int, Floats]) -> dict[str, ByMode]:
+        daily = {mode: (books[mode].fees + rents[mode]) / books[mode].days for mode in (1, 2, 3, 5)}
+        return {
+            kind: {mode: each[np.array(kinds) == kind].sum() for mode, each in daily.items()}
+            for kind in dict.fromkeys(kinds)
+        }
+
+    def listed(by_kind: dict[str, ByMode]) -> str:
+        return " ".join(f"For {kind}: {_listed(own)}." for kind, own in by_kind.items())
+
+    served = paid({mode: book.rent for mode, book in books.items()})
+    return Finding(
+        "Users pay most under real-time rental alone.",
+        _unanimous([_lead_over_all(5, own) for own in served.values()]),
+        f"In CNY a day. {listed(served)} As a remark, this is what they would pay in a case of "
+        f"our own, with all their demand served. {listed(paid(rent_in_full))}",
+    )
 
 
 def _unanimous(leads: Sequence[float]) -> Verdict:

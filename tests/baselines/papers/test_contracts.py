@@ -1,5 +1,7 @@
 """The report on Zhuang et al. (2024)."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -46,7 +48,22 @@ def test_every_finding_can_come_out_either_way(ten_days):
             seen.setdefault(finding.claim, set()).add(finding.verdict)
     for claim, verdicts in seen.items():
         assert {"holds", "does not hold"} <= verdicts, claim
-    assert "mixed" in seen["Users pay most under real-time rental alone."]
+
+
+def test_what_users_pay_is_judged_by_table_vii_and_not_by_our_own_case():
+    def verdict(rent, rent_in_full):
+        """One user of each kind, who pays 10 in every mode with a contract."""
+        fees, no_rent = np.array([10.0, 10.0]), np.zeros(2)
+        books = dict.fromkeys((1, 2, 3), SimpleNamespace(fees=fees, rent=no_rent, days=1))
+        books[5] = SimpleNamespace(fees=0 * fees, rent=np.array(rent), days=1)
+        in_full = dict.fromkeys((1, 2, 3), no_rent) | {5: np.array(rent_in_full)}
+        found = findings.real_time_costs_users_most(books, in_full, ["wind", "pv"])
+        assert f"mode 5, {rent_in_full[0]}." in found.evidence
+        return found.verdict
+
+    assert verdict([5, 5], [20, 6]) == "does not hold"
+    assert verdict([15, 5], [20, 20]) == "mixed"
+    assert verdict([15, 15], [20, 20]) == "holds"
 
 
 def test_the_report(ten_days, tmp_path):
