@@ -65,6 +65,8 @@ class PartitionEnv(MarketEnv[Partition]):
 
     ## Observation
 
+    Output is as predicted, which is exact unless `prediction_error` is set.
+
     | Name | Meaning |
     |---|---|
     | `hour`, `near_end` | the hour from -1 to 1, and 1 / hours left |
@@ -140,7 +142,7 @@ class PartitionEnv(MarketEnv[Partition]):
     def _hinted_day(self, day: int) -> Floats:
         market, params = self.market, self.market.params
         scale_mw = _DEVIATION_SCALE * params.units * params.unit_power_mw
-        deviation = np.tanh((market.actual_mw[day] - market.plan_mw[day]) / scale_mw)
+        deviation = np.tanh((market.predicted_mw[day] - market.plan_mw[day]) / scale_mw)
         series = np.vstack([squash(market.hourly_price[day], _PRICE_SCALE), deviation]).T
         worth = unit_worth(market, day, shown_ranks(params.units)).reshape(HOURS, -1)
         worth = squash(worth, _WORTH_SCALE * params.unit_capacity_mwh) / 2
@@ -150,7 +152,8 @@ class PartitionEnv(MarketEnv[Partition]):
         market = self.market
         ratings = np.array([[plant.rating_mw] for plant in market.params.plants])
         price = squash(market.hourly_price[day], _PRICE_SCALE)
-        series = np.vstack([price, market.actual_mw[day] / ratings, market.plan_mw[day] / ratings])
+        output, plan = market.predicted_mw[day] / ratings, market.plan_mw[day] / ratings
+        series = np.vstack([price, output, plan])
         return np.hstack([_CLOCK[:, :1], np.tile(series.ravel(), (HOURS, 1))])
 
     @cached_property
@@ -169,7 +172,7 @@ class PartitionEnv(MarketEnv[Partition]):
     def _describe_next(self, episode: Episode) -> list[str]:
         market, day, hour = self.market, episode[0], len(self.history)
         coming = slice(hour, hour + 2 + _LATER_HOURS)
-        deviation = (market.actual_mw[day] - market.plan_mw[day])[:, coming]
+        deviation = (market.predicted_mw[day] - market.plan_mw[day])[:, coming]
         rows = {"market price, CNY/MWh": market.hourly_price[day, coming]}
         for name, row in zip(market.follower_names, deviation, strict=True):
             rows[f"{name} above plan, MW"] = row

@@ -1,12 +1,13 @@
 """The partition market's baselines.
 
-The operator knows tomorrow's prices and output when it partitions, so none of them has hindsight.
+The operator knows tomorrow's prices, and a prediction of the output. Only `optimal` chooses by the
+actual output, which is hindsight unless the prediction is exact.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cache, partial
 from typing import Annotated, Literal
 
@@ -53,6 +54,17 @@ def optimal(task: Task[Partition], *, seconds: Positive = 300.0, gap: Gap = 0.0)
         found.bound,
         {"time_limit_hit": not found.proven},
     )
+
+
+vars(optimal)["has_hindsight"] = lambda market: market.params.prediction_error > 0
+
+
+@knows("model")
+def predicted(task: Task[Partition], *, seconds: Positive = 300.0, gap: Gap = 0.0) -> Plan:
+    """The MILP of `optimal`, on the predicted output."""
+    plan = optimal(replace(task, market=task.market.as_predicted), seconds=seconds, gap=gap)
+    exact = not task.market.params.prediction_error
+    return plan if exact else Plan(plan.decisions, details=plan.details)  # its bound is no bound
 
 
 @knows("model")
@@ -102,7 +114,7 @@ def by_need(task: Task[Partition], *, need: Literal["size", "lifted"] = "size") 
     the sum "lifted" by the least energy at midnight that keeps it from turning negative.
     """
     market, day, params = task.market, task.episode[0], task.market.params
-    deviation = market.actual_mw[day] - market.plan_mw[day]  # (1)
+    deviation = market.predicted_mw[day] - market.plan_mw[day]  # (1)
     stored = deviation * np.where(
         deviation > 0, params.charge_efficiency, 1 / params.discharge_efficiency
     )
@@ -121,8 +133,8 @@ def by_rating(task: Task[Partition]) -> Plan:
 
 @knows("model")
 def best_fixed(task: Task[Partition]) -> Plan:
-    """The one split that gains most on this day when held for all of it."""
-    return _all_day(_best_split(task.market, task.episode))
+    """The one split that is predicted to gain most on this day when held for all of it."""
+    return _all_day(_best_split(task.market.as_predicted, task.episode))
 
 
 @knows("observation")
@@ -205,7 +217,8 @@ def _partition(task: Task[Partition], given: str | list[float | list[float]]) ->
         rules = [name for name in METHODS if name != "admm"]
         if given not in rules:
             raise unknown("partition", given, rules)
-        return np.array(METHODS[given](task).decisions)
+        rule = predicted if given == "optimal" else METHODS[given]  # `admm` has no hindsight
+        return np.array(rule(task).decisions)
     if any(isinstance(row, list) for row in given):
         return np.array([task.market.check(row) for row in given])
     return np.tile(task.market.check(np.array(given)), (HOURS, 1))
@@ -213,6 +226,7 @@ def _partition(task: Task[Partition], given: str | list[float | list[float]]) ->
 
 METHODS: dict[str, Method] = {
     "optimal": optimal,
+    "predicted": predicted,
     "admm": admm,
     "by-worth": by_worth,
     "by-need": by_need,

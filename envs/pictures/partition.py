@@ -50,13 +50,17 @@ def draw(
         lower, upper = (1 - band) * plan, (1 + band) * plan
         axis.stairs(upper, _EDGES, baseline=lower, fill=True, color="gold", label="plan's band")
         _line(axis, market.actual_mw[day, plant], color="0.55", label="available")
+        if market.params.prediction_error:
+            _line(
+                axis, market.predicted_mw[day, plant], color="C3", linestyle="--", label="predicted"
+            )
         _line(axis, delivered[0][plant, : len(history)], color="C0", label=f"delivered, {label}")
         if best is not None:
             _line(axis, delivered[1][plant], color="k", linestyle=":", label="delivered, optimal")
         axis.set_title(market.follower_names[plant])
         axis.use_sticky_edges = False
     bands[0].set_ylabel("MW")
-    bottom.legend(*bands[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    bottom.legend(*bands[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
     if market.spot > _MOST_PANELS:
         bottom.suptitle(f"The first {_MOST_PANELS} of {market.spot} plants")
     for axis in (*stacks, *bands):

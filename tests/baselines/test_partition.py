@@ -115,7 +115,7 @@ def test_what_each_baseline_knows_and_asks(ten_days):
     env = make(dataset=ten_days)
     found = {name: es_gym.solve(env, name, date=DATE) for name in METHODS}
     with_model = {name for name, solution in found.items() if solution.knows != "observation"}
-    assert with_model == {"optimal", "admm", "best-fixed"}
+    assert with_model == {"optimal", "predicted", "admm", "best-fixed"}
     assert {found[name].knows for name in with_model} == {"model"}
     asked = {name: (own.queries, own.fit_queries) for name, own in found.items()}
     rounds = len(found["admm"].details["stage_1"]["total_value"])

@@ -14,16 +14,18 @@ from es_gym.support.document import Document
 from ..margins import RULE
 from . import figures, printed, tables
 from .findings import findings
-from .study import Study, study_days
+from .study import ERRORS, Study, gains_by_error, study_days
 
 DAYS, QUICK_DAYS = 60, 4
+MILP_DAYS, QUICK_MILP_DAYS, QUICK_GAP = 24, 1, 0.1
 
 
 def build(*, quick: bool, progress: bool, **arguments: Any) -> Document:
     """The report, on days spread evenly over the split: all days, unless `arguments` names one."""
     defaults = {"split": "all", "generation_cost": printed.GENERATION_COST}
-    env = es_gym.make("Partition-v0", **defaults | arguments)
-    theirs, ours = study_days(env, QUICK_DAYS if quick else DAYS, progress)
+    arguments = defaults | arguments
+    env, erring = es_gym.make("Partition-v0", **arguments), _by_error(arguments, ERRORS)
+    theirs, ours = study_days(env, QUICK_DAYS if quick else DAYS, progress, erring)
     document = Document("Partition: Li et al. (2024) on public data", quick=quick)
     document.text(
         "The paper is doi:10.35833/MPCE.2023.000345. It studies one day that is not public, so "
@@ -33,11 +35,20 @@ def build(*, quick: bool, progress: bool, **arguments: Any) -> Document:
         "its scenario 2, by need."
     )
     _verdicts(document, theirs)
+    _verdicts_by_error(document, theirs)
     _operation(document, theirs)
     _payments(document, theirs.with_deals("fixed", "dynamic"))
     _market(document, ours)
+    _market_by_error(document, arguments, quick, progress)
     _one_day(document, ours, env)
     return document
+
+
+def _by_error(arguments: dict[str, Any], errors: dict[str, float]) -> dict[str, Any]:
+    return {
+        name: es_gym.make("Partition-v0", **arguments | {"prediction_error": error})
+        for name, error in errors.items()
+    }
 
 
 def _verdicts(document: Document, study: Study) -> None:
@@ -59,6 +70,19 @@ def _verdicts(document: Document, study: Study) -> None:
     readings = pd.DataFrame([vars(finding) for finding in findings(study, "by size")[1:]])
     document.table("readings", "The comparisons, with need by size", readings)
     document.table("surplus", "Daily means, in CNY and MWh", tables.summary(study))
+
+
+def _verdicts_by_error(document: Document, study: Study) -> None:
+    document.heading("Verdicts, if the prediction errs")
+    document.text(
+        "The paper partitions on a prediction of tomorrow's output (1), and its money follows the "
+        f"actual output. Elsewhere on this page the prediction's error is "
+        f"{100 * study.market.params.prediction_error:g}% of a plant's rating. The scenarios "
+        f"{', '.join(ERRORS)} partition by need at those errors. Partition by rating reads no "
+        "prediction, so the first verdict cannot change."
+    )
+    rows = [{"error": e} | vars(finding) for e in ERRORS for finding in findings(study, e)[1:]]
+    document.table("errors", "The comparisons, by the prediction's error", pd.DataFrame(rows))
 
 
 def _operation(document: Document, study: Study) -> None:
@@ -102,6 +126,22 @@ def _market(document: Document, study: Study) -> None:
         f"goes from {before[-1]:,.0f} to {after[-1]:,.0f}. The rule by-worth is ours."
     )
     document.table("market", "Daily means, in CNY and MWh", tables.summary(study))
+
+
+def _market_by_error(
+    document: Document, arguments: dict[str, Any], quick: bool, progress: bool
+) -> None:
+    envs = _by_error(arguments | {"split": "test"}, {"exact": 0.0} | ERRORS)
+    days, gap = (QUICK_MILP_DAYS, QUICK_GAP) if quick else (MILP_DAYS, 0.0)
+    gains = gains_by_error(envs, days, gap, progress)
+    best = gains["predicted"]["exact"]
+    document.text(
+        f"On {len(best)} days of the test split, the best partition gains {best.mean():,.0f} CNY a "
+        "day. The baseline predicted is the same MILP on the prediction, and pretrained is the "
+        "agent that ships, which was trained on exact predictions. It is left out if it cannot be "
+        "scored on these plants and days."
+    )
+    document.table("shares", "% of that gain, by the prediction's error", tables.shares(gains))
 
 
 def _one_day(document: Document, study: Study, env: Any) -> None:

@@ -33,6 +33,17 @@ def summary(study: Study) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def shares(gains: dict[str, dict[str, Floats]]) -> pd.DataFrame:
+    """Each method's gain at each error, in % of that of `predicted` on an exact prediction."""
+    best = gains["predicted"]["exact"].sum()
+    rows = [
+        {"method": method}
+        | {name: 100 * own.sum() / best if best > 0 else np.nan for name, own in by_error.items()}
+        for method, by_error in gains.items()
+    ]
+    return pd.DataFrame(rows)
+
+
 def energy(study: Study) -> pd.DataFrame:
     """Table II."""
     ours = {name: np.transpose([study.mean(name, key) for key in _ENERGIES]) for name in _SCENARIOS}

@@ -21,6 +21,7 @@ from .bargaining import nash_bargain
 from .fast import CHARGE, DISCHARGE, ENERGY, run_zones, terms_of
 from .follower import TIE_WEIGHTS, plant_model, spot_model
 from .params import HOURS, PartitionParams
+from .prediction import predicted_output
 
 _NO_WEIGHTS = np.zeros(HOURS)
 
@@ -60,10 +61,21 @@ class Partition(Market[PartitionParams]):
         super().__init__(dataset, params, engine)
         self.actual_mw, self.plan_mw = map(hourly, self.output_mw(params.plants))
         """Of shape (days, plants, 24)."""
+        self.predicted_mw = predicted_output(params, dataset.dates, self.actual_mw)
+        """What the operator takes the output to be when it partitions."""
         self.tariffs = np.array([plant.tariff for plant in params.plants])
         self.spot = len(params.plants)
         """The spot zone's index, which follows the plants'."""
         self._terms = terms_of(params)
+
+    @property
+    def as_predicted(self) -> Partition:
+        """The market as the operator expects it: one in which the prediction comes true."""
+        return self._as_predicted if self.params.prediction_error else self
+
+    @cached_property
+    def _as_predicted(self) -> Partition:
+        return _PredictedPartition(self.dataset, self.params, self.engine)
 
     @property
     def steps(self) -> int:
@@ -255,6 +267,15 @@ class Partition(Market[PartitionParams]):
         """The CVXPY engine's, one for each zone."""
         models = [plant_model(self.params, plant.tariff) for plant in self.params.plants]
         return [linear_program(model, self.engine) for model in (*models, spot_model(self.params))]
+
+
+class _PredictedPartition(Partition):
+    name = "partition as predicted"  # which keeps its results apart in the disk cache
+
+    def __init__(self, dataset: Dataset, params: PartitionParams, engine: str = "fast") -> None:
+        super().__init__(dataset, params, engine)
+        self.actual_mw = self.predicted_mw
+        self._seal()
 
 
 def _checked_units(units: ArrayLike, shape: tuple[int, ...]) -> Floats:

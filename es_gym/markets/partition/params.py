@@ -44,6 +44,8 @@ class PartitionParams(Params):
     band: Fraction = 0.05
     capacity_payment: NonNegative = 350.0
     """Per MWh of capacity that spends a whole day in the spot zone."""
+    prediction_error: Fraction = 0.0
+    """The standard deviation of the error in a plant's predicted output, over its rating."""
 
     @property
     def unit_range_mwh(self) -> tuple[float, float]:

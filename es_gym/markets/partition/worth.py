@@ -34,13 +34,13 @@ def unit_worth(market: Partition, day: int, ranks: Floats) -> Floats:
     """The best day with a unit leased in an hour, less the best with it in the spot zone then.
 
     A unit of rank k is a plant's k-th: k - 1 others make the same moves before it counts.
-    The result is in money, of shape (24, plants, ranks).
+    The result is in money by the predicted output, of shape (24, plants, ranks).
     """
     params = market.params
     flow, cost = _moves(params)
     # The axes are: with the unit or without it, plant, rank, move, hour.
     flows = np.array([ranks, ranks - 1])[:, None, :, None, None] * flow[:, None]
-    output = market.actual_mw[day][:, None, None], market.plan_mw[day][:, None, None]
+    output = market.predicted_mw[day][:, None, None], market.plan_mw[day][:, None, None]
     with_it, without = deliveries(params, market.tariffs[:, None, None, None], *output, flows).value
     leased = with_it - without - cost[:, None]
     spot = market.hourly_price[day] * flow[:, None] + params.unit_hour_payment - cost[:, None]

@@ -161,6 +161,19 @@ def test_the_report(ten_days, tmp_path):
     assert rates.loc[("dynamic", "station"), "paper"] == 55.52
     assert (rates["emptiest"] <= rates["fullest"]).all()
     assert "payments are within 0." in document.html()
+    assert document.tables["errors"]["error"].tolist() == [*["2%"] * 3, *["5%"] * 3, *["10%"] * 3]
+    shares = document.tables["shares"].set_index("method")
+    assert list(shares.index) == ["predicted", "by-worth", "pretrained"]
+    assert shares.loc["predicted", "exact"] == pytest.approx(100)
+    assert (shares["10%"] < shares["exact"]).all()
+
+
+def test_a_wrong_prediction_moves_the_partition_by_need_and_not_the_output():
+    exact, erring = (one_day(SWING, {}, prediction_error=error) for error in (0, 0.5))
+    study, alone = study_days(exact, 1, erring={"50%": erring})[0], study_days(erring, 1)[0]
+    assert study.each("50%", "surplus") == alone.each("dynamic", "surplus")
+    assert study.each("50%", "surplus") < study.each("dynamic", "surplus")
+    assert study.each("fixed", "surplus") == alone.each("fixed", "surplus")
 
 
 def test_payments_and_prices_add_up(days):
@@ -185,4 +198,5 @@ def test_the_report_on_other_plants_with_no_deal(ten_days):
     assert "leased, paper" not in document.tables["table_2"]
     assert len(document.tables["table_2"]) == 3
     assert "table_4" not in document.tables
+    assert "pretrained" not in document.tables["shares"]["method"].tolist()
     assert document.findings[0].verdict == "does not hold"
