@@ -17,7 +17,7 @@ from .findings import findings
 from .study import ERRORS, Study, gains_by_error, study_days
 
 DAYS, QUICK_DAYS = 60, 4
-MILP_DAYS, QUICK_MILP_DAYS, QUICK_GAP = 24, 1, 0.1
+MILP_DAYS, QUICK_MILP_DAYS, QUICK_GAP = 12, 1, 0.1
 
 
 def build(*, quick: bool, progress: bool, **arguments: Any) -> Document:

@@ -27,7 +27,7 @@ from .model.segments import plans_by_segments
 CASES = (1, 2, 3, 4)
 PRICES = ["r_ch", "r_dis", "p_ch", "p_dis"]
 LEASES = ["charge lease", "discharge lease"]
-_CHAMPIONS = 21  # of so many generations, the full farms score the best individual
+_CHAMPIONS = 16  # of so many generations, the full farms score the best individual
 
 
 class Effort(NamedTuple):
@@ -41,7 +41,7 @@ class Effort(NamedTuple):
     generations: int
 
 
-FULL, QUICK = Effort(12, 15, 3, 200), Effort(1, 2, 1, 5)
+FULL, QUICK = Effort(12, 15, 3, 150), Effort(1, 2, 1, 5)
 
 
 class Finalist(NamedTuple):
