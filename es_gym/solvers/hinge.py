@@ -28,13 +28,14 @@ def least_fined(
     (matrix, offset), (low, high) = excess, box
     at_risk = offset + np.maximum(matrix * low, matrix * high).sum(axis=1) > 0
     count = at_risk.sum()
-    result = linprog(
-        np.append(cost, fines[at_risk]),
-        np.hstack([matrix[at_risk], -np.eye(count)]),
-        -offset[at_risk],
-        bounds=[*zip(low, high, strict=True), *[(0, None)] * count],
-        options={"presolve": False},
-    )
-    if not result.success:
-        raise failure(where, "HIGHS", result.message)
-    return result.x[: len(cost)], float(result.fun)
+    costs, rows = np.append(cost, fines[at_risk]), np.hstack([matrix[at_risk], -np.eye(count)])
+    bounds = [*zip(low, high, strict=True), *[(0, None)] * count]
+    # The first is the quicker, but now and then it gives up on a badly scaled matrix.
+    for method, presolve in (("highs", False), ("highs-ipm", True)):
+        options = {"presolve": presolve}
+        result = linprog(
+            costs, rows, -offset[at_risk], bounds=bounds, method=method, options=options
+        )
+        if result.success:
+            return result.x[: len(cost)], float(result.fun)
+    raise failure(where, "HIGHS", result.message)
