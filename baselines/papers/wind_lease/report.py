@@ -41,7 +41,7 @@ def build(*, quick: bool, progress: bool, **arguments: Any) -> Document:
         f"gives a third, with {POPULATION} individuals for {effort.generations} generations where "
         "the paper has 2,000 for 400. It meets farms in segments, a quicker approximation. The "
         "full farms score every finalist, and the verdicts rest on the one that gains most. It is "
-        "not proven to be the optimum."
+        "not proven to be the optimum, so the page also gives the verdicts at the others' prices."
     )
     document.text(
         f"Each ranking is tested on each day, and a lead of under {CLOSE:.0%} decides nothing. It "
