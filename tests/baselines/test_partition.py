@@ -143,10 +143,10 @@ def altered(data, days):
 def test_no_baseline_sees_another_day(method, ten_days):
     """The operator knows the day that it partitions, and may have been fitted on training days."""
     day, *unseen = *ten_days.split("test"), *ten_days.split("validation")
-    options = {"optimal": {"gap": 0.5}, "admm": {"rounds": 2}}.get(method, {})
+    options = {"optimal": {"gap": 0.5}, "predicted": {"gap": 0.5}, "admm": {"rounds": 2}}
     as_it_was, with_others_altered, with_it_altered = (
         es_gym.solve(
-            make(dataset=altered(ten_days, days)), method, episode=day, **options
+            make(dataset=altered(ten_days, days)), method, episode=day, **options.get(method, {})
         ).decisions
         for days in ([], unseen, [day])
     )

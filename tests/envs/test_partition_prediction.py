@@ -8,7 +8,7 @@ from es_gym.markets.partition.prediction import CORRELATION
 from tests.helpers import random_actions, with_frame
 
 DATE = "2020-03-10"
-SMALL = {"units": 3, "unit_power_mw": 10, "unit_capacity_mwh": 20}  # for a quick MILP
+SMALL = {"units": 1}  # for a quick MILP
 
 
 def make(data, **arguments):

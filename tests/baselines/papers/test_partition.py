@@ -10,7 +10,7 @@ from es_gym.baselines.papers.partition import printed, tables
 from es_gym.baselines.papers.partition.findings import findings
 from es_gym.baselines.papers.partition.model import operate, settlements
 from es_gym.baselines.papers.partition.report import build
-from es_gym.baselines.papers.partition.study import Study, study_days
+from es_gym.baselines.papers.partition.study import Study, gains_by_error, study_days
 
 SWING = {5: 8, 15: -8}
 RIPPLE = {hour: 4 * (-1) ** hour for hour in range(24)}
@@ -163,9 +163,14 @@ def test_the_report(ten_days, tmp_path):
     assert "payments are within 0." in document.html()
     assert document.tables["errors"]["error"].tolist() == [*["2%"] * 3, *["5%"] * 3, *["10%"] * 3]
     shares = document.tables["shares"].set_index("method")
-    assert list(shares.index) == ["predicted", "by-worth", "pretrained"]
+    assert list(shares.index) == ["predicted", "by-worth"]  # the agent was trained on these days
     assert shares.loc["predicted", "exact"] == pytest.approx(100)
     assert (shares["10%"] < shares["exact"]).all()
+
+
+def test_the_shipped_agent_is_scored_on_its_own_test_days():
+    env = es_gym.make("Partition-v0", split="test", prediction_error=0.1)
+    assert list(gains_by_error({"10%": env}, 1, gap=0.9)) == ["predicted", "by-worth", "pretrained"]
 
 
 def test_a_wrong_prediction_moves_the_partition_by_need_and_not_the_output():
@@ -198,5 +203,4 @@ def test_the_report_on_other_plants_with_no_deal(ten_days):
     assert "leased, paper" not in document.tables["table_2"]
     assert len(document.tables["table_2"]) == 3
     assert "table_4" not in document.tables
-    assert "pretrained" not in document.tables["shares"]["method"].tolist()
     assert document.findings[0].verdict == "does not hold"
