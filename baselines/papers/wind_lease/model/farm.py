@@ -21,7 +21,7 @@ from es_gym.support.arrays import Floats
 
 BARRIER = 1e-4
 """In CNY. A plan ends within about this much of its best profit for each of its 240 limits."""
-_FIRST_BARRIER = 300.0
+_FIRST_BARRIER = 300.0  # each step aims at a fifth of the present one, down to the last
 _MOST_ITERATIONS = 200
 _TO_BOUNDARY = 0.99
 _ROUNDING_MW = 1e-6
@@ -89,7 +89,7 @@ class WholeDayFarm:
             bend = np.maximum(weights - multipliers @ self._b, 0) * density(self.output, plan)
             matrix = np.diag(bend + 1e-6) + slopes.T @ ((multipliers / slack)[:, None] * slopes)
             factors = lu_factor(matrix, check_finite=False)
-            target = max(0.2 * (slack @ multipliers) / len(slack), barrier)
+            target = max(0.2 * float(slack @ multipliers) / len(slack), barrier)
             pull = (target - multipliers * (room - slack)) / slack
             move = lu_solve(factors, linear - weights * chance + pull @ slopes, check_finite=False)
             slack_move = slopes @ move + room - slack
