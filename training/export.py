@@ -128,6 +128,7 @@ def export(
         kwargs={"env_id": entry.reference} | arguments,
     )
     data = inner.market.dataset
+    knows = knowledge(baseline, inner.hints, inner.market) if baseline else "observation"
     with atomic(path) as scratch:
         scratch.mkdir()
         storage = MinariStorage.new(scratch / "data", env.observation_space, env.action_space, spec)
@@ -141,7 +142,7 @@ def export(
                 "minari_version": minari.__version__,
                 "requirements": ["es-gym"],
                 "es_gym_version": es_gym.__version__,
-                "knows": knowledge(baseline, inner.hints) if baseline else "observation",
+                "knows": knows,
                 "options": to_json(options or {}),
                 "data_hash": data.hash,
                 "draw": int(draw),

@@ -123,6 +123,6 @@ def _replayed(baseline: Baseline, case: Case, plan: dict[str, Any]) -> Solution:
         decisions=decisions,
         step_gains=step_gains,
         version=__version__,
-        knows=knowledge(baseline.function, env.hints),
+        knows=knowledge(baseline.function, env.hints, market),
         **{key: plan[key] for key in ("kind", "seconds", "details", "queries", "fit_queries")},
     )

@@ -55,7 +55,8 @@ Method = Callable[..., Plan]
 """`method(task, **options)`. Options are keyword-only, annotated, and have defaults. If it has an
 attribute `check`, that is first given the environment, which it may refuse. If it has an
 attribute `key`, that returns whatever else its plans depend on, such as the hash of a file. If it
-has an attribute `as_policy`, that returns it as a policy, which can act through wrappers."""
+has an attribute `as_policy`, that returns it as a policy, which can act through wrappers.
+If it has an attribute `has_hindsight`, that says of a market whether it has hindsight there."""
 
 
 def knows(what: Knows, *, hinted: bool = False) -> Callable[[F], F]:
@@ -71,8 +72,10 @@ def knows(what: Knows, *, hinted: bool = False) -> Callable[[F], F]:
     return state
 
 
-def knowledge(method: Method, hints: bool = True) -> Knows:
+def knowledge(method: Method, hints: bool = True, market: Market[Any] | None = None) -> Knows:
     """What a baseline knows. One that does not say is taken to know everything."""
+    if market is not None and hasattr(method, "has_hindsight") and method.has_hindsight(market):
+        return "hindsight"
     stated: Knows = getattr(method, "knows", "hindsight")
     return "model" if getattr(method, "hinted", False) and not hints else stated
 

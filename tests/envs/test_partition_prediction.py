@@ -101,6 +101,7 @@ def test_predicted_is_the_optimum_only_if_the_prediction_is_exact(ten_days):
     assert (exact.gain, exact.kind, exact.bound) == (best.gain, "exact", best.bound)
     assert (erring.kind, erring.bound, erring.knows) == ("heuristic", None, "model")
     assert erring.gain < best.gain
+    assert (best.knows, es_gym.solve(envs[1], date=DATE).knows) == ("model", "hindsight")
 
 
 def test_an_error_of_zero_changes_nothing(ten_days):

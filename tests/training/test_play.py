@@ -23,6 +23,7 @@ from es_gym.training.play import classroom
 from es_gym.training.play.classroom import Classroom
 from es_gym.training.play.game import Game, Setup
 from es_gym.training.play.screen import screen
+from es_gym.training.play.views import PartitionView
 from tests.helpers import with_frame
 from tests.own_helpers import forgotten, series  # noqa: F401
 
@@ -286,6 +287,12 @@ def test_the_page_is_the_same_whatever_is_not_yet_known(env_id, arguments, hidde
         for data in (ten_days, with_frame(ten_days, frame, name="changed"))
     ]
     assert shown[0] == shown[1]
+
+
+def test_the_partitions_page_shows_the_prediction_and_not_the_output():
+    game = Game(Setup("Partition-v0", {"prediction_error": 0.1}, date="2020-03-12"))
+    exact = Game(Setup("Partition-v0", {}, date="2020-03-12"))
+    assert PartitionView(game).known()[1] != PartitionView(exact).known()[1]
 
 
 def test_a_class_shares_one_draw_of_private_costs_and_sees_it_at_the_end():

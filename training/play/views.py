@@ -162,14 +162,14 @@ class PartitionView(View):
 
     def known(self) -> list[Chart]:
         market, day, hour = self.market, self.episode[0], self.step
-        above = zip(self.followers, market.actual_mw[day] - market.plan_mw[day], strict=True)
+        above = zip(self.followers, market.predicted_mw[day] - market.plan_mw[day], strict=True)
         return [
             stairs("Market price, CNY/MWh", [("price", market.hourly_price[day])], now=hour),
             stairs("Output above plan, MW", above, now=hour),
         ]
 
     def _public_answer(self, last: Outcome) -> list[Chart]:
-        run = self.market.dispatch(self.episode[0], last.detail.units)
+        run = self.market.as_predicted.dispatch(self.episode[0], last.detail.units)
         flows = (run.charge_mw - run.discharge_mw)[:-1, : self.step]
         title = "Plants charge (+) and discharge (-), MW"
         note = (
