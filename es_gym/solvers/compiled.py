@@ -29,7 +29,19 @@ class _Bounds(NamedTuple):
 
     def levels(self, floors: Floats) -> Floats:
         """The value at which each binds."""
-        return (floors[self.rows].T / self.factors).T
+        return floors[self.rows] / self.factors
+
+
+class Maps(NamedTuple):
+    """A compiled problem as matrices that multiply its parameters and then 1."""
+
+    products: tuple[sp.csr_array, ...]
+    """To the Hessian's entries, the cost, the offset, the floors, and the levels of the lower and
+    of the upper bounds."""
+    bounded: tuple[NDArray[np.intp], ...]
+    """The variable that each of those lower, and each of those upper bounds limits."""
+    pattern: sp.csc_array
+    """Where those entries of the Hessian stand."""
 
 
 class Compiled:
@@ -73,7 +85,8 @@ class Compiled:
         self.variables = _layout(problem.variables(), form.variables, form.var_id_to_col)
         self.parameters = _layout(problem.parameters(), form.parameters, form.param_id_to_col)
         self._cost_map = sp.csr_array(form.q)  # to the cost, and then the offset
-        self._theta = np.full(self._cost_map.shape[1], np.nan)
+        self.width: int = self._cost_map.shape[1]
+        self._theta = np.full(self.width, np.nan)
         self._theta[-1] = 1.0
         self._read_constraints(sp.coo_array(form.A), form.constr_size, equalities)
         self._read_hessian(form.P)
@@ -107,13 +120,12 @@ class Compiled:
 
     def _read_hessian(self, tensor: Any) -> None:
         """The tensor gives the whole Hessian. `_hessian_map` gives only the entries that it has."""
-        width = len(self._theta)
-        squares = sp.coo_array((self.size**2, width) if tensor is None else tensor)
+        squares = sp.coo_array((self.size**2, self.width) if tensor is None else tensor)
         places, entries = np.unique(squares.row, return_inverse=True)
         self._hessian_columns, self._hessian_rows = np.divmod(places, self.size)
         self._hessian_starts = np.searchsorted(self._hessian_columns, np.arange(self.size + 1))
         self._hessian_map = sp.csr_array(
-            (squares.data, (entries, squares.col)), (len(places), width)
+            (squares.data, (entries, squares.col)), (len(places), self.width)
         )
 
     def update(self, values: Values, where: str, solver: str) -> None:
@@ -128,25 +140,17 @@ class Compiled:
             cost = self._cost_map @ theta
             self.cost, self.offset = cost[:-1], float(cost[-1])
         if first or changed[self._in_hessian].any():
-            self.hessian = self._hessian_at(theta)
+            self.hessian = self._hessian_with(self._hessian_map @ theta)
         if first or changed[self._in_floor].any():
             self.floor, self.lower, self.upper = self._limits(self._floor_map @ theta)
 
-    def matrices_for(self, values: Sequence[Values], where: Sequence[str]) -> list[Matrices]:
-        """The problem at each of many values. This is quicker than an `update` for each."""
-        thetas = np.array(
-            [self._flattened(*each, cp.PIQP) for each in zip(values, where, strict=True)]
-        )
-        costs = np.ascontiguousarray((self._cost_map @ thetas.T).T)
-        floors, lowers, uppers = (
-            np.ascontiguousarray(limit.T) for limit in self._limits(self._floor_map @ thetas.T)
-        )
-        fixed = (self._in_hessian == len(self._theta) - 1).all()
-        hessians = [self.hessian if fixed else self._hessian_at(theta) for theta in thetas]
-        return [
-            Matrices(hessian, cost[:-1], cost[-1], self.matrix, self.equality, *limits)
-            for hessian, cost, *limits in zip(hessians, costs, floors, lowers, uppers, strict=True)
-        ]
+    def maps(self) -> Maps:
+        """The problem for all values of its parameters."""
+        sides, cost, floors = (self._lower, self._upper), self._cost_map, self._floor_map
+        levels = (sp.csr_array(floors[rows] / factors[:, None]) for rows, _, factors in sides)
+        products = self._hessian_map, cost[:-1], cost[-1:], floors[self._rows], *levels
+        pattern = self._hessian_with(np.ones(len(self._hessian_rows)))
+        return Maps(products, tuple(side.columns for side in sides), pattern)
 
     def matrices(self) -> Matrices:
         """The problem at the values of the last `update`. Later updates leave it alone."""
@@ -169,14 +173,13 @@ class Compiled:
             raise failure(where, solver, "a parameter is not finite")
         return theta
 
-    def _hessian_at(self, theta: Floats) -> sp.csc_array:
-        entries = self._hessian_map @ theta, self._hessian_rows, self._hessian_starts
+    def _hessian_with(self, squares: Floats) -> sp.csc_array:
+        entries = squares, self._hessian_rows, self._hessian_starts
         return sp.csc_array(entries, (self.size, self.size))
 
     def _limits(self, floors: Floats) -> tuple[Floats, Floats, Floats]:
-        """`floor`, `lower` and `upper`, from the floors of all rows, in one column or several."""
-        shape = self.size, *floors.shape[1:]
-        lower, upper = np.full(shape, -np.inf), np.full(shape, np.inf)
+        """`floor`, `lower` and `upper`, from the floors of all rows."""
+        lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         np.maximum.at(lower, self._lower.columns, self._lower.levels(floors))
         np.minimum.at(upper, self._upper.columns, self._upper.levels(floors))
         return floors[self._rows], lower, upper

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Mapping
 from itertools import count
 from typing import Any
 
@@ -16,7 +16,10 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
+from cvxpy.lin_ops.lin_utils import get_id
 
+from ..support.arrays import Floats
+from .formulas import values_of
 from .program import Values
 
 
@@ -46,6 +49,10 @@ class Rewritten:
         with np.errstate(all="ignore"):  # the caller refuses a value that is not finite
             return {**given, **{name: formula.value for name, formula in self._derived.items()}}
 
+    def derived_values(self, given: Mapping[str, Floats], count: int) -> dict[str, Floats]:
+        """Those that are derived from `count` sets of values, which lie along a first axis."""
+        return {name: values_of(formula, given, count) for name, formula in self._derived.items()}
+
     def _rewrite(self, node: cp.Expression, pin: bool) -> cp.Expression:
         """A node that follows the rules. With `pin` it is a factor, so holds no parameter."""
         if not node.parameters():
@@ -60,7 +67,7 @@ class Rewritten:
         return node.copy([self._rewrite(arg, pin) for arg in node.args])
 
     def _derive(self, formula: cp.Expression) -> cp.Parameter:
-        name = f"derived {len(self._derived)}"
+        name = f"derived {get_id()}"  # which no other problem has
         self._derived[name] = formula
         nonneg = formula.is_nonneg()
         nonpos = formula.is_nonpos() and not nonneg
@@ -76,12 +83,17 @@ def _is_parametric(node: cp.Expression) -> bool:
     return bool(node.parameters()) and not node.variables()
 
 
-def with_plain_variables(problem: cp.Problem) -> cp.Problem:
+def with_plain_variables(problem: cp.Problem, also: Container[str] = ()) -> cp.Problem:
     """A problem in which no two variables share a name, and no bound is a formula.
 
     CVXPY finds some variables again by name, and compiles only simple bounds. So names that repeat
-    are numbered, and a bound such as `cp.pos(wind)` becomes a constraint, before the last.
+    are numbered, and a bound such as `cp.pos(wind)` becomes a constraint, before the last. So does
+    a bound that is a parameter named in `also`.
     """
+
+    def is_formula(bound: Any) -> bool:
+        return isinstance(bound, cp.Expression) and (bool(bound.args) or bound.name() in also)
+
     names = Counter(variable.name() for variable in problem.variables())
     taken, twins = set(names), {}
     limits: list[cp.Constraint] = []
@@ -91,24 +103,20 @@ def with_plain_variables(problem: cp.Problem) -> cp.Problem:
         if names[name] > 1:
             name = next(f"{name}_{n}" for n in count(1) if f"{name}_{n}" not in taken)
             taken.add(name)
-        elif not _is_formula(lower) and not _is_formula(upper):
+        elif not is_formula(lower) and not is_formula(upper):
             continue
         if attributes["bounds"]:
-            attributes["bounds"] = [None if _is_formula(end) else end for end in (lower, upper)]
+            attributes["bounds"] = [None if is_formula(end) else end for end in (lower, upper)]
         twin = cp.Variable(
             variable.shape, None if name == f"var{variable.id}" else name, **attributes
         )
         twins[id(variable)] = twin
-        limits += [twin >= lower] if _is_formula(lower) else []
-        limits += [twin <= upper] if _is_formula(upper) else []
+        limits += [twin >= lower] if is_formula(lower) else []
+        limits += [twin <= upper] if is_formula(upper) else []
     if not twins:
         return problem
     *others, last = (constraint.tree_copy(twins) for constraint in problem.constraints)
     return cp.Problem(problem.objective.tree_copy(twins), [*others, *limits, last])
-
-
-def _is_formula(bound: Any) -> bool:
-    return isinstance(bound, cp.Expression) and bool(bound.args)
 
 
 def with_constants(problem: cp.Problem, values: dict[cp.Parameter, Any]) -> cp.Problem:

@@ -29,6 +29,14 @@ def jit(function: F) -> F:
     return cast(F, compiled)
 
 
+def declare_type(example: tuple[Any, ...]) -> None:
+    """Promise that every named tuple of this class has the example's types, with C-ordered arrays.
+
+    Numba otherwise works that out in Python at each call, which takes longer than a small solve.
+    """
+    type(example)._numba_type_ = numba.typeof(example)  # type: ignore[attr-defined]
+
+
 class _Cache(FunctionCache):  # type: ignore[misc]
     """Numba's own cache watches only the function's file, and raises when the disk fails it."""
 

@@ -18,6 +18,7 @@ from es_gym.solvers.batch import method, solver
 from es_gym.solvers.compiled import Compiled
 from es_gym.solvers.matrices import Matrices
 from es_gym.solvers.qp import LiveQP
+from es_gym.solvers.stack import Stack
 from es_gym.support import jit
 from es_gym.support.threads import using_threads
 
@@ -122,6 +123,22 @@ def test_an_answer_depends_on_its_problem_alone(monkeypatch):
             together = BatchQP().solve(problems[::-1] + family(4, 3), "here")[42::-1]
         for one, other in zip(alone, together, strict=True):
             assert all(map(np.array_equal, one, other))
+
+
+@pytest.mark.parametrize(
+    ("cost", "watched", "settled"),
+    [
+        ([1, 2, 0], [1, 2, 0], True),
+        ([1, 1, 0], [1, 2, 0], False),
+        ([1, 1 + 1e-7, 0], [1, 2, 0], False),
+        ([1, 1, 0], [3, 3, 0], True),
+        ([1, 2, 0], [0, 0, 1], False),
+    ],
+)
+def test_a_tie_is_found_only_where_it_changes_what_is_watched(cost, watched, settled):
+    rows = sp.csr_array([[1.0, 1, 0]]), np.ones(1, bool), np.ones(1)
+    problem = Matrices(sp.csc_array((3, 3)), np.array(cost), 0.0, *rows, np.zeros(3), np.ones(3))
+    assert BatchQP().attempt(Stack.of([problem]), np.array(watched))[1].tolist() == [settled]
 
 
 def test_what_does_not_converge_goes_to_piqp():

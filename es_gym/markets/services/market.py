@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import cvxpy as cp
 import numpy as np
@@ -23,7 +23,10 @@ from ...solvers import (
     quadratic_program,
     require_scip,
 )
+from ...solvers.family import Family
+from ...solvers.program import Layout
 from ...support.arrays import Floats, hourly
+from ...support.code_hash import is_ours
 from ..base import DailyMarket, Entry, Episode, Outcome, Request, money, monies
 from .follower import (
     MODES,
@@ -35,6 +38,8 @@ from .follower import (
     with_unit_reserve,
 )
 from .params import SERVICES, ServicesParams
+
+_UNRELATED_WEIGHTS = np.sqrt([[1], [2], [3]])
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,21 +111,29 @@ class Services(DailyMarket[ServicesParams]):
 
     @property
     def batches(self) -> bool:
-        unchanged = type(self).step is Services.step and type(self).answer is Services.answer
-        return unchanged and self.engine == "fast" and not self.params.commitment
+        """A user's subclass may have changed a rule, so it steps in turn."""
+        return is_ours(type(self)) and self.engine == "fast" and not self.params.commitment
 
     def step_many(self, requests: Sequence[Request]) -> list[Outcome]:
-        if not self.batches:
+        """Where the users' tied answers would pay differently, `step` picks among them."""
+        if not self.batches or not requests:
             return super().step_many(requests)
-        asked = [(one.market, one.episode[len(one.past)], one.decision) for one in requests]
-        dispatches = BatchQP().results(
-            cast(FastQP, self._users).form,
-            [market.needs(day) | {"markup": markups} for market, day, markups in asked],
-            [self.where(day) for _, day, _ in asked],
-        )
+        days = [one.episode[len(one.past)] for one in requests]
+        needs = [one.market.needs(day) for one, day in zip(requests, days, strict=True)]
+        values = {name: np.array([own[name] for own in needs]) for name in needs[0]}
+        values["markup"] = markups = np.array([one.decision for one in requests])
+        family, sold, layout = self._batch_form
+        # It differs between any answers that differ in what a service earns or sells.
+        weights = (1 + markups / (self.params.max_markup or 1)) * _UNRELATED_WEIGHTS
+        watched = (sold.T @ weights.reshape(len(requests), -1).T).T
+        optima, settled = BatchQP().attempt(family.at(values, len(requests))[0], watched)
         return [
-            self._outcome(markups, self._day(day, markups, dispatch))
-            for (_, day, markups), dispatch in zip(asked, dispatches, strict=True)
+            self._outcome(one.decision, self._day(day, one.decision, Result(value, x, layout)))
+            if found
+            else one.market.step(*one[1:])
+            for one, day, value, x, found in zip(
+                requests, days, optima.value.tolist(), optima.x, settled, strict=True
+            )
         ]
 
     def _outcome(self, decision: Floats, answer: Day) -> Outcome:
@@ -200,6 +213,12 @@ class Services(DailyMarket[ServicesParams]):
         if self.engine == "fast":
             return ScipQP(users_model(self.params, relaxed=True), binary=MODES)
         return CvxpyProgram(users_model(self.params), cp.SCIP, scip_params=SCIP_OPTIONS)
+
+    @cached_property
+    def _batch_form(self) -> tuple[Family, Any, Layout]:
+        """The users' problem for many values, the matrix that gives its sales, and its layout."""
+        form = cast(FastQP, self._users).form
+        return Family([form]), form.priced("markup"), form.variables
 
     @cached_property
     def _users_alone(self) -> Program:

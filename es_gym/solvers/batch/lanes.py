@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
+from itertools import accumulate
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -38,16 +39,22 @@ _LANES, _COLUMN = _LanesType("Lanes"), _ColumnType("Column")
 
 
 class Column:
-    """Zeros, as memory for compiled code. There `column[i]` is `Lanes`, and `column[i, k]` a float.
+    """Memory for compiled code. There `column[i]` is `Lanes`, and `column[i, k]` a float.
 
     Indices are not checked, and must not be negative.
     """
 
     _numba_type_ = _COLUMN
 
-    def __init__(self, length: int) -> None:
-        self._memory = np.zeros((length + 1) * WIDTH)
-        self.address = -(-self._memory.ctypes.data // _BYTES) * _BYTES  # the next cache line
+    def __init__(self, memory: Any, address: int) -> None:
+        self._memory, self.address = memory, address
+
+
+def columns(lengths: list[int]) -> list[Column]:
+    """Columns of zeros, in one piece of memory."""
+    memory = np.zeros((sum(lengths) + 1) * WIDTH)
+    first = -(-memory.ctypes.data // _BYTES) * _BYTES  # the next cache line
+    return [Column(memory, first + _BYTES * start) for start in accumulate([0, *lengths[:-1]])]
 
 
 @register_model(_LanesType)

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...support.arrays import Floats
-from ...support.jit import jit
-from .lanes import WIDTH, Column, Lanes, filled, larger
+from ...support.jit import declare_type, jit
+from .lanes import WIDTH, Lanes, columns, filled, larger
 from .plan import Pattern, Scaled
 
 MOST_ITERATIONS = 60
@@ -23,6 +23,8 @@ _PRIMAL_DAMPING, _DUAL_DAMPING = 1e-8, 1e-7
 _START_WEIGHT = 0.3
 _TO_BOUNDARY = 0.995
 """A step goes this part of the way to where a slack or a multiplier would reach zero."""
+_FREE_MOVE = 1e5
+"""A unit force moves a free variable by 1 / `_PRIMAL_DAMPING`, and a curved one by about 1."""
 
 
 class _State(NamedTuple):
@@ -50,20 +52,66 @@ class _State(NamedTuple):
     error: Any
 
 
+_INDICES: Any = np.zeros(0, np.uint32)
+_NUMBERS: Any = np.zeros(0)
+_ROWS = np.zeros((0, 0))
+_HOLD_NUMBERS = ("is_variable", "g_value", "product_value")
+declare_type(
+    Pattern(*(_NUMBERS if name in _HOLD_NUMBERS else _INDICES for name in Pattern._fields))
+)
+declare_type(Scaled(_ROWS, _ROWS, _ROWS, _NUMBERS, _NUMBERS))
+declare_type(_State(*columns([0] * len(_State._fields))))
+
+
 def solve(pattern: Pattern, problems: Scaled, tolerance: float) -> tuple[Floats, Floats, Any]:
     """Each problem's u and z, and its iterations, which are `MOST_ITERATIONS` if it failed."""
-    count, size = problems.q.shape
-    rows: int = problems.h.shape[1]
+    u, s, z = np.empty(problems.q.shape), np.empty(problems.h.shape), np.empty(problems.h.shape)
+    iterations = np.zeros(len(u), np.int64)
+    _iterate_all(pattern, _state(pattern), problems, u, s, z, iterations, tolerance)
+    return u, z, iterations
+
+
+def tied(pattern: Pattern, problems: Scaled, binding: Any, watched: Floats) -> Any:
+    """For each problem, whether it has optima that differ in `watched @ u`.
+
+    Optima differ only by moves that the equalities, the `binding` inequalities and the quadratic
+    terms all leave free. So a unit force along `watched` is applied to u, with those held. Only
+    the damping resists it along a free move, which then goes very far.
+    """
+    moves = np.empty(len(watched))
+    _push_all(pattern, _state(pattern), problems, binding, watched, moves)
+    return ~(moves <= _FREE_MOVE * np.abs(watched).max(axis=1))
+
+
+def _state(pattern: Pattern) -> _State:
+    size, rows = len(pattern.is_variable), len(pattern.g_start) - 1
     lengths: dict[str, Any] = dict.fromkeys(("q", "u", "du", "residual"), size)
     lengths |= dict.fromkeys(("h", "s", "z", "ds", "dz", "shortfall", "inverse"), rows)
     lengths |= {"k": len(pattern.k_row), "factors": size + len(pattern.l_row)}
     lengths |= {"units": 2, "error": 1}
-    state = _State(**{name: Column(length) for name, length in lengths.items()})
-    u, s, z = np.empty((count, size)), np.empty((count, rows)), np.empty((count, rows))
-    iterations = np.zeros(count, np.int64)
-    _start_all(pattern, state, problems, u, s, z)
-    _iterate_all(pattern, state, problems, u, s, z, iterations, tolerance)
-    return u, z, iterations
+    return _State(*columns([lengths[name] for name in _State._fields]))
+
+
+@jit
+def _push_all(
+    p: Pattern, v: _State, problems: Scaled, binding: Any, force: Floats, moves: Floats
+) -> None:
+    """Write into `moves` how far a force moves each problem's variables in all."""
+    for first in range(0, len(moves), WIDTH):
+        for lane in range(WIDTH):
+            n = min(first + lane, len(moves) - 1)
+            _put(v.k, lane, problems.k[n])
+            _put(v.du, lane, force[n])
+            for i in range(binding.shape[1]):
+                v.s[i, lane], v.z[i, lane] = (0.0, 1.0) if binding[n, i] else (1.0, 0.0)
+        _factor(p, v)
+        _substitute(p, v.factors, v.du)
+        total = filled(0.0)
+        for j in range(len(p.is_variable)):
+            total += abs(p.is_variable[j] * v.du[j])
+        v.error[0] = total
+        for lane in range(min(WIDTH, len(moves) - first)):
+            moves[first + lane] = v.error[0, lane]
 
 
 @jit
@@ -91,6 +139,7 @@ def _iterate_all(
     tolerance: float,
 ) -> None:
     """Take each problem from its starting point to its optimum, in whichever lane is free."""
+    _start_all(p, v, problems, u, s, z)
     held = np.full(WIDTH, -1)
     begun = ended = 0
     while ended < len(u):

@@ -10,7 +10,7 @@ The entries of u are ordered so that the factors L D L' of K + G' W G stay spars
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,14 +18,15 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ...support.arrays import Floats
-from ..matrices import Matrices
-from ..qp import Optimum
+from ...support.jit import jit
+from ..stack import Optima, Stack, finite_limits
 from .ordering import least_fill
 
 Indices = NDArray[np.uint32]
 
 _LONG_ROW = 5
 """An inequality with more terms would fill G' W G. It becomes a bound on a new variable."""
+_NOISE = 1e-5
 
 
 class Pattern(NamedTuple):
@@ -65,77 +66,63 @@ class Scaled(NamedTuple):
 
 
 class Plan:
-    """The way to and from that form, for problems that have the `structure` of `problem`."""
+    """The way to and from that form, for problems that have the `structure` of `problems`."""
 
-    def __init__(self, problem: Matrices) -> None:
-        self._equality = problem.equality
-        self._rows, self._lower, self._upper = _limits(problem)
-        matrix = sp.csr_array(problem.matrix)
+    def __init__(self, problems: Stack) -> None:
+        self._equality = problems.equality
+        self._rows, self._lower, self._upper = finite_limits(problems)
+        matrix = sp.csr_array(problems.matrix)
         largest = np.zeros(matrix.shape[0])
         np.maximum.at(largest, matrix.tocoo().row, np.abs(matrix.data))
         self._row_scale = 1 / np.where(largest > 0, largest, 1)
         matrix = sp.csr_array(sp.diags_array(self._row_scale) @ matrix)
         a, g = _a_and_g(matrix, self._equality, self._rows, self._lower, self._upper)
         variables, g = a.shape[1], sp.hstack([g, sp.csr_array((g.shape[0], a.shape[0]))], "csr")
-        hessian = self._hessian = problem.hessian.tocoo()
+        hessian = problems.pattern.tocoo()
         self._in_triangle, self._a = hessian.row <= hessian.col, a.data
         k_row = np.append(hessian.row[self._in_triangle], variables + a.row)
         k_column = np.append(hessian.col[self._in_triangle], a.col)
         order, self.pattern = _pattern(k_row, k_column, g, variables)
         position = np.argsort(order)
         self._x, self._y = (
-            position[: len(problem.cost)],
+            position[: len(self._lower)],
             position[variables:][: self._equality.sum()],
         )
 
-    def scaled(self, problems: Sequence[Matrices]) -> Scaled:
+    def scaled(self, problems: Stack) -> Scaled:
         """The problems' own numbers, as the method takes them."""
-        cost, floor, lower, upper = (
-            np.array([getattr(problem, name) for problem in problems], dtype=float)
-            for name in ("cost", "floor", "lower", "upper")
-        )
-        floor *= self._row_scale
+        floor, lower, upper = problems.floor * self._row_scale, problems.lower, problems.upper
         b = floor[:, self._equality]
-        h = np.hstack([floor[:, self._rows], lower[:, self._lower], -upper[:, self._upper]])
-        p = np.array([problem.hessian.data for problem in problems])[:, self._in_triangle]
-        amount, price = _typical(np.hstack([h, b])), _typical(cost)
-        k = np.hstack([p * (amount / price), np.tile(self._a, (len(problems), 1))])
-        q = np.zeros((len(problems), len(self.pattern.is_variable)))
-        q[:, self._x], q[:, self._y] = cost / price, -b / amount
-        k, h = np.ascontiguousarray(k), np.ascontiguousarray(h / amount)
-        return Scaled(k, q, h, amount.ravel(), price.ravel())
+        parts = floor[:, self._rows], lower[:, self._lower], -upper[:, self._upper], b
+        limits = np.ascontiguousarray(np.concatenate(parts, axis=1))
+        amount, price = _typical(limits), _typical(np.ascontiguousarray(problems.cost))
+        h = limits[:, : limits.shape[1] - b.shape[1]]
+        p = problems.squares[:, self._in_triangle]
+        k = np.empty((len(problems), len(self.pattern.k_row)))
+        k[:, : p.shape[1]], k[:, p.shape[1] :] = p * (amount / price), self._a
+        q = self.over_u(problems.cost / price)
+        q[:, self._y] = -b / amount
+        return Scaled(k, q, np.ascontiguousarray(h / amount), amount.ravel(), price.ravel())
 
-    def optima(
-        self, problems: Sequence[Matrices], scaled: Scaled, u: Floats, z: Floats
-    ) -> list[Optimum]:
+    def over_u(self, over_x: Floats) -> Floats:
+        """Rows of a number for each variable, as rows of one for each entry of u."""
+        rows = np.zeros((len(over_x), len(self.pattern.is_variable)))
+        rows[:, self._x] = over_x
+        return rows
+
+    def optima(self, problems: Stack, scaled: Scaled, u: Floats, z: Floats) -> Optima:
         """The method's points, in the problems' own terms."""
-        amount, price = scaled.amount[:, None], scaled.price[:, None]
-        x, y = u.take(self._x, axis=1), u.take(self._y, axis=1)
-        ends = np.cumsum([self._rows.sum(), self._lower.sum()])
-        on_rows, on_lower, on_upper = np.hsplit(z * price, ends)
-        row_dual, column_dual = np.zeros((len(u), len(self._rows))), np.zeros(x.shape)
-        row_dual[:, self._equality], row_dual[:, self._rows] = -y * price, on_rows
-        column_dual[:, self._lower] = on_lower
-        column_dual[:, self._upper] -= on_upper
-        parts = zip(problems, x * amount, row_dual * self._row_scale, column_dual, strict=True)
-        return [Optimum(self._value(one, x), x.copy(), *duals) for one, x, *duals in parts]
-
-    def _value(self, problem: Matrices, x: Floats) -> float:
-        squares = problem.hessian.data @ (x[self._hessian.row] * x[self._hessian.col])
-        return float(squares / 2 + problem.cost @ x + problem.offset)
-
-
-def structure(problem: Matrices) -> tuple[bytes, ...]:
-    """What problems must share to be solved together. Their Hessians' values may differ."""
-    matrix, hessian = problem.matrix, problem.hessian
-    arrays = matrix.data, matrix.indices, matrix.indptr, hessian.indices, hessian.indptr
-    return tuple(array.tobytes() for array in (*arrays, problem.equality, *_limits(problem)))
-
-
-def _limits(problem: Matrices) -> tuple[NDArray[np.bool_], ...]:
-    """Which inequalities, lower bounds and upper bounds are finite."""
-    rows = ~problem.equality & (problem.floor != -np.inf)
-    return rows, problem.lower != -np.inf, problem.upper != np.inf
+        price = scaled.price[:, None]
+        x, duals = u.take(self._x, axis=1) * scaled.amount[:, None], z * price
+        rows = np.count_nonzero(self._rows)
+        lowers = rows + np.count_nonzero(self._lower)
+        row_dual, column_dual = np.zeros(problems.floor.shape), np.zeros(x.shape)
+        row_dual[:, self._equality] = -u.take(self._y, axis=1) * price
+        row_dual[:, self._rows] = duals[:, :rows]
+        column_dual[:, self._lower] = duals[:, rows:lowers]
+        column_dual[:, self._upper] -= duals[:, lowers:]
+        value = problems.terms(x).sum(axis=1) + problems.offset
+        return Optima(value, x, row_dual * self._row_scale, column_dual)
 
 
 def _a_and_g(matrix: Any, equality: Any, rows: Any, lower: Any, upper: Any) -> tuple[Any, Any]:
@@ -150,11 +137,21 @@ def _a_and_g(matrix: Any, equality: Any, rows: Any, lower: Any, upper: Any) -> t
     return sp.coo_array(a), g
 
 
+@jit
 def _typical(numbers: Floats) -> Floats:
-    """The geometric mean of the sizes in each row, leaving out zeros, to a power of two."""
-    exponents = np.frexp(numbers)[1].sum(axis=1, keepdims=True)
-    counts = np.count_nonzero(numbers, axis=1, keepdims=True)
-    typical: Floats = 2.0 ** np.round(exponents / np.maximum(counts, 1))
+    """The geometric mean of the sizes in each row, to a power of two.
+
+    It leaves out zeros, and what an earlier solve may have left in place of one.
+    """
+    typical = np.ones((len(numbers), 1))
+    for row in range(len(numbers)):
+        largest, exponents, count = 0.0, 0, 0
+        for number in numbers[row]:
+            largest = max(largest, abs(number))
+        for number in numbers[row]:
+            if abs(number) > _NOISE * min(largest, 1.0):
+                exponents, count = exponents + math.frexp(number)[1], count + 1
+        typical[row, 0] = 2.0 ** np.rint(exponents / max(count, 1))
     return typical
 
 

@@ -6,25 +6,32 @@ import threading
 from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 
 import numpy as np
 from cachetools import LRUCache, cached
+from numpy.typing import NDArray
 
+from ...support.arrays import Floats
 from ...support.threads import thread_count
 from ..compiled import Compiled
+from ..family import Family
 from ..matrices import Matrices
 from ..program import Result, Values
 from ..qp import LiveQP, Optimum
+from ..stack import Optima, Stack, structure
 from . import method
 from .lanes import WIDTH
 from .ordering import TooDenseError
-from .plan import Plan, structure
+from .plan import Plan
+
+Mask = NDArray[np.bool_]
 
 _THREAD_WORK = 100_000
 """The least that is worth a thread, in products of one factorisation of each of its problems."""
-_MOST_AT_ONCE = 128
-"""More would take more memory, and be no quicker."""
+_MOST_AT_ONCE = 100_000
+"""Variables, over all problems. More would take more memory, and be no quicker."""
+_LEAST_DUAL = 1e-5
+"""A dual below this part of a problem's typical cost may be none."""
 
 
 class BatchQP:
@@ -57,31 +64,69 @@ class BatchQP:
         kinds: defaultdict[tuple[bytes, ...], list[int]] = defaultdict(list)
         for i, problem in enumerate(problems):
             kinds[structure(problem)].append(i)
-        found: dict[int, Optimum | None] = {}
+        found: dict[int, Optimum] = {}
         for members in kinds.values():
-            found.update(zip(members, self._together([problems[i] for i in members]), strict=True))
-        names = [where] * len(problems) if isinstance(where, str) else where
-        return [found[i] or self._alone(problem, names[i]) for i, problem in enumerate(problems)]
+            optima, settled = self.attempt(Stack.of([problems[i] for i in members]))
+            for row, i in enumerate(members):
+                if settled[row]:
+                    found[i] = Optimum(float(optima.value[row]), *(own[row] for own in optima[1:]))
+                else:
+                    name = where if isinstance(where, str) else where[i]
+                    found[i] = self._alone(problems[i], name)
+        return [found[i] for i in range(len(problems))]
 
     def results(
         self, form: Compiled, values: Sequence[Values], where: Sequence[str]
     ) -> list[Result]:
-        """What `FastQP(form).solve` gives for each set of parameter values."""
-        optima = self.solve(form.matrices_for(values, where), where) if values else []
+        """What `FastQP(form).solve` gives for each of some `values`. `where` names each."""
+        if not values:
+            return []
+        arrays = {name: np.array([own[name] for own in values], float) for name in form.parameters}
+        problems, _ = Family([form]).at(arrays, len(values))
+        optima = self.solve([problems.problem(i) for i in range(len(values))], where)
         return [Result(form.sign * best.value, best.x, form.variables) for best in optima]
 
-    def _together(self, problems: list[Matrices]) -> list[Optimum | None]:
-        if (plan := _plan(problems[0])) is None:
-            return [None] * len(problems)
-        count, solve = len(problems), partial(_converged, plan, self._tolerance)
+    def attempt(
+        self, problems: Stack, watched: Floats | None = None, least_dual: float = 0.0
+    ) -> tuple[Optima, Mask]:
+        """The optima that the batch method finds by itself, and which problems it has settled.
+
+        Args:
+            problems: one or more.
+            watched: a weight for each variable, in one row or a row for each problem. A problem is
+                not settled if it has tied optima that differ in the weighted sum.
+            least_dual: a limit with a smaller dual counts as having none, when ties are sought.
+        """
+        count, size = problems.cost.shape
+        if (plan := _plan(problems)) is None:
+            arrays = problems.offset, problems.cost, problems.floor, problems.cost
+            return Optima(*(np.zeros(array.shape) for array in arrays)), np.zeros(count, bool)
+        weights = None if watched is None else np.broadcast_to(watched, (count, size))
+
+        def solved(rows: slice) -> tuple[Optima, Mask]:
+            part = problems if rows == slice(None) else problems.part(rows)
+            with np.errstate(all="ignore"):  # a problem that diverges may leave infinities
+                scaled = plan.scaled(part)
+                u, z, iterations = method.solve(plan.pattern, scaled, self._tolerance)
+                settled = iterations < method.MOST_ITERATIONS
+                if weights is not None:
+                    binding = z > np.maximum(least_dual / scaled.price, _LEAST_DUAL)[:, None]
+                    force = plan.over_u(weights[rows])
+                    settled &= ~method.tied(plan.pattern, scaled, binding, force)
+                return plan.optima(part, scaled, u, z), settled
+
         worth = min(count // WIDTH, count * len(plan.pattern.pair_place) // _THREAD_WORK)
         threads = min(worth, thread_count()) if worth > 1 else 1
-        size = min(-(-count // threads), _MOST_AT_ONCE)
-        parts = [problems[first : first + size] for first in range(0, count, size)]
+        length = min(-(-count // threads), max(_MOST_AT_ONCE // size, WIDTH))
+        if length >= count:
+            return solved(slice(None))
+        parts = [slice(first, first + length) for first in range(0, count, length)]
         if threads == 1:
-            return [best for part in parts for best in solve(part)]
-        with ThreadPoolExecutor(threads) as pool:  # it ends here, so a later fork is safe
-            return [best for solved in pool.map(solve, parts) for best in solved]
+            optima, settled = zip(*map(solved, parts), strict=True)
+        else:
+            with ThreadPoolExecutor(threads) as pool:  # it ends here, so a later fork is safe
+                optima, settled = zip(*pool.map(solved, parts), strict=True)
+        return Optima(*map(np.concatenate, zip(*optima, strict=True))), np.concatenate(settled)
 
     def _alone(self, problem: Matrices, where: str) -> Optimum:
         self.passed_on += 1
@@ -89,16 +134,8 @@ class BatchQP:
 
 
 @cached(LRUCache(16), key=structure, lock=threading.Lock())
-def _plan(problem: Matrices) -> Plan | None:
+def _plan(problems: Stack) -> Plan | None:
     try:
-        return Plan(problem)
+        return Plan(problems)
     except TooDenseError:
         return None
-
-
-def _converged(plan: Plan, tolerance: float, problems: list[Matrices]) -> list[Optimum | None]:
-    with np.errstate(all="ignore"):  # a problem that diverges may leave infinities
-        scaled = plan.scaled(problems)
-        u, z, iterations = method.solve(plan.pattern, scaled, tolerance)
-        optima = zip(plan.optima(problems, scaled, u, z), iterations, strict=True)
-    return [best if taken < method.MOST_ITERATIONS else None for best, taken in optima]
