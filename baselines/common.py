@@ -11,6 +11,7 @@ from pydantic import Field
 from scipy.optimize import minimize
 from scipy.stats import qmc
 
+from es_gym.errors import InputError
 from es_gym.markets.base import Episode, Market, Outcome, Request
 from es_gym.solving.queries import count, tally
 from es_gym.solving.solution import Plan, Task, knows
@@ -34,6 +35,15 @@ def random(task: Task[Market[Any]], *, seed: Seed = 0) -> Plan:
 def generator(task: Task[Market[Any]], seed: int) -> np.random.Generator:
     """A random generator of its own for each seed and episode."""
     return np.random.default_rng([seed, *task.episode])
+
+
+def check_independent_days(market: Market[Any], method: str) -> None:
+    """Refuse a market in which a `method` that takes a step for a whole day would go wrong."""
+    if market.coupled or market.steps != market.episode_days:
+        raise InputError(
+            f"{method} assumes that each step is an independent day, but {market.name} runs step "
+            "by step"
+        )
 
 
 def fitted(market: Market[Any], name: Any, fit: Callable[[], ArrayLike]) -> Floats:

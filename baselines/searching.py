@@ -13,7 +13,7 @@ from es_gym.solving.queries import count
 from es_gym.solving.solution import Plan, Task
 from es_gym.support.arrays import Floats
 
-from .common import generator
+from .common import check_independent_days, generator
 from .whales import Objective, check_effort
 
 Searcher = Callable[[Objective, int, int, int, np.random.Generator], tuple[Floats, list[float]]]
@@ -31,6 +31,7 @@ def search_days(
 ) -> Plan:
     """Search the unit box for each day. `gain_of` takes a day, and the `decision_at` a point."""
     check_effort(population, rounds)
+    check_independent_days(task.market, "a search of each day by itself")
     rng = generator(task, seed)
 
     def gains(day: int, units: Floats) -> list[float]:

@@ -9,8 +9,8 @@ import inspect
 import math
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import gymnasium as gym
 import numpy as np
@@ -63,14 +63,23 @@ def limited(values: Floats) -> Vector:
     return np.maximum(np.minimum(values, OBSERVATION_LIMIT), -OBSERVATION_LIMIT).astype(np.float32)
 
 
-def _info(outcome: Outcome) -> dict[str, Any]:
-    gain = money(outcome.gain)
-    return {
-        "gain": gain,
-        "profit": gain if outcome.profit == outcome.gain else money(outcome.profit),
-        "follower_profit": monies(outcome.follower_profit.tolist()),
-        **outcome.info,
-    }
+def info_of(outcome: Outcome, gain: float, profit: float, followers: Floats) -> dict[str, Any]:
+    """A step's `info`, from its outcome and its rounded money."""
+    return {"gain": gain, "profit": profit, "follower_profit": followers, **outcome.info}
+
+
+class SolvedAhead(NamedTuple):
+    """An outcome that a vector environment has solved, for an action after some steps."""
+
+    outcome: Outcome
+    action: ArrayLike
+    history: list[Outcome]
+    steps: int
+
+    def fits(self, action: ArrayLike, history: list[Outcome]) -> bool:
+        """A wrapper may change the action, take more steps, or reset."""
+        same_point = history is self.history and len(history) == self.steps
+        return same_point and np.array_equal(action, self.action)
 
 
 class EpisodeError(EsGymError, gym.error.ResetNeeded):
@@ -120,6 +129,7 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
 
     _given: dict[str, Any]
     """The arguments as they were given. Once it is built, only those that a subclass has added."""
+    _solved_ahead: SolvedAhead | None = None
     _read_once: frozenset[str] = frozenset()
     """The arguments that only the constructor reads, so that setting one would change nothing."""
 
@@ -166,7 +176,6 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
         self.previous: list[Outcome] = []
         self.resets = 0
         self._episode_market = self.market
-        self._answered: Outcome | None = None  # the next outcome, if it was solved in a batch
         self._steps = self.market.steps
         self.action_names = self._action_names()
         self.observation_names = self._observation_names()
@@ -203,29 +212,47 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
         """
         chosen, draw = self._named_by(options) if options else (None, 0)
         super().reset(seed=seed)
-        self.episode = chosen or self.episodes[self.np_random.integers(len(self.episodes))]
-        self.previous, self.history = self.history, []
-        self.resets += 1
-        self._episode_market = self.market_for(chosen, draw) if chosen else self._drawn_market()
-        self.draw_number = draw if chosen or self._episode_market is self.market else None
-        date = self.market.dataset.dates[self.episode[0]]
-        return self._observation(self.episode), {"date": date.isoformat()}
+        info = self._start(chosen, draw)
+        return self._observation(self._started()), info
 
     def step(self, action: ArrayLike) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         """Take one decision. An action outside the box is clipped."""
-        episode = self._under_way()
-        outcome = self._answered or self._episode_market.step(
-            episode, self.history, self.decode(action)
-        )
-        self.history.append(outcome)
-        info = _info(outcome)
-        reward = info["gain"] / self.reward_scale
-        terminated = len(self.history) == self._steps
-        return self._observation(episode), reward, terminated, False, info
+        episode, history = self._under_way(), self.history
+        if self._solved_ahead and self._solved_ahead.fits(action, history):
+            outcome = self._solved_ahead.outcome
+        else:
+            outcome = self._episode_market.step(episode, history, self.decode(action))
+        history.append(outcome)
+        gain = money(outcome.gain)
+        profit = gain if outcome.profit == outcome.gain else money(outcome.profit)
+        info = info_of(outcome, gain, profit, monies(outcome.follower_profit.tolist()))
+        terminated = len(history) == self._steps
+        return self._observation(episode), gain / self.reward_scale, terminated, False, info
 
     def request(self, action: ArrayLike) -> Request:
         """What `step` would ask of the market for an action."""
         return Request(self._episode_market, self._under_way(), self.history, self.decode(action))
+
+    @classmethod
+    def requests(cls, envs: Sequence[Self], actions: Floats) -> list[Request]:
+        """`request` for environments that share a market, with a row of finite `actions` each."""
+        if cls.decode is not MarketEnv.decode:
+            return [env.request(action) for env, action in zip(envs, actions, strict=True)]
+        decisions = cls._decisions(envs, np.clip(actions, -1, 1, dtype=float, order="C"))
+        return [
+            Request(env._episode_market, env._under_way(), env.history, decision)
+            for env, decision in zip(envs, decisions, strict=True)
+        ]
+
+    @classmethod
+    def _decisions(cls, envs: Sequence[Self], actions: Floats) -> Iterable[Floats]:
+        """`_decode` for a row of actions in each environment."""
+        return map(cls._decode, envs, actions)
+
+    @classmethod
+    def observations(cls, envs: Sequence[Self]) -> Vector:
+        """A row for each of some environments that share a market, after a step or a reset."""
+        return np.array([env._observation(env._started()) for env in envs])
 
     def decode(self, action: ArrayLike) -> Floats:
         """The legal decision that an action stands for."""
@@ -244,6 +271,14 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
         """A decision as it comes back from its action, at a step of an episode."""
         return self.decode(self.encode(decision))
 
+    def replay_coded(
+        self, rules: M, episode: Episode, decisions: Iterable[ArrayLike]
+    ) -> list[Outcome]:
+        """The outcomes under some `rules` of an episode's decisions, each taken `as_coded`."""
+        return rules.replay(
+            episode, [self.as_coded(episode, *step) for step in enumerate(decisions)]
+        )
+
     def pick_episode(self, date: str | dt.date | None, episode: int | None) -> Episode | None:
         """The episode that a date or a number names, or None if neither is given."""
         if date is not None and episode is not None:
@@ -258,6 +293,15 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
                 f"whose episodes are 0 to {len(self.episodes) - 1}"
             )
         return self.episodes[episode]
+
+    def _start(self, chosen: Episode | None, draw: int) -> dict[str, Any]:
+        """Begin an episode, by default a random one. Returns the reset's `info`."""
+        self.episode = chosen or self.episodes[self.np_random.integers(len(self.episodes))]
+        self.previous, self.history = self.history, []
+        self.resets += 1
+        self._episode_market = self.market_for(chosen, draw) if chosen else self._drawn_market()
+        self.draw_number = draw if chosen or self._episode_market is self.market else None
+        return {"date": self.market.dataset.dates[self.episode[0]].isoformat()}
 
     def _named_by(self, options: dict[str, Any]) -> tuple[Episode | None, int]:
         """The episode and the draw that a reset's options name."""

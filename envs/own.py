@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from es_gym.adding import ensure_added
-from es_gym.markets.base import Episode, Outcome
+from es_gym.markets.base import Episode, Outcome, Request
+from es_gym.markets.own.checks import check_market
+from es_gym.markets.own.decisions import entry_names, listed
 from es_gym.markets.own.definition import Definition
-from es_gym.markets.own.market import OwnMarket, entry_names
-from es_gym.markets.own.prices import listed
+from es_gym.markets.own.market import OwnMarket
 from es_gym.markets.own.private import OwnPrivateMarket
+from es_gym.markets.own.situation import Situation
+from es_gym.markets.own.sizes import typical_sizes
 from es_gym.solving.solution import Solution
 from es_gym.support.arrays import Floats
 
-from .base import MarketEnv, Vector
+from .base import MarketEnv, Vector, limited
+from .own_observation import Observer
 from .private import PrivateEnv
 
 if TYPE_CHECKING:
@@ -25,27 +30,28 @@ if TYPE_CHECKING:
 
 
 class OwnEnv(MarketEnv[OwnMarket]):
-    """An operator posts a day's prices, and the user's followers answer.
+    """An operator posts a step's prices and sets any controls, and the user's followers answer.
 
-    Steps are independent: this is a contextual bandit. It has no hints, so `hints` changes nothing.
+    Without state, steps are independent: this is a contextual bandit. It has no hints, so `hints`
+    changes nothing.
 
     ## Action
 
-    A number for each price, linear from its lowest to its highest on the coming step's day. Under
-    `price_rules` it stands for the nearest prices that keep them.
+    A number for each price and then each control, linear from its lowest to its highest in the
+    coming step. Under `price_rules` it stands for the nearest prices that keep them.
 
     ## Observation
 
-    The day's observed series. Each has its mean over the training days taken off, and is divided by
-    its standard deviation there. If there is none, the observation is a single zero.
+    The observed series and states, as `Observer` says.
 
     ## Reward
 
-    The day's gain over `reward_scale`, which is about what good flat prices gain on a training day.
+    The step's gain over `reward_scale`, which is about what good flat prices gain in a step of a
+    training day.
 
     ## Start and end
 
-    An episode is `days` days, one a step.
+    An episode is `days` days, each of one step or of the market's `steps`.
 
     ## Arguments
 
@@ -53,7 +59,6 @@ class OwnEnv(MarketEnv[OwnMarket]):
     """
 
     market_type = OwnMarket
-    pictures = "own"
 
     def __init__(self, definition: Definition, /, **arguments: Any) -> None:
         vars(self).update(
@@ -62,64 +67,113 @@ class OwnEnv(MarketEnv[OwnMarket]):
             defaults={"definition": definition, "days": definition.days},
         )
         super().__init__(**arguments)
-        self.reward_scale = self.market.typical[0]
+        check_market(self.market)
+        self.reward_scale = typical_sizes(self.market).gain
         ensure_added(definition)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         ensure_added(self.market.definition)
 
-    def _observation_names(self) -> list[str]:
-        series = self.market.series
-        shapes = {name: series[name].shape[1:] for name in self.market.observed}
-        return [each for item in shapes.items() for each in entry_names(*item)] or ["nothing"]
-
-    def _observe(self, episode: Episode) -> Floats:
-        values: Floats = self._table[self._coming_day()]
-        return values
-
-    @cached_property
-    def _table(self) -> Floats:
-        """Every day's observation."""
-        market = self.market
-        days, train, columns = len(market.dataset), list(market.dataset.split("train")), []
-        for name in market.observed:
-            rows = market.series[name].reshape(days, -1)
-            known = rows[train]
-            spread = known.std() if np.ptp(known) else abs(known.mean()) or 1.0
-            columns.append((rows - known.mean()) / spread)
-        return np.hstack(columns or [np.zeros((days, 1))])
+    @property
+    def situation(self) -> Situation:
+        """That of the coming step. Before any reset, it is the first of the split."""
+        return self.market.situation(self.episode or self.episodes[0], self.history)
 
     def encode(self, decision: ArrayLike) -> Vector:
         """The action that stands for a decision that is legal in the coming step."""
-        return self.market.action_for(decision, self._coming_day())
+        now = self.situation
+        return self.market.decisions.action_for(now, self.market.check(decision, now))
 
     def as_coded(self, episode: Episode, step: int, decision: ArrayLike) -> Floats:
-        market, day = self.market, episode[step]
-        return market.prices_for(market.action_for(decision, day), day)
+        """As in the base class. Rules that read the state take it as it starts."""
+        day, step = divmod(step, self.market.day_steps)
+        now = self.market.situation_at(episode[day], step)
+        return self._coded(now, self.market.check(decision, now))
+
+    def replay_coded(
+        self, rules: OwnMarket, episode: Episode, decisions: Iterable[ArrayLike]
+    ) -> list[Outcome]:
+        past: list[Outcome] = []
+        for decision in decisions:
+            coded = self._coded(rules.situation(episode, past), decision)
+            past.append(rules.step(episode, past, coded))
+        return past
+
+    @classmethod
+    def _decisions(cls, envs: Sequence[Self], actions: Floats) -> Floats:
+        market = envs[0].market
+        now = market.situations([env._request(env._under_way()) for env in envs])
+        return market.decisions.many_at(now, (actions + 1) / 2).reshape(-1, *market.decision_shape)
+
+    @classmethod
+    def observations(cls, envs: Sequence[Self]) -> Vector:
+        first = envs[0]
+        return limited(first._observer.of([env._request(env._started()) for env in envs]))
+
+    def _request(self, episode: Episode) -> Request:
+        """The coming step, with no decision yet."""
+        return Request(self._episode_market, episode, self.history, self.market.low)
+
+    def _coded(self, now: Situation, decision: ArrayLike) -> Floats:
+        decisions = self.market.decisions
+        return decisions.of_action(now, decisions.action_for(now, decision))
+
+    def _draw(self, figure: Figure, episode: Episode, best: Solution | None, label: str) -> None:
+        from .pictures import own, own_steps
+
+        draw = own_steps.draw if self.market.definition.steps else own.draw
+        draw(figure, self._episode_market, episode, self.history, best, label)
+
+    @cached_property
+    def _observer(self) -> Observer:
+        return Observer(self.market)
+
+    def _observation_names(self) -> list[str]:
+        return [each for item in self._observer.shapes.items() for each in entry_names(*item)]
+
+    def _observe(self, episode: Episode) -> Floats:
+        values: Floats = self._observer.of([self._request(episode)])[0]
+        return values
 
     def _decode(self, action: Floats) -> Floats:
-        return self.market.prices_for(action, self._coming_day())
+        return self.market.decisions.of_action(self.situation, action)
 
     def _encode(self, decision: Floats) -> Floats:
         return self.encode(decision).astype(float)
 
-    def _coming_day(self) -> int:
-        """It is the last day once an episode has ended, and the split's first before any reset."""
-        episode = self.episode or self.episodes[0]
-        return episode[min(len(self.history), len(episode) - 1)]
-
     def _describe_next(self, episode: Episode) -> list[str]:
-        market, day = self.market, episode[len(self.history)]
-        seen = [f"{name}: {listed(market.series[name][day])}" for name in market.observed]
-        return [f"{market.dataset.dates[day]}: {market.prices.sentence(day)}", *seen]
+        market, now, ahead = self.market, self.situation, self.market.definition.known_ahead
+        seen = [name for name in market.observed if name not in ahead]
+        return [
+            f"{now.when}: {market.decisions.sentence(now)}",
+            *(f"{name}: {listed(np.array(now.values[name]).round(6))}" for name in seen),
+            *(
+                f"{name} from now: {listed(market.series[name][now.day, now.step :])}"
+                for name in ahead
+            ),
+        ]
 
     def _describe_outcome(self, outcome: Outcome) -> list[str]:
-        bought = zip(self.market.follower_names, outcome.info["bought"], strict=True)
+        market, flat = self.market, outcome.decision.ravel()
+        bought = zip(market.follower_names, outcome.info["bought"], strict=True)
         return [
-            f"Prices: {listed(outcome.decision)}",
+            f"Prices: {listed(flat[: market.decisions.prices])}",
             *(f"{name} buys {listed(amounts)}" for name, amounts in bought),
-            *_operator_lines(outcome),
+            *self._operator_lines(outcome),
+        ]
+
+    def _operator_lines(self, outcome: Outcome) -> list[str]:
+        n, detail = self.market.decisions.prices, outcome.detail
+        controls = self.market.decision_names[n:], outcome.decision.ravel()[n:], detail.controls
+        lines = [
+            f"{name}: {wanted:z.4g}"
+            + ("" if abs(got - wanted) < 1e-3 else f", which the limits make {got:z.4g}")
+            for name, wanted, got in zip(*controls, strict=True)
+        ]
+        variables = detail.operator.items()
+        return lines + [
+            f"Operator's {name}: {listed(values.round(6))}" for name, values in variables
         ]
 
 
@@ -129,16 +183,19 @@ class OwnPrivateEnv(PrivateEnv, OwnEnv):
     market_type = OwnPrivateMarket
     pictures = "private"
 
+    @classmethod
+    def observations(cls, envs: Sequence[Self]) -> Vector:
+        shared = super().observations(envs)
+        return np.array([env._with_memory(own) for env, own in zip(envs, shared, strict=True)])
+
     def _describe_outcome(self, outcome: Outcome) -> list[str]:
-        return [*super()._describe_outcome(outcome), *_operator_lines(outcome)]
+        return [*super()._describe_outcome(outcome), *self._operator_lines(outcome)]
 
     def _draw(self, figure: Figure, episode: Episode, best: Solution | None, label: str) -> None:
         from .pictures.own import beside_operator
 
-        runs = [(label, "C0", outcome) for outcome in self.history[-1:]]
-        super()._draw(beside_operator(figure, runs), episode, best, label)
-
-
-def _operator_lines(outcome: Outcome) -> list[str]:
-    variables = outcome.detail.operator.items()
-    return [f"Operator's {name}: {listed(values.round(6))}" for name, values in variables]
+        if self.market.definition.steps:
+            OwnEnv._draw(self, figure, episode, best, label)
+        else:
+            runs = [(label, "C0", outcome) for outcome in self.history[-1:]]
+            super()._draw(beside_operator(figure, runs), episode, best, label)

@@ -53,8 +53,10 @@ class PrivateEnv(MarketEnv[Any]):
         return [*super()._observation_names(), *memory]  # type: ignore[safe-super]
 
     def _observation(self, episode: Episode) -> Vector:
-        base, history = super()._observation(episode), self.history
-        values = np.zeros(len(self.observation_names), np.float32)
+        return self._with_memory(super()._observation(episode))
+
+    def _with_memory(self, base: Vector) -> Vector:
+        history, values = self.history, np.zeros(len(self.observation_names), np.float32)
         if history:
             sale = history[-1].decision, self.market.sold(history[-1])
             _remember(values, base, *sale, self._scales, self._sums, len(history))

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.wind_lease import WindLease
-from es_gym.markets.wind_lease.closed_form import prices_for
+from es_gym.markets.wind_lease.closed_form import many_prices_for, prices_for
 from es_gym.support.arrays import Floats
 
 from .base import MarketEnv, Vector, from_box, limited, squash, to_box
@@ -88,6 +90,23 @@ class WindLeaseEnv(MarketEnv[WindLease]):
         if history:
             values[0] = 2 * history[-1].detail.energy_mwh / self.market.params.capacity_mwh - 1
         return values
+
+    @classmethod
+    def observations(cls, envs: Sequence[Self]) -> Vector:
+        ready, market = envs[0]._ready, envs[0].market
+        if cls is not WindLeaseEnv or ready is None:
+            return super().observations(envs)
+        hours = np.minimum([len(env.history) for env in envs], 23)
+        values: Vector = ready[[env._started()[0] for env in envs], hours]
+        energy = np.array([market.state(env.history)[0] for env in envs])
+        values[:, 0] = 2 * energy / market.params.capacity_mwh - 1
+        return values
+
+    @classmethod
+    def _decisions(cls, envs: Sequence[Self], actions: Floats) -> Iterable[Floats]:
+        if cls._decode is not WindLeaseEnv._decode or not envs[0].hints:
+            return super()._decisions(envs, actions)
+        return many_prices_for(envs[0].market.terms, actions)
 
     @cached_property
     def _ready(self) -> Vector | None:

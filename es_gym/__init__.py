@@ -18,7 +18,7 @@ from .errors import (
     ScoreWarning,
     SolverError,
 )
-from .markets.own.definition import Follower, Operator
+from .markets.own.definition import Follower, Operator, State
 from .moved import forward_modules, old_names
 from .registry import ids, make, make_vec, multi_agent, register
 from .scoring.evaluation import Report, evaluate
@@ -41,6 +41,7 @@ __all__ = [
     "ScoreWarning",
     "Solution",
     "SolverError",
+    "State",
     "WithRegret",
     "__version__",
     "add_environment",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import re
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,17 +16,16 @@ from . import registry
 from .data.loading import Source
 from .errors import InputError
 from .markets.base import Market
+from .markets.own import arguments as checked
 from .markets.own.definition import (
     Builder,
     Definition,
+    EndCost,
     Limits,
+    Names,
     OperatorBuilder,
     Series,
-    ends,
-    named_followers,
-    numbers_or_name,
-    optional_function,
-    private_ranges,
+    State,
 )
 from .solving.solution import Method
 from .support.cache import digest
@@ -51,62 +50,102 @@ def add_market(
     operator: OperatorBuilder | None = None,
     price_rules: Limits | None = None,
     shared_limits: Limits | None = None,
+    steps: int | None = None,
+    state: Mapping[str, State] | None = None,
+    controls: tuple[ArrayLike | str, ArrayLike | str] | None = None,
+    end_cost: EndCost | None = None,
+    known_ahead: Sequence[str] | None = None,
+    price_names: Names | None = None,
+    control_names: Names | None = None,
 ) -> str:
-    """Register a market in which an operator posts prices each day, and followers answer.
+    """Register a market in which an operator posts prices at each step, and followers answer.
 
     The operator's profit is `sum((prices - unit_cost) * buys)` over all followers, less the least
-    cost of any problem of its own. Its gain is that profit, less the profit when nothing is bought.
-    The models are built and checked when an environment is made.
+    cost of any problem of its own. With `steps`, that is also its gain. Without them a step is a
+    day, and the gain is the profit less the profit when nothing is bought. The models are built and
+    checked when an environment is made.
 
     Args:
         name: an id such as "MyLease-v0", which is registered as "es_gym/MyLease-v0".
-        followers: functions, in a list or by name, that take `day` and return a `Follower`.
-            `day[name]` is a CVXPY parameter that holds one day of a series, or a private cost.
+        followers: functions, in a list or by name, that take `now` and return a `Follower`.
+            `now[name]` is a CVXPY parameter that holds one step of a series, a state, or a private
+            cost.
         prices: the lowest and the highest: numbers, arrays in the shape of `buys`, or the names of
-            series that hold one or the other for each day.
+            series that hold one or the other for each step.
         unit_cost: the operator's cost for each unit that is bought, in the same form.
-        series: takes a `Dataset`, and returns arrays by name, each with a row for each day.
-        observed: the series that the operator sees. By default it sees all.
+        series: takes a `Dataset`, and returns arrays by name, each with a row for each day. With
+            `steps`, each has the shape (days, steps, ...).
+        observed: the series and states that the operator sees at each step. By default it sees all.
         private: the range of each cost that is drawn for an episode, and that no agent sees.
-        days: an episode's default length: 1, or 7 if there are private costs to learn.
+        days: an episode's default length: 1, or 7 if private costs must be learnt a day at a time.
         dataset: the default data set.
         currency: the label on amounts of money. Nothing is converted.
         summary: one line for `es-gym list`.
-        operator: takes `day` and `bought`, the followers' total, and returns an `Operator`.
-        price_rules: takes `day` and `prices`, and returns linear constraints. An action stands for
+        operator: takes `now` and `bought`, the followers' total, and returns an `Operator`. Where
+            followers have `uses`, it takes their total too.
+        price_rules: takes `now` and `prices`, and returns linear constraints. An action stands for
             the nearest prices that keep them.
-        shared_limits: takes `day` and `bought`, and returns linear constraints. The followers then
-            give the answer with the least sum of their objectives.
+        shared_limits: takes what `operator` does, and returns linear constraints. The followers
+            then give the answer with the least sum of their objectives.
+        steps: the decisions in a day. The next four arguments need it. A decision is then flat:
+            the prices, and then the controls.
+        state: a `State` for each name. It carries from step to step, and past midnight. Exactly one
+            follower, or the operator, gives its `next` value.
+        controls: the lowest and the highest that the agent may ask of the `Operator`'s controls, in
+            the same form as `prices`.
+        end_cost: takes `now`, with the final state and the last step's series, and returns a cost
+            that is convex in the state. It is paid in an episode's last step.
+        known_ahead: the series whose whole day the operator sees from midnight.
+        price_names: what pictures and the game call the prices: a name for each, a name for each
+            row, or one name, which is numbered.
+        control_names: likewise for the controls.
 
     Returns:
         The id in a form that also works in the processes that it is sent to.
     """
-    low, high = ends(prices, "prices", numbers_or_name)
-    ranges = private_ranges({} if private is None else private)
+    low, high = checked.ends(prices, "prices", checked.numbers_or_name)
+    ranges = checked.private_ranges({} if private is None else private)
     if not (series is None or callable(series)):
         raise InputError("series must be a function that takes a data set and returns a dict")
     if observed is not None:
-        listed = isinstance(observed, Iterable) and not isinstance(observed, str)
-        observed = list(observed) if listed else observed
-        if not listed or not all(isinstance(each, str) for each in observed):
-            raise InputError(f"observed must be a list of the series' names, not {observed!r}")
+        observed = checked.listed_names(observed, "observed", "the series' and states'")
+    stepwise = {"state": state, "controls": controls, "end_cost": end_cost}
+    steps = checked.step_count(steps, stepwise | {"known_ahead": known_ahead})
+    if end_cost is not None and not state:
+        raise InputError("end_cost is a cost of the final state, so it needs `state`")
+    if control_names is not None and controls is None:
+        raise InputError("control_names needs `controls`")
+    now = "`now`" if steps else "`day`"
     definition = Definition(
         id=_checked_id(name),
-        followers=named_followers(followers),
+        followers=checked.named_followers(followers),
         low=low,
         high=high,
-        unit_cost=numbers_or_name(unit_cost, "unit_cost"),
+        unit_cost=checked.numbers_or_name(unit_cost, "unit_cost"),
         series=series,
-        observed=None if observed is None else tuple(dict.fromkeys(observed)),
+        observed=observed,
         private=ranges,
-        days=(_PRIVATE_DAYS if ranges else 1) if days is None else days,
+        days=(_PRIVATE_DAYS if ranges and (steps or 1) == 1 else 1) if days is None else days,
         dataset=dataset,
         currency=str(currency),
         summary=str(summary),
         module=_importing_module(),
-        operator=optional_function(operator, "operator", "bought"),
-        price_rules=optional_function(price_rules, "price_rules", "prices"),
-        shared_limits=optional_function(shared_limits, "shared_limits", "bought"),
+        operator=checked.optional_function(operator, "operator", f"{now} and `bought`"),
+        price_rules=checked.optional_function(price_rules, "price_rules", f"{now} and `prices`"),
+        shared_limits=checked.optional_function(
+            shared_limits, "shared_limits", f"{now} and `bought`"
+        ),
+        steps=steps,
+        state=checked.checked_states({} if state is None else state, ranges),
+        controls=None
+        if controls is None
+        else checked.ends(controls, "controls", checked.numbers_or_name),
+        end_cost=checked.optional_function(end_cost, "end_cost", now),
+        known_ahead=checked.listed_names(
+            () if known_ahead is None else known_ahead, "known_ahead", "the series'"
+        ),
+        price_names=checked.optional_names(price_names, "price_names", "the prices'"),
+        control_names=checked.optional_names(control_names, "control_names", "the controls'"),
     )
     return _add(definition)
 
@@ -163,15 +202,15 @@ def add_environment(
 
 def ensure_added(definition: Definition) -> None:
     """Register a market that has come from another process, unless its id is known."""
-    if definition.id not in [row.id for row in registry.entries()]:
+    known = {row.id: row for row in registry.entries()}.get(definition.id)
+    if known is None or (known in registry.TABLE and not registry.is_own(definition.module)):
         _add(definition)
 
 
 def _add(definition: Definition) -> str:
     env, methods = _Maker(definition), partial(_methods, definition)
     row = registry.Entry(definition.id, env, methods, definition.summary, definition.module)
-    registry.add(row)
-    return row.reference
+    return registry.add(row).reference
 
 
 @dataclass(frozen=True)
@@ -186,6 +225,10 @@ class _Maker:
     @property
     def market_type(self) -> Any:
         return self._env_type.market_type
+
+    @property
+    def coupled(self) -> bool:
+        return self.definition.coupled
 
     @property
     def _env_type(self) -> Any:

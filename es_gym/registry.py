@@ -144,7 +144,15 @@ TABLE = (
         "baselines.services.private:METHODS",
         "three mark-ups a day to users whose costs are private, and drawn each week",
     ),
+    Entry(
+        "Rental-v0",
+        "envs.added:RENTAL",
+        "envs.added:RENTAL_METHODS",
+        "two fees an hour for a battery that the operator steers, under forecast errors",
+    ),
 )
+_REPLACEABLE = ("Rental-v0",)
+"""A user's market may have had one of these ids before the package did, and so takes its place."""
 
 REPORTS = {
     "wind-lease": "baselines.papers.wind_lease.report:build",
@@ -168,11 +176,13 @@ _VECTOR = "envs.vector:make_vec"
 _MULTI_AGENT = "envs.multi_agent:multi_agent"
 
 _added: dict[str, Entry] = {}
+_written: dict[str, Entry] = {}
+"""By module, the rows of the package's own calls of `add_market`, for which `TABLE` stands."""
 
 
 def entries() -> list[Entry]:
     """The package's own rows, and then those that the user has added."""
-    return [*TABLE, *_added.values()]
+    return [*(row for row in TABLE if row.id not in _added), *_added.values()]
 
 
 def ids() -> list[str]:
@@ -265,8 +275,9 @@ def make_vec(env_id: str, num_envs: int, api: str = "gymnasium", **arguments: An
         env_id: as for `make`.
         num_envs: how many environments there are. They share one market, and so its memory.
         api: "gymnasium", or "sb3" for a vector environment of Stable-Baselines3.
-        **arguments: those of `make`; `workers`, the most threads to solve on, which changes no
-            result and is one a core by default; and Gymnasium's `autoreset_mode`.
+        **arguments: those of `make`; `wrappers`, functions that each take an environment and wrap
+            it, innermost first; `workers`, the most threads to solve on, which changes no result
+            and is one a core by default; and Gymnasium's `autoreset_mode`.
     """
     return load(_VECTOR)(env_id, num_envs, api, **arguments)
 
@@ -282,22 +293,54 @@ def multi_agent(env_id: str, **arguments: Any) -> Any:
     return load(_MULTI_AGENT)(env_id, **arguments)
 
 
-def add(row: Entry) -> None:
-    """Add a user's row. It replaces an earlier one, as when a notebook's cell is run again."""
-    if row.id in [own.id for own in TABLE]:
+def is_coupled(env_id: str) -> bool:
+    """Whether a decision in an environment changes what its later steps can earn."""
+    env = load(entry(env_id).env)
+    return bool((env if hasattr(env, "definition") else env.market_type).coupled)
+
+
+def refused(env_id: str) -> tuple[str, ...]:
+    """The baselines of users' markets that an environment lacks because it has `steps`."""
+    definition = getattr(load(entry(env_id).env), "definition", None)
+    return ("ga", "woa") if definition and definition.steps else ()
+
+
+def is_own(module: str | None) -> bool:
+    """Whether a module is one of the package's."""
+    return str(module).startswith(f"{NAMESPACE}.")
+
+
+def written_in(module: str) -> tuple[Any, Any]:
+    """The `env` and `methods` of the market that one of the package's own modules has added."""
+    return _written[module].env, _written[module].methods
+
+
+def add(row: Entry) -> Entry:
+    """Add a row, and return the one that then stands for its id.
+
+    It replaces a user's earlier one, as when a notebook's cell is run again.
+    """
+    own = {each.id: each for each in TABLE}
+    if row.module and is_own(row.module) and row.id in own:
+        _written[row.module] = row
+        return own[row.id]
+    if row.id in own and row.id not in _REPLACEABLE:
         raise InputError(f"{row.id} is one of es_gym's own ids: choose another")
     earlier = _added.get(row.id)
     if earlier and row.module and earlier.module not in (None, row.module):
         raise InputError(f"{earlier.module} and {row.module} both add {row.id}: rename one")
-    remove(row.id)
+    gym.registry.pop(f"{NAMESPACE}/{row.id}", None)
     _register(row.id, row.env)
+    _added.pop(row.id, None)
     _added[row.id] = row
+    return row
 
 
 def remove(env_id: str) -> None:
     """Forget a user's row, if there is one."""
     if _added.pop(env_id, None):
         del gym.registry[f"{NAMESPACE}/{env_id}"]
+        register()
 
 
 def register() -> None:

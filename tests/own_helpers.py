@@ -17,7 +17,7 @@ def forgotten(monkeypatch):
     """No market that a test adds, nor its module, outlives the test."""
     monkeypatch.setattr(sys, "path", list(sys.path))
     yield
-    for row in registry.entries()[len(registry.TABLE) :]:
+    for row in [row for row in registry.entries() if row not in registry.TABLE]:
         registry.remove(row.id)
         sys.modules.pop(row.module, None)
 

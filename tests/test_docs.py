@@ -58,7 +58,8 @@ def test_links_lead_to_files(page):
 @pytest.mark.parametrize("row", registry.TABLE, ids=lambda row: row.id)
 def test_every_parameter_and_baseline_is_documented(row):
     env_type = registry.load(row.env)
-    stems = {getattr(base, "pictures", None) for base in env_type.__mro__}
+    stems = {getattr(base, "pictures", None) for base in getattr(env_type, "__mro__", ())}
+    stems = stems or {row.id.partition("-")[0].lower()}
     text = "".join(page.read_text("utf-8") for page in PAGES if page.stem in stems)
     names = [*env_type.market_type.params_type.model_fields, *registry.methods(row.id)]
     assert [name for name in names if f"`{name}`" not in text] == []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Iterable
 from functools import lru_cache, wraps
 from typing import Any
 
@@ -11,8 +12,8 @@ import numpy as np
 from es_gym.data import load_dataset
 from es_gym.errors import EsGymError
 from es_gym.markets.base import Episode
-from es_gym.markets.own.day import read_series
 from es_gym.markets.own.definition import Definition
+from es_gym.markets.own.inputs import read_series
 from es_gym.markets.own.market import OwnMarket
 from es_gym.markets.params import Count
 from es_gym.solving.solution import Method, Plan, Task, knows
@@ -23,8 +24,10 @@ from ..genetic import evolve
 from ..private import methods_for
 from ..searching import Searcher, search_days
 from ..whales import Objective, whale_search
-from .optimum import constant, optimal
+from . import episode_optimum
+from .optimum import constant, optimal, repeated
 from .planner import OwnPlanner
+from .step_by_step import greedy, scenario
 
 
 @knows("model")
@@ -46,8 +49,8 @@ def woa(
 @knows("observation")
 def random(task: Task[OwnMarket], *, seed: Seed = 0) -> Plan:
     """Actions drawn uniformly from the box."""
-    actions = generator(task, seed).uniform(-1, 1, (len(task.episode), task.action_size))
-    return Plan(list(map(task.market.prices_for, actions, task.episode)))
+    actions = generator(task, seed).uniform(-1, 1, (task.market.steps, task.action_size))
+    return repeated(task, actions)
 
 
 def _searched(
@@ -57,14 +60,15 @@ def _searched(
 
     def plan(days: Episode) -> Plan:
         """For days that all have the same legal prices."""
+        now = market.situation_at(days[0])
 
         def prices(unit: Floats) -> Floats:
-            return market.prices_for((2 * unit - 1).astype(np.float32), days[0])
+            return market.decisions.of_action(now, (2 * unit - 1).astype(np.float32))
 
         part = dataclasses.replace(task, episode=days)
         return search_days(part, search, prices, market.gain, population, rounds, seed)
 
-    if not market.prices.vary:
+    if not market.decisions.vary:
         return plan(task.episode)
     plans = [plan((day,)) for day in task.episode]
     progress = np.sum([each.details["best_by_iteration"] for each in plans], axis=0)
@@ -85,37 +89,33 @@ def _genetic_search(
     return course[-1].best, [generation.gain for generation in course]
 
 
-METHODS: dict[str, Method] = {
-    "optimal": optimal,
-    "ga": ga,
-    "woa": woa,
-    "constant": constant,
-    "random": random,
-}
-PRIVATE_METHODS = methods_for(optimal, OwnPlanner, particles=32, moves=2)
-PRIVATE_METHODS |= {"constant": constant, "random": random}
-
-
 @lru_cache(maxsize=64)
 def methods_of(definition: Definition) -> dict[str, Method]:
-    """A market's baselines. Those that solve the day itself read its unobserved series too."""
-    methods = PRIVATE_METHODS if definition.private else METHODS
-    if _observes_all(definition):
-        return methods
-    return {
-        name: method if name in ("constant", "random") else _with_hindsight(method)
-        for name, method in methods.items()
-    }
+    """A market's baselines. One that reads a series which the operator cannot see has hindsight."""
+    methods: dict[str, Method] = {"optimal": optimal, "ga": ga, "woa": woa, "constant": constant}
+    if definition.steps:
+        methods = {"optimal": episode_optimum.optimal, "scenario": scenario, "greedy": greedy}
+        methods["constant"] = episode_optimum.constant
+    if definition.private:
+        learning = methods_for(methods["optimal"], OwnPlanner, particles=32, moves=2)
+        methods = learning | {n: m for n, m in methods.items() if n not in ("optimal", "ga", "woa")}
+    methods["random"] = random
+    ahead, with_hindsight = definition.known_ahead, set()
+    if definition.observed is not None and not _are_all_series(
+        definition, [*definition.observed, *ahead]
+    ):
+        with_hindsight = methods.keys() - {"scenario", "constant", "random"}
+    elif definition.steps and not _are_all_series(definition, ahead):
+        with_hindsight = {"optimal"}
+    return methods | {name: _with_hindsight(methods[name]) for name in with_hindsight}
 
 
-def _observes_all(definition: Definition) -> bool:
-    if definition.observed is None:
-        return True
+def _are_all_series(definition: Definition, names: Iterable[str]) -> bool:
     try:
         series = read_series(definition, load_dataset(definition.dataset))
     except EsGymError:  # the series need another data set, so their names are not known
         return False
-    return set(series) == set(definition.observed)
+    return set(series) <= set(names)
 
 
 def _with_hindsight(method: Method) -> Method:

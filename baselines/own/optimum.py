@@ -1,4 +1,4 @@
-"""The best prices in a user's market: for each day, and for all training days at once."""
+"""The best prices in a user's market without `steps`: for each day, and for many at once."""
 
 from __future__ import annotations
 
@@ -10,8 +10,10 @@ import numpy as np
 from pydantic import Field
 
 from es_gym.markets.base import Request
-from es_gym.markets.own.market import TIE_BREAK, OwnMarket
+from es_gym.markets.own.answering import TIE_BREAK
+from es_gym.markets.own.market import OwnMarket
 from es_gym.markets.own.private import OwnPrivateMarket
+from es_gym.markets.own.situation import Situation
 from es_gym.solvers.bilevel import Candidate, PricingProblem, best_of, best_prices, together
 from es_gym.solvers.bilevel.optimum import Best, setbacks
 from es_gym.solvers.scip import has_scip
@@ -30,7 +32,7 @@ Case = tuple[OwnMarket, int]
 
 EXACT = 1e-3
 """An exact result lies within this part of its bound."""
-_GAP, _ROUGH_GAP = 2e-4, 2e-2
+GAP, _ROUGH_GAP = 2e-4, 2e-2
 """Where a search stops if it is to prove its result, and if it is not."""
 _FIT_VARIABLES, _FIT_DAYS = 12_000, (8, 120)
 """`constant` takes as many days as make this many variables, within these limits."""
@@ -46,27 +48,43 @@ def optimal(
     again from near its best point.
     """
     market, days = task.market, []
-    options = restarts, seed, seconds if has_scip() else 0.0, _GAP
+    options = restarts, seed, seconds if has_scip() else 0.0, GAP
     code = package_code(market, optimal)
     for day in task.episode:
-        key = ["own day", code, market.digest, market.engine, market.values(day), options]
+        values = market.situation_at(day).values
+        key = ["own day", code, market.digest, market.engine, values, options]
         days.append(Best(*cached(key, partial(_best_on, market, day, *options))))
         count(days[-1].queries)
-    bound = sum(day.bound for day in days)
+    return plan_of(days, [day.prices for day in days])
+
+
+def plan_of(parts: Sequence[Best], decisions: Any) -> Plan:
+    """The plan of an episode whose parts have each been searched, and perhaps proven."""
+    bound = sum(part.bound for part in parts)
     details = {
-        "proven": [_is_exact(day.gain, day.bound) for day in days],
-        "hit_time_limit": any(day.hit_time_limit for day in days),
-        **setbacks(days),
+        "proven": [_is_exact(part.gain, part.bound) for part in parts],
+        "hit_time_limit": any(part.hit_time_limit for part in parts),
+        **setbacks(parts),
     }
-    kind: Kind = "exact" if _is_exact(sum(day.gain for day in days), bound) else "best-known"
-    return Plan([day.prices for day in days], kind, bound if bound < np.inf else None, details)
+    kind: Kind = "exact" if _is_exact(sum(part.gain for part in parts), bound) else "best-known"
+    return Plan(decisions, kind, bound if bound < np.inf else None, details)
 
 
-def rough_optimum(task: Task[OwnMarket]) -> Plan:
-    """Good prices for each day, found quickly and not proven."""
-    days = [_best_on(task.market, day, 0, 0, 0.0, _ROUGH_GAP) for day in task.episode]
-    count(sum(day.queries for day in days))
-    return Plan([day.prices for day in days])
+def repeated(task: Task[OwnMarket], actions: Floats) -> Plan:
+    """The plan that takes some actions. Where rules read the state, it has to play them."""
+    market = task.market
+    if market.coupled and market.decisions.vary and task.play:
+        coming = iter(actions)
+        return Plan(task.play(lambda observation: next(coming)))
+    steps = [market.situation_at(d, step) for d in task.episode for step in range(market.day_steps)]
+    return Plan(list(map(market.decisions.of_action, steps, actions)))
+
+
+def rough_best(market: OwnMarket, day: int) -> Floats:
+    """Good prices for a day, found quickly and not proven."""
+    best = _best_on(market, day, 0, 0, 0.0, _ROUGH_GAP)
+    count(best.queries)
+    return best.prices
 
 
 @knows("observation")
@@ -85,33 +103,36 @@ def constant(task: Task[OwnMarket]) -> Plan:
         return _best_action(cases)
 
     action = fitted(market, ["constant", package_code(constant)], fit)
-    return Plan([market.prices_for(action, day) for day in task.episode])
+    return repeated(task, np.tile(action, (market.steps, 1)))
 
 
 def _best_on(
     market: OwnMarket, day: int, restarts: int, seed: int, seconds: float, gap: float
 ) -> Best:
     """A day's best prices. Its `queries` are all that this took."""
+    now = market.situation_at(day)
 
     def offer(prices: Floats) -> Candidate:
-        options = [market.prices_for(action, day) for action in _actions_near(market, day, prices)]
+        options = [market.decisions.of_action(now, a) for a in _actions_near(market, now, prices)]
         count(len(options))
         return best_of(Candidate(market.gain(day, option), option) for option in options)
 
     with tally() as spent:
-        best = _search(market.problem(day), offer, restarts, seed, seconds, gap)
+        best = _search(market.problem(now), offer, restarts, seed, seconds, gap)
     bound = best.bound
-    if market.joint:  # prices may break a tie or a rule by their tolerance, and gain by that
+    if market.parties.joint:  # prices may miss a tie or a rule by their tolerance, and gain by that
         bought = market.step((day,), [], best.prices).detail.bought
-        bound += market.prices.legal_on(day).allowance(bought)
+        bound += market.decisions.legal_prices(now).allowance(bought)
     return best._replace(bound=bound, queries=spent.queries + best.queries)
 
 
 def _best_action(cases: Sequence[Case]) -> Floats:
     """The one action that gains most over some cases."""
-    market, first = cases[0]
+    market, day = cases[0]
+    first, coding = market.situation_at(day), market.decisions
     problems = [drawn.problem(day) for drawn, day in cases]
-    by_place = market.prices.vary or isinstance(market.definition.unit_cost, str)
+    every = market.situations([Request(drawn, (day,), [], market.low) for drawn, day in cases])
+    by_place = coding.vary or isinstance(market.definition.unit_cost, str)
     if by_place:
         problems = [problem.in_places() for problem in problems]
 
@@ -121,17 +142,17 @@ def _best_action(cases: Sequence[Case]) -> Floats:
         return _actions_near(market, first, point)
 
     def gain(action: Floats) -> float:
+        places = np.tile((action.astype(float) + 1) / 2, (len(cases), 1))
         count(len(cases))
-        steps = [Request(drawn, (day,), [], drawn.prices_for(action, day)) for drawn, day in cases]
-        return sum(outcome.gain for outcome in market.step_many(steps))
+        return float(market.advance(every, coding.many_at(every, places), True).gain.sum())
 
     def offer(point: Floats) -> Candidate:
         best = best_of(Candidate(gain(action), action) for action in actions_near(point))
         if by_place:
             return best._replace(prices=(best.prices.astype(float).reshape(point.shape) + 1) / 2)
-        return best._replace(prices=market.prices_for(best.prices, first))
+        return best._replace(prices=coding.of_action(first, best.prices))
 
-    whole = together(problems, market.where(first))
+    whole = together(problems, market.where(day))
     best = _search(whole, offer, restarts=2, seed=0, seconds=0.0, gap=_ROUGH_GAP)
     count(len(cases) * best.queries)
     return np.array(actions_near(best.prices)[0], dtype=float)
@@ -149,18 +170,18 @@ def _search(
     return best_prices(problem, offer, restarts=restarts, rng=rng, seconds=seconds, gap=gap)
 
 
-def _actions_near(market: OwnMarket, day: int, prices: Floats) -> list[Any]:
+def _actions_near(market: OwnMarket, now: Situation, prices: Floats) -> list[Any]:
     """The nearest action, and one with smaller margins if rounding could lose a tie.
 
     An action has single precision. Where a margin is a small part of its price's range, the nearest
     can lie beyond the highest price at which a follower still buys.
     """
-    prices = market.prices.legal_on(day).nearest(prices)
-    nearest = market.action_for(prices, day)
-    margins = (prices - market.prices.unit_cost[day]).ravel()
-    excess = np.sign(margins) * (market.prices_for(nearest, day) - prices).ravel()
+    coding = market.decisions
+    legal = coding.nearest(now, prices.ravel())
+    nearest, margins = coding.action_for(now, legal), legal - coding.unit_cost(now)
+    excess = np.sign(margins) * (coding.of_action(now, nearest).ravel() - legal)
     beyond = excess > TIE_BREAK / 2 * np.abs(margins)
-    if market.joint or not beyond.any():
+    if market.parties.joint or not beyond.any():
         return [nearest]
     inward = np.nextafter(nearest, -np.sign(margins).astype(np.float32))
     return [nearest, np.where(beyond, inward, nearest)]

@@ -149,8 +149,8 @@ def _best_shade(task: Private, planner: Callable[[Private], Planner]) -> float:
 
 
 def _fit_steps(market: PrivateMarket[Any]) -> int:
-    """Independent steps are fitted on one at a time, which gives more draws for the same work."""
-    return market.steps if market.coupled else 1
+    """Independent days are fitted on one at a time, which gives more draws for the same work."""
+    return market.steps if market.coupled else market.steps // market.episode_days
 
 
 def _fit_episodes(market: PrivateMarket[Any], most: int) -> list[Episode]:

@@ -14,6 +14,8 @@ from es_gym.solving.queries import count
 from es_gym.solving.solution import Method, Task
 from es_gym.support.arrays import Floats
 
+from ..common import check_independent_days
+
 
 class Sale(NamedTuple):
     """A past step: the decision, and the quantities that it sold."""
@@ -59,6 +61,7 @@ class DailyPlanner(Planner):
 
     def __init__(self, task: Task[PrivateMarket[Any]], optimum: Method) -> None:
         super().__init__(task)
+        check_independent_days(task.market, "this planner")
         self._optimum = optimum
         self._low, self._high = (task.decode(np.full(task.action_size, end)) for end in (-1.0, 1.0))
         self._best: dict[tuple[int, bytes], Floats] = {}

@@ -45,8 +45,12 @@ def money(amount: float) -> float:
 
 
 def monies(amounts: Iterable[float]) -> Floats:
-    """`money` for several amounts."""
-    return np.array(list(map(money, amounts)))
+    """`money` for several amounts, or for an array of any shape."""
+    if not isinstance(amounts, np.ndarray):  # for few numbers, faster than NumPy
+        return np.array(list(map(money, amounts)))
+    if not np.isfinite(rounded := np.rint(amounts * 1e4 + 0.0031) / 1e4 + 0.0).all():
+        money(rounded[~np.isfinite(rounded)][0])
+    return rounded
 
 
 @dataclass(slots=True)
@@ -91,10 +95,10 @@ class Market(OldMembers, ReadOnly, ABC, Generic[P]):
     Once an environment has it, its public attributes and their arrays are read-only.
     """
 
-    name: ClassVar[str]
-    currency: ClassVar[str]
+    name: str
+    currency: str
     params_type: ClassVar[type[Params]]
-    coupled: ClassVar[bool]
+    coupled: bool
     """Whether a decision changes what later steps can earn."""
     may_decline: ClassVar[bool] = False
     """Whether an episode that loses money is no deal, which its paper counts as a gain of zero."""

@@ -17,6 +17,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import SolverError
+from ..support.arrays import Floats
 from .matrices import Matrices
 from .program import TOLERANCES, failure, solve_problem
 from .qp import LiveQP, Optimum
@@ -27,14 +28,26 @@ NARROW_CLARABEL = {"tol_gap_rel": 1e-12, "tol_gap_abs": 1e-10}
 """Duality gaps so narrow that a change of a millionth in a price decides a tie."""
 _HIGHS: dict[str, float | str] = {
     "output_flag": False,
-    "presolve": "off",
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,
 }
 """For problems that are small and scaled already, these take a third off HiGHS's time."""
+_PRESOLVED = 1000
+"""From this many variables on, presolving pays: the time would otherwise grow with their square."""
 _LARGE = 1e4
 """Terms or duals above this take up so many of a solver's digits that it must solve again."""
 _LEAST_PRICE, _LEAST_AMOUNT, _MOST_AMOUNT = 2**-6, 2**-9, 2**17
+
+
+class UnsolvedError(SolverError):
+    """A problem is proven "infeasible" or "unbounded". `whose` is the caller's name for it."""
+
+    def __init__(self, whose: str, cause: str) -> None:
+        super().__init__(whose, cause)
+        self.whose, self.cause = whose, cause
+
+    def __str__(self) -> str:
+        return f"{self.whose} is {self.cause}"
 
 
 class AccurateSolver:
@@ -58,13 +71,31 @@ class AccurateSolver:
                 return self._refined(problem, first, where)
         return first
 
+    def solve_or_explain(self, problem: Matrices, where: str, whose: str) -> Optimum:
+        """As `solve`, but it raises `UnsolvedError` if it can prove that there is no optimum."""
+        try:
+            return self.solve(problem, where)
+        except SolverError:
+            if cause := why_unsolved(problem):
+                raise UnsolvedError(whose, cause) from None
+            raise
+
+    def in_natural_units(self, problem: Matrices, outputs: sp.csr_array, where: str) -> Floats:
+        """The point of `solve_or_explain`, for a problem in any units. `outputs @ x` matter."""
+        units, _ = natural_units(problem, outputs)
+        x: Floats = units.variables * self.solve_or_explain(units.scaled(problem), where, where).x
+        return x
+
     def is_feasible(self, problem: Matrices) -> bool:
         """Whether some point keeps to all the limits."""
+        return self.feasible_point(problem) is not None
+
+    def feasible_point(self, problem: Matrices) -> Floats | None:
+        """Such a point, if there is one."""
         try:
-            self._simplex(replace(problem, cost=0 * problem.cost), "")
+            return self._simplex(replace(problem, cost=0 * problem.cost), "").x
         except SolverError:
-            return False
-        return True
+            return None
 
     def _near_limits_first(self, problem: Matrices, where: str) -> Optimum:
         """Far limits are left out unless they matter. If they do, they set the unit of amounts."""
@@ -122,6 +153,7 @@ class AccurateSolver:
         highs, matrix, size = self._highs, problem.matrix, len(problem.cost)
         ceiling = np.where(problem.equality, problem.floor, np.inf)
         highs.clearModel()
+        highs.setOptionValue("presolve", "on" if size >= _PRESOLVED else "off")
         highs.addVars(size, problem.lower, problem.upper)
         highs.changeColsCost(size, np.arange(size, dtype=np.int32), problem.cost)
         entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data

@@ -80,6 +80,11 @@ def has_option(env_id: str, name: str, option: str) -> bool:
 
 def _function(env_id: str, name: str) -> Method:
     methods = registry.methods(env_id)
+    if name not in methods and name in registry.refused(env_id):
+        raise InputError(
+            f"method {name!r} assumes that each step is an independent day, but {env_id} has "
+            f"`steps`: choose from {', '.join(methods)}"
+        )
     if name not in methods:
         raise unknown(f"{env_id} method", name, methods)
     return methods[name]

@@ -104,8 +104,7 @@ def _replayed(baseline: Baseline, case: Case, plan: dict[str, Any]) -> Solution:
     """The money comes from the market, and never from the baseline."""
     env, market = case.env, case.market
     # Decisions pass through the action coding, so that an agent can repeat them to the last bit.
-    decisions = np.array([env.as_coded(case.days, *step) for step in enumerate(plan["decisions"])])
-    outcomes = market.replay(case.days, decisions)
+    outcomes = env.replay_coded(market, case.days, plan["decisions"])
     step_gains = monies(outcome.gain for outcome in outcomes)
     gain = money(step_gains.sum())
     bound = None if plan["bound"] is None else money(plan["bound"])
@@ -120,7 +119,7 @@ def _replayed(baseline: Baseline, case: Case, plan: dict[str, Any]) -> Solution:
         profit=money(sum(outcome.profit for outcome in outcomes)),
         follower_profit=monies(np.sum([outcome.follower_profit for outcome in outcomes], axis=0)),
         currency=market.currency,
-        decisions=decisions,
+        decisions=np.array([outcome.decision for outcome in outcomes]),
         step_gains=step_gains,
         version=__version__,
         knows=knowledge(baseline.function, env.hints, market),

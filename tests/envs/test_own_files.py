@@ -16,49 +16,7 @@ from tests.own_helpers import forgotten, offered  # noqa: F401
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 LEASE, TIME_OF_USE = "storage_lease:StorageLease-v0", "time_of_use:TimeOfUse-v0"
-FULL = '''
-import numpy as np
-import es_gym
-from es_gym.envs.base import MarketEnv
-from es_gym.markets.base import Market, Outcome
-from es_gym.markets.params import Params
-from es_gym.solving.solution import Plan
-
-TOP = 10
-
-
-class Stall(Market):
-    """Whatever is sold in the first step is not bought again in the second."""
-
-    name, currency, params_type, coupled = "stall", "EUR", Params, True
-    steps, decision_names, follower_names, rules = 2, ["price"], ["buyers"], "from 0 to 20"
-
-    def is_legal(self, decision):
-        return 0 <= decision[0] <= 20
-
-    def step(self, episode, past, decision):
-        top = min([TOP, *(outcome.decision[0] for outcome in past)])
-        gain = decision[0] * max(top - decision[0], 0)
-        return Outcome(decision, gain, gain, np.zeros(1))
-
-
-class StallEnv(MarketEnv):
-    id, market_type, reward_scale = "Stall-v0", Stall, 10
-
-    def _observation_names(self): return ["step"]
-    def _observe(self, episode): return np.array([len(self.history)], dtype=float)
-    def _decode(self, action): return 10 * (action + 1)
-    def _encode(self, decision): return decision / 10 - 1
-    def _describe_next(self, episode): return []
-    def _describe_outcome(self, outcome): return []
-
-
-def optimal(task):
-    return Plan([[2 * TOP / 3], [TOP / 3]], "exact")
-
-
-es_gym.add_environment(StallEnv, {"optimal": optimal})
-'''
+FULL = (EXAMPLES / "stall.py").read_text("utf-8")
 
 
 @pytest.fixture

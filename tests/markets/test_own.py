@@ -51,7 +51,7 @@ def test_a_new_day_compiles_nothing_unless_a_series_scales_a_constraint(market, 
     envs = [market(*some, series=series)() for some in ([trader, weigher, tuned], [sharer])]
     monkeypatch.delattr(cp.Problem, "get_problem_data")
     assert offered(envs[0], 10, date="2020-03-17")["gain"] > 0
-    envs[1].unwrapped.market._responders[0]._by_day.clear()
+    envs[1].unwrapped.market.parties.followers[0]._by_values.clear()
     with pytest.raises(AttributeError, match="get_problem_data"):
         offered(envs[1], 10)
 
@@ -270,7 +270,7 @@ def test_a_batch_gives_the_single_steps_money_even_at_ties(market):
         x = cp.Variable(nonneg=True)
         return Follower(x, day["weight"] * cp.square(x - 9))
 
-    followers = trader, weigher, sharer, secretive, block(30, 2), block(3, 5)
+    followers = trader, weigher, secretive, block(30, 2), block(3, 5)
     arguments = {"series": series, "unit_cost": 5, "private": {"weight": (1, 2)}}
     rules, rng = market(*followers, **arguments)().unwrapped.market, np.random.default_rng(0)
     prices = [0, 3, 30, 30.001, 100, *rng.uniform(0, 100, 5)]
@@ -280,6 +280,7 @@ def test_a_batch_gives_the_single_steps_money_even_at_ties(market):
         wanted = request.market.step(*request[1:])
         assert got.gain == pytest.approx(wanted.gain, rel=1e-5, abs=1e-3)
         assert got.follower_profit == pytest.approx(wanted.follower_profit, rel=1e-5, abs=1e-3)
+        assert got.info["bought"] == pytest.approx(wanted.info["bought"], abs=1e-3)
 
 
 def test_which_markets_step_in_turn(market):
@@ -289,8 +290,7 @@ def test_which_markets_step_in_turn(market):
 
     envs = [
         market(block(30, 2))(engine="cvxpy"),
-        market(block(30, 2), shared_limits=lambda day, bought: [bought <= 1])(),
         market(sharer, series=series)(),
         market(far)(),
     ]
-    assert [env.unwrapped.market.batches for env in envs] == [False] * 4
+    assert [env.unwrapped.market.batches for env in envs] == [False] * 3

@@ -162,6 +162,24 @@ def test_the_engines_agree_and_no_answer_depends_on_earlier_steps(market):
         assert (infos[0]["bought"].sum(axis=0) <= 7.001).all()
 
 
+@pytest.mark.parametrize("left_out", ["", "operator", "price_rules", "shared_limits"])
+def test_a_batch_gives_what_single_steps_do_at_any_size(left_out, market):
+    make = market(driver(), driver(bother=3), **RETAIL | ({left_out: None} if left_out else {}))
+    env, actions = make(), np.random.default_rng(len(left_out)).uniform(-1.4, 1.4, (20, 4))
+    infos = []
+    for count in (20, 3):
+        envs = es_gym.make_vec("Own-v0", count)
+        envs.reset(seed=0)
+        infos.append(envs.step(actions[:count])[4])
+    assert env.unwrapped.market.batches
+    for name in ("gain", "profit", "follower_profit", "bought"):
+        assert np.array_equal(infos[0][name][:3], infos[1][name])
+    for seed, action in enumerate(actions):
+        env.reset(seed=seed)
+        for name, value in env.step(action)[4].items():
+            assert infos[0][name][seed] == pytest.approx(value, abs=2e-3)
+
+
 @pytest.mark.parametrize("private", [{}, {"need": (4, 6)}], ids=str)
 def test_the_checker_pickling_and_the_picture(private, market):
     env = market(driver(), driver(bother=3), private=private, **RETAIL)(days=2)

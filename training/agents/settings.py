@@ -68,7 +68,7 @@ def tuned(env_id: str, algorithm: str, /, **changes: Any) -> Settings:
     if algorithm not in ALGORITHMS:
         raise unknown("algorithm", algorithm, ALGORITHMS)
     values: dict[str, Any] = {}
-    if not registry.load(registry.entry(env_id).env).market_type.coupled:
+    if not registry.is_coupled(env_id):
         values["gamma"] = 0.0
     for tables in (_file(), _section(env_id)):
         for name in (*_STARTS_FROM.get(algorithm, ()), algorithm):

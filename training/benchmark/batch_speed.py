@@ -1,4 +1,4 @@
-"""What the speed benchmark measures of markets that solve their followers in batches."""
+"""What the speed benchmark measures of vector environments."""
 
 from __future__ import annotations
 
@@ -10,12 +10,14 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+import gymnasium as gym
 import numpy as np
 
 import es_gym
 from es_gym.interface import unwrap
 from es_gym.support.arrays import Floats
 
+YARDSTICK = "Pendulum-v1"
 _TURNS = 10
 
 
@@ -25,9 +27,18 @@ def _clocks() -> Floats:
 
 
 def stepping(env_id: str, count: int, threads: int, seconds: float) -> dict[str, Any]:
-    """Random steps in one environment, and in `count` on one thread and on several, in turns."""
+    """Random steps in one environment, in a vector environment, and in the yardstick's, in turns.
+
+    Args:
+        env_id: the market.
+        count: how many environments both vector environments have. The yardstick's is Gymnasium's
+            sync one. Ours restarts within an episode's last step, so all its steps are decisions.
+        threads: ours steps on one thread, and also on this many.
+        seconds: the CPU time for each of the four.
+    """
     rng, single = np.random.default_rng(0), es_gym.make(env_id)
     envs = es_gym.make_vec(env_id, count, autoreset_mode="SameStep")
+    yardstick = gym.make_vec(YARDSTICK, count, "sync")
     size = len(unwrap(single).action_names)
 
     def step_alone() -> int:
@@ -40,20 +51,27 @@ def stepping(env_id: str, count: int, threads: int, seconds: float) -> dict[str,
         envs.step(rng.uniform(-1, 1, (count, size)).astype(np.float32))
         return count
 
+    def step_yardstick() -> int:
+        yardstick.step(rng.uniform(-1, 1, (count, 1)).astype(np.float32))
+        return count
+
     players: list[Callable[[], int]] = [step_alone, *(partial(step_all, n) for n in (1, threads))]
-    single.reset(seed=0)
-    envs.reset(seed=0)
+    players.append(step_yardstick)
+    for env in (single, envs, yardstick):
+        env.reset(seed=0)
     for play in players:
         play()  # compiles
     turns = [[_timed(play, seconds / _TURNS) for play in players] for _ in range(_TURNS)]
     totals = np.sum(turns, axis=0)
-    (alone, alone_wall), (batched, _), (_, threaded_wall) = totals[:, :1] / totals[:, 1:]
+    rates = totals[:, :1] / totals[:, 1:]
+    (alone, alone_wall), (batched, _), (_, threaded_wall), (beside, _) = rates
     return {
         "env": unwrap(single).id,
         "environments": count,
         "steps/s of one": alone,
         "steps/s": batched,
         "ratio": batched / alone,
+        f"ratio to {YARDSTICK}": batched / beside,
         "threads": threads,
         "ratio by the wall clock": threaded_wall / alone_wall,
     }

@@ -34,10 +34,9 @@ from es_gym.interface import unwrap
 from es_gym.support.arrays import Floats
 from es_gym.support.workers import cores, run_locally
 
-from .batch_speed import stepping, training
+from .batch_speed import YARDSTICK, stepping, training
 
 Row = dict[str, Any]
-YARDSTICK = "Pendulum-v1"
 SCALES = ((1, 14), (10, 14), (1, 140))
 """Multiples of the participants, each with a number of days."""
 SAMPLES = (30, 100, 300)
@@ -51,7 +50,7 @@ _SCALED = {
 FORMAT = 3
 """Of the tables as JSON. Format 2 had no `batch`, and its `training` compared processes."""
 TABLES = ("steps", "scale", "saa", "batch", "training")
-_BATCH_SIZES = {"Services-v1": (8, 64, 512)}
+_BATCH_SIZES = {"Services-v1": (8, 64, 512), "Rental-v0": (64, 512, 4096)}
 _TRAINING_STEPS = 6400
 """For each of the `seconds`."""
 
@@ -83,7 +82,7 @@ def speed(
         todo += [("steps", partial(_steps, name, state, seconds)) for state in states]
         if name in _SCALED:
             todo += [("scale", partial(_scale, name, *scale)) for scale in SCALES]
-        for count in _BATCH_SIZES.get(name, [64]) if market.batches else ():
+        for count in () if market.table_steps else _BATCH_SIZES.get(name, [64]):
             todo.append(("batch", partial(stepping, name, count, cores(), seconds)))
     todo += [("saa", partial(_saa, n)) for n in SAMPLES if "Contracts-v0" in names]
     if "Services-v1" in names:

@@ -146,7 +146,7 @@ class Game:
         rules may keep a corner from its limit, so a market that can have them is asked instead.
         """
         if isinstance(self.market, OwnMarket):
-            return self.market.limits(self.env.episode[len(self.history)])
+            return self.market.limits(self.env.situation)
         size = len(self.env.action_names)
         corners = np.vstack([np.ones(size), 2 * np.eye(size) - 1])
         decisions = [self._linear_env.decode(action) for action in (*corners, *-corners)]
@@ -188,4 +188,5 @@ class Game:
     @property
     def _linear_env(self) -> Any:
         """The built-in codings are the same in every step. A user's may not be."""
-        return self.setup.env_without_hints if self.setup.built_in else self.env
+        own = isinstance(self.market, OwnMarket)
+        return self.setup.env_without_hints if self.setup.built_in and not own else self.env

@@ -11,7 +11,8 @@ import numpy as np
 from es_gym.markets.base import Outcome
 from es_gym.markets.contracts import Contracts
 from es_gym.markets.hybrid_lease import HybridMarket, HybridPlanning
-from es_gym.markets.own.market import OwnMarket, entry_names
+from es_gym.markets.own.decisions import entry_names
+from es_gym.markets.own.market import OwnMarket
 from es_gym.markets.partition import Partition
 from es_gym.markets.services import SERVICES, Services
 from es_gym.markets.wind_lease import WindLease
@@ -253,26 +254,66 @@ class OwnView(View):
         "above your costs."
     )
 
+    def briefing(self) -> list[str]:
+        market, added = self.market, []
+        if market.parties.revenue_weight != 1:
+            added.append(f"What they pay counts at a weight of {market.parties.revenue_weight:g}.")
+        if controls := market.decision_names[market.decisions.prices :]:
+            added.append(f"You also set {', '.join(controls)}, as far as your limits allow.")
+        if market.coupled:
+            added.append(f"Each step hands on {', '.join(market.states.shapes)} to the next.")
+        if market.definition.end_cost:
+            added.append(_said(market.definition.end_cost) or "The final state has a cost.")
+        story, *others = super().briefing()
+        return [" ".join([story, *added]), *others]
+
+    def when(self, step: int) -> str:
+        day, own = divmod(step, self.market.day_steps)
+        if self.market.day_steps == 1 or len(self.episode) == 1:
+            return super().when(step)
+        return f"{self._days(self.episode[day : day + 1])}, its step {own + 1}"
+
     def label(self, name: str) -> str:
-        return f"{name}, {self.market.currency}"
+        controls = self.market.decision_names[self.market.decisions.prices :]
+        return name if name in controls else f"{name}, {self.market.currency}"
 
     def rule(self) -> str:
-        rules = self.market.definition.price_rules
-        said = inspect.getdoc(rules) if inspect.isfunction(rules) else None
+        said = _said(self.market.definition.price_rules)
         return f"{super().rule()}. {said}" if said else super().rule()
 
     def known(self) -> list[Chart]:
-        day = self.episode[self.step]
-        return [self._chart(name, self.market.series[name][day]) for name in self.market.observed]
+        market, now = self.market, self.game.env.situation
+        ahead = market.definition.known_ahead
+        seen = {name: now.values[name] for name in market.observed if name not in ahead}
+        single = {
+            name: own for name, own in seen.items() if market.definition.steps and not own.ndim
+        }
+        states = [name for name in single if name in market.states.shapes]
+        groups = {"The state": states, "This step": [name for name in single if name not in states]}
+        return [
+            *(
+                by_entry(title, names, [(title, np.array([single[name] for name in names]))])
+                for title, names in groups.items()
+                if names
+            ),
+            *(self._chart(name, own) for name, own in seen.items() if name not in single),
+            *(self._chart(name, market.series[name][now.day], "Today's ") for name in ahead),
+        ]
 
     def _public_answer(self, last: Outcome) -> list[Chart]:
         bought = zip(self.followers, last.detail.bought, strict=True)
+        prices = self.market.decision_names[: self.market.decisions.prices]
         own = [self._chart(name, values, "Your ") for name, values in last.detail.operator.items()]
-        return [by_entry("The followers buy", self.market.decision_names, bought), *own]
+        return [by_entry("The followers buy", prices, bought), *own]
 
     @staticmethod
     def _chart(name: str, values: Floats, whose: str = "") -> Chart:
         return by_entry(whose + name, entry_names(name, np.shape(values)), [(name, values)])
+
+
+def _said(function: Any) -> str | None:
+    """What a user's function says of itself."""
+    return inspect.getdoc(function) if inspect.isfunction(function) else None
 
 
 _VIEWS: dict[type[Any], type[View]] = {

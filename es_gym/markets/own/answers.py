@@ -1,167 +1,134 @@
-"""One of a user's problems in compiled form, and a follower's answers on either engine."""
+"""What the followers and the operator of a user's market do at many steps, as arrays."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from functools import cached_property
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import NamedTuple
 
-import cvxpy as cp
 import numpy as np
-from cachetools import LRUCache
 
-from ...errors import InputError, SolverError
-from ...solvers import BatchQP, CvxpyProgram, FastLP, FastQP, Result
-from ...solvers.accurate import (
-    NARROW_CLARABEL,
-    NARROW_PIQP,
-    AccurateSolver,
-    needs_care,
-    why_unsolved,
-)
-from ...solvers.bilevel.linked import Linked
-from ...solvers.compiled import Compiled, NotCompilableError
-from ...solvers.program import Layout, Values
-from ...solvers.rewrite import Rewritten, digest_of, with_constants
-from ...solvers.scaling import natural_units
 from ...support.arrays import Floats
-from .models import PRICES, Model
-
-KEPT_DAYS = 512
-_BATCH_TOLERANCE = NARROW_PIQP["eps_duality_gap_rel"]
-"""As narrow as in a single solve, so that it decides the same ties."""
+from .models import BOUGHT, CONTROLS, USES, Model, next_of
+from .situation import Indices, States
 
 
-class Responder:
-    """Compiles one problem, and solves it. No answer depends on earlier ones.
-
-    The problem is compiled once if CVXPY can do that for all values of its parameters. If it
-    cannot, as when a series multiplies a variable in a constraint, it is compiled for each day.
+class Columns:
+    """Where the parties' reported variables lie in a row of `Answers.x`: each in turn, row-major.
 
     Args:
-        model: the problem.
-        example: values for its parameters, as on any one day.
+        followers: their models by name.
+        operator: its model, if it has one.
+        states: the market's.
     """
 
-    def __init__(self, model: Model, example: Mapping[str, Floats]) -> None:
-        self.model = model
-        self._inputs = [p for p in model.problem.parameters() if p.name() != PRICES]
-        self._rewritten = Rewritten(model.problem)
-        self._by_day: LRUCache[bytes, FastLP | FastQP] = LRUCache(KEPT_DAYS)
-        self._once = None
-        with suppress(NotCompilableError):
-            self._once = _program(Compiled(self._rewritten.problem))
-        form = self._form({**example, PRICES: np.zeros(model.shape)}, "its first day")
-        self._linear = not form.hessian.nnz
-        self._needs_care = False
-        self.digest = digest_of(model.problem, vars(form.matrices()))
-        """A hash of the problem as it is written, and as it is compiled."""
+    def __init__(self, followers: dict[str, Model], operator: Model | None, states: States) -> None:
+        self.states = states
+        self.width = 0
+        own_flows = [self._added(model) for model in followers.values()]
+        every = [*own_flows, *([self._added(operator)] if operator else [])]
+        self.followers = {
+            name: {each: own[each] for each in model.named}
+            for (name, model), own in zip(followers.items(), own_flows, strict=True)
+        }
+        """Each follower's named variables. Like all that follow, each is an array of columns."""
+        self.operator = {each: every[-1][each] for each in operator.named} if operator else {}
+        self.bought = np.array([own[BOUGHT].ravel() for own in own_flows])
+        self.uses = np.array([own[USES].ravel() for own in own_flows if USES in own], np.intp)
+        self.controls = _found(every, [CONTROLS])
+        self.next = _found(every, list(map(next_of, states.shapes)))
+        self.price_shape = next(iter(followers.values())).shape or (1,)
 
-    def judge_scale(self, values: Values, where: str) -> None:
-        """Decide, from typical values, whether every solve must first scale the problem."""
-        form = self._form(values, where)
-        self._needs_care = needs_care(form.matrices(), form.priced(PRICES))
+    def _added(self, model: Model) -> dict[str, Indices]:
+        columns = {}
+        for name, shape in model.reported.items():
+            columns[name] = self.width + np.arange(prod(shape)).reshape(shape)
+            self.width += prod(shape)
+        return columns
+
+
+def _found(parties: Sequence[dict[str, Indices]], names: Sequence[str]) -> Indices:
+    places = [own[name].ravel() for name in names for own in parties if name in own]
+    return np.concatenate([np.zeros(0, np.intp), *places])
+
+
+class Answers(NamedTuple):
+    """A row for each step."""
+
+    x: Floats
+    """The values of the reported variables, as `Columns` lays them out."""
+    follower_cost: Floats
+    """Each follower's cost, without its payment."""
+    operator_cost: Floats
+
+
+class Steps(NamedTuple):
+    """What some decisions bring about, with a row for each."""
+
+    decisions: Floats
+    answers: Answers
+    bought: Floats
+    """What each follower buys, flat."""
+    state: Floats
+    """The state that is left."""
+    revenue: Floats
+    """What the followers pay, less unit costs."""
+    end_cost: Floats
+    gain: Floats
+    profit: Floats
+    follower_profit: Floats
+
+
+@dataclass(slots=True)
+class Answer:
+    """The followers' answer to one step's prices, and what the operator then does.
+
+    Attributes:
+        step: the step of the day, from 0.
+        state_vector: the state that it leaves, as one vector.
+        operator_cost: the least cost of the operator's own problem.
+        end_cost: what the final state costs, in an episode's last step.
+    """
+
+    day: int
+    step: int
+    state_vector: Floats
+    operator_cost: float
+    end_cost: float
+    _x: Floats
+    _columns: Columns
 
     @property
-    def batches(self) -> bool:
-        """Whether its problems share their matrices, and can be solved as they stand."""
-        return self._once is not None and not self._needs_care
+    def bought(self) -> Floats:
+        """What each follower buys, with a first axis for the followers."""
+        return np.reshape(self._x[self._columns.bought], (-1, *self._columns.price_shape))
 
-    def answer(self, values: Values, where: str, engine: str) -> Result:
-        """The optimum, for values that include `PRICES`."""
-        if not self._needs_care:
-            with suppress(SolverError):
-                if engine != "fast":
-                    return self._reference.solve(values, where)
-                program, inputs = self._fast(values)
-                if isinstance(program, FastLP):
-                    program.forget()
-                return program.solve(inputs, where)
-        return self._scaled_answer(values, where, engine)
+    @property
+    def used(self) -> Floats:
+        """The total of the followers' `uses`, flat."""
+        total: Floats = self._x[self._columns.uses].sum(axis=0)
+        return total
 
-    def answers(self, values: Sequence[Values], where: Sequence[str]) -> list[Result]:
-        """The fast engine's `answer` for many values, solved together if it `batches`."""
-        if self._once and self.batches:
-            inputs = [self._rewritten.values(each) for each in values]
-            with suppress(SolverError):
-                form, solver = self._once.form, BatchQP(_BATCH_TOLERANCE, **NARROW_PIQP)
-                optima = solver.solve(form.matrices_for(inputs, where), where)
-                return [Result(best.value, best.x, form.variables) for best in optima]
-        return [self.answer(*each, "fast") for each in zip(values, where, strict=True)]
+    @property
+    def controls(self) -> Floats:
+        """The controls as the operator could set them, flat."""
+        return self._x[self._columns.controls]
 
-    def check(self, values: Values, where: str) -> None:
-        """Raise unless there is an optimum. This is quicker than `answer`."""
-        if not self._needs_care:
-            program, inputs = self._fast(values)
-            with suppress(SolverError):
-                program.solve(inputs, where)
-                return
-        self._scaled_answer(values, where, "fast")
+    @property
+    def state(self) -> dict[str, Floats]:
+        """The state that the step leaves, by name."""
+        return self._columns.states.by_name(self.state_vector)
 
-    def unpriced(self, values: Values, where: str) -> tuple[Linked, Layout]:
-        """The problem at zero prices, linked to what the prices multiply, and its variables."""
-        form = self._form({**values, PRICES: np.zeros(self.model.shape)}, where)
-        return Linked(form.matrices(), form.priced(PRICES)), form.variables
+    @property
+    def variables(self) -> dict[str, dict[str, Floats]]:
+        """The values of the variables that have a name, by follower and then by name."""
+        return {name: self._values(own) for name, own in self._columns.followers.items()}
 
-    def _form(self, values: Values, where: str) -> Compiled:
-        """The compiled problem, updated to some values."""
-        program, inputs = self._fast(values)
-        try:
-            program.form.update(inputs, where, "CVXPY")
-        except SolverError:
-            raise InputError(f"{self.model.who} on {where} holds NaN or infinity") from None
-        return program.form
+    @property
+    def operator(self) -> dict[str, Floats]:
+        """The values of the operator's variables that have a name."""
+        return self._values(self._columns.operator)
 
-    def _fast(self, values: Values) -> tuple[FastLP | FastQP, Values]:
-        """The program for some values, and the values that it takes."""
-        if self._once:
-            return self._once, self._rewritten.values(values)
-        fixed = {parameter: np.asarray(values[parameter.name()]) for parameter in self._inputs}
-        key = b"".join(value.tobytes() for value in fixed.values())
-        if key not in self._by_day:
-            try:
-                self._by_day[key] = _program(Compiled(with_constants(self.model.problem, fixed)))
-            except NotCompilableError as error:
-                raise InputError(
-                    f"{self.model.who} is not a linear or quadratic programme: {error}"
-                ) from None
-        return self._by_day[key], values
-
-    @cached_property
-    def _reference(self) -> CvxpyProgram:
-        problem = self.model.problem
-        options: dict[str, Any] = {"ignore_dpp": not problem.is_dpp()}
-        if self._linear:
-            return CvxpyProgram(problem, cp.HIGHS, **options)
-        return CvxpyProgram(problem, cp.CLARABEL, **options | NARROW_CLARABEL)
-
-    def _scaled_answer(self, values: Values, where: str, engine: str) -> Result:
-        """The optimum by the slower and surer way, or an error that says why there is none."""
-        form, place = self._form(values, where), f"{self.model.who} on {where}"
-        problem = form.matrices()
-        units, _ = natural_units(problem, form.priced(PRICES))
-        scaled = units.scaled(problem)
-        try:
-            x = units.variables * AccurateSolver(engine).solve(scaled, place).x
-        except SolverError:
-            cause = why_unsolved(scaled)
-            if cause == "infeasible":
-                raise InputError(f"{place} is infeasible: its constraints conflict") from None
-            if cause == "unbounded":
-                raise InputError(
-                    f"{place} is unbounded at {price_span(values[PRICES])}: it could earn without "
-                    "limit. Bound its variables, or narrow `prices`"
-                ) from None
-            raise
-        return Result(problem.value(x), x, form.variables)
-
-
-def _program(form: Compiled) -> FastLP | FastQP:
-    return FastQP(form, **NARROW_PIQP) if form.hessian.nnz else FastLP(form, bases=0)
-
-
-def price_span(prices: Any) -> str:
-    """Some prices in a few words, for an error."""
-    low, high = (f"{round(float(end), 3) + 0.0:g}" for end in (np.min(prices), np.max(prices)))
-    return f"a price of {low}" if low == high else f"prices from {low} to {high}"
+    def _values(self, columns: dict[str, Indices]) -> dict[str, Floats]:
+        return {name: np.asarray(self._x[own]) for name, own in columns.items()}

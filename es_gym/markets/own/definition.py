@@ -1,65 +1,94 @@
-"""What a user says about a market, checked as far as it can be without data."""
+"""What a user says about a market."""
 
 from __future__ import annotations
 
 import pickle
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import cloudpickle  # type: ignore[import-untyped]
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ...data import Dataset
 from ...data.loading import Source
 from ...errors import InputError
 from ...support.arrays import Floats
-from ...support.readonly import FrozenDict, frozen
+from ...support.readonly import frozen
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
-MOST_FOLLOWERS = 1000
-
 
 @dataclass(frozen=True, eq=False)
 class Follower:
-    """One day's problem of a follower, who minimises `cost + sum(prices * buys)`.
+    """One step's problem of a follower, who minimises `cost + sum(prices * buys)`.
 
     Args:
         buys: what it buys from the operator, in the shape of the prices. A negative amount is sold.
         cost: all its other costs, less its revenue, as one number.
         constraints: its limits. They must be linear, and the cost linear or convex quadratic, once
             CVXPY has expanded functions such as `cp.abs` and `cp.pos`.
+        uses: flows that carry no price, affine in its variables. `operator` and `shared_limits`
+            then take the followers' total as a third argument.
+        next: the next value of each state that it sets, affine in its variables and the state.
     """
 
     buys: cp.Expression
     cost: cp.Expression | float = 0.0
     constraints: Sequence[cp.Constraint] = ()
+    _: KW_ONLY
+    uses: cp.Expression | None = None
+    next: Mapping[str, cp.Expression] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
 class Operator:
-    """One day's problem of the operator, who minimises `cost` once the followers have answered.
+    """One step's problem of the operator, who minimises `cost` once the followers have answered.
 
     Args:
         cost: what it costs to serve the followers, less any other revenue, as one number. Leave
             out what they pay.
         constraints: its limits. They and the cost must form an LP or a convex QP.
+        controls: an affine expression of its variables, which the agent sets. The operator comes as
+            near to that as its constraints allow, and then minimises its cost.
+        next: the next value of each state that it sets, affine in its variables and the state.
+        revenue_weight: how much the followers' payments, less unit costs, count in the gain. With 0
+            the operator only minimises its cost. The profit always counts them in full.
     """
 
     cost: cp.Expression | float = 0.0
     constraints: Sequence[cp.Constraint] = ()
+    _: KW_ONLY
+    controls: cp.Expression | None = None
+    next: Mapping[str, cp.Expression] = field(default_factory=dict)
+    revenue_weight: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A number or a vector that one step hands on to the next.
+
+    Args:
+        start: its value when an episode starts.
+        low: the least that it can be. A step that takes it lower is an error.
+        high: the most that it can be.
+    """
+
+    start: ArrayLike
+    low: ArrayLike
+    high: ArrayLike
 
 
 Builder = Callable[[Mapping[str, Any]], Follower]
-"""A function of `day`, which holds a CVXPY parameter for each series and each private cost."""
-OperatorBuilder = Callable[[Mapping[str, Any], Any], Operator]
-"""A function of `day`, and of the total that the followers buy."""
-Limits = Callable[[Mapping[str, Any], Any], Sequence[Any]]
-"""A function of `day`, and of the prices or the total bought, that returns linear constraints."""
+"""A function of `now`, which holds a CVXPY parameter for each series, state and private cost."""
+OperatorBuilder = Callable[..., Operator]
+"""A function of `now`, of the total that the followers buy, and of any total that they use."""
+Limits = Callable[..., Sequence[Any]]
+"""A function of `now`, and of the prices or those totals, that returns linear constraints."""
+EndCost = Callable[[Mapping[str, Any]], Any]
 Series = Callable[[Dataset], Mapping[str, ArrayLike]]
+Names = str | Sequence[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +112,23 @@ class Definition:
     operator: OperatorBuilder | None = None
     price_rules: Limits | None = None
     shared_limits: Limits | None = None
+    steps: int | None = None
+    state: Mapping[str, State] = field(default_factory=dict)
+    controls: tuple[Floats | str, Floats | str] | None = None
+    end_cost: EndCost | None = None
+    known_ahead: tuple[str, ...] = ()
+    price_names: Names | None = None
+    control_names: Names | None = None
+
+    @property
+    def coupled(self) -> bool:
+        """Whether a decision changes what later steps can earn."""
+        return bool(self.state)
+
+    @property
+    def now(self) -> str:
+        """What errors call the first argument of the user's functions."""
+        return "now" if self.steps else "day"
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Lambdas, and the functions of a script or a notebook, travel as code."""
@@ -105,91 +151,3 @@ def carried(thing: object, env_id: str) -> bytes:
             f"{env_id} cannot be sent to another process ({error}): "
             "move it to a file of its own, and import that"
         ) from error
-
-
-def named_followers(followers: object) -> Mapping[str, Builder]:
-    """Functions by name. In a list they go by their own names, numbered where these repeat."""
-    if isinstance(followers, Mapping):
-        names, builders = [str(name) for name in followers], list(followers.values())
-    elif isinstance(followers, Iterable) and not isinstance(followers, str):
-        builders = list(followers)
-        own = [getattr(getattr(each, "func", each), "__name__", "") for each in builders]
-        own = [name if name.isidentifier() else "follower" for name in own]
-        names = [
-            name if own.count(name) == 1 else f"{name}_{own[: i + 1].count(name)}"
-            for i, name in enumerate(own[: MOST_FOLLOWERS + 1])
-        ]
-    else:
-        raise InputError(f"followers must be a list of functions, or a dict of them: {followers!r}")
-    if not 1 <= len(builders) <= MOST_FOLLOWERS:
-        raise InputError(f"a market has 1 to {MOST_FOLLOWERS} followers, not {len(builders)}")
-    for builder in builders:
-        if not callable(builder):
-            raise InputError(
-                "each follower must be a function that takes `day` and returns an es_gym.Follower, "
-                f"not a {type(builder).__name__}"
-            )
-    if len(set(names)) < len(names):
-        raise InputError(f"followers need different names, which a dict can give them: {names}")
-    return FrozenDict(zip(names, builders, strict=True))
-
-
-def numbers(value: object, what: str, *, finite: bool = True) -> Floats:
-    """A read-only array of numbers."""
-    try:
-        array = np.array(value, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must be a number or an array of numbers") from None
-    if finite and not np.isfinite(array).all():
-        raise InputError(f"{what} must be finite, but holds NaN or infinity")
-    return frozen(array)
-
-
-def numbers_or_name(value: object, what: str) -> Floats | str:
-    """A read-only array of numbers, or the name of a series. A number in quotes is a number."""
-    try:
-        return numbers(value, what)
-    except InputError:
-        if isinstance(value, str):
-            return value
-        raise
-
-
-def optional_function(function: Any, name: str, takes: str) -> Any:
-    """An argument that must be a function, or None."""
-    if function is not None and not callable(function):
-        raise InputError(
-            f"{name} must be a function of `day` and `{takes}`, not a {type(function).__name__}"
-        )
-    return function
-
-
-def ends(pair: Any, what: str, read: Callable[[object, str], Any] = numbers) -> tuple[Any, Any]:
-    """The two ends of a range, as `read` takes them."""
-    try:
-        low, high = pair
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must be a pair (lowest, highest), not {pair!r}") from None
-    low, high = read(low, f"the low end of {what}"), read(high, f"the high end of {what}")
-    if isinstance(low, str) or isinstance(high, str):
-        return low, high
-    if low.ndim and high.ndim and low.shape != high.shape:
-        raise InputError(f"the ends of {what} have different shapes: {low.shape} and {high.shape}")
-    if (low > high).any():
-        raise InputError(f"the low end of {what} exceeds the high end")
-    return low, high
-
-
-def private_ranges(private: object) -> Mapping[str, tuple[float, float]]:
-    """Each private cost's lowest and highest value."""
-    if not isinstance(private, Mapping) or not all(isinstance(name, str) for name in private):
-        raise InputError(f'private must be a dict such as {{"penalty": (50, 200)}}: {private!r}')
-    if len(private) > MOST_FOLLOWERS:
-        raise InputError(f"a market has at most {MOST_FOLLOWERS} private costs")
-    ranges = {}
-    for name, pair in private.items():
-        low, high = ends(pair, f"private[{name!r}]")
-        if low.ndim or high.ndim:
-            raise InputError(f"the ends of private[{name!r}] must be single numbers")
-        ranges[name] = float(low), float(high)
-    return FrozenDict(ranges)

@@ -1,42 +1,32 @@
-"""The rules of a user's market: a day's prices, and what each follower then buys."""
+"""The rules of a user's market: a step's decision, what each follower then buys, and the money."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from typing import Any, Self
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Self, cast
 
 import numpy as np
-from cachetools import LRUCache
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pydantic import field_validator
 
 from ...data import Dataset
 from ...errors import InputError
-from ...solvers import Result
-from ...solvers.accurate import AccurateSolver
 from ...solvers.bilevel import PricingProblem
-from ...solvers.bilevel.legal import RESOLUTION
+from ...solvers.formulas import values_of
 from ...solvers.rewrite import digest_of
 from ...solvers.scip import has_scip
-from ...support.arrays import Floats, finite_array, ratio
-from ...support.cache import cached
-from ...support.code_hash import package_code
-from ..base import ROUNDING, DailyMarket, Episode, Outcome, Request, monies
+from ...support.arrays import Floats, finite_array
+from ..base import ROUNDING, Entry, Episode, Market, Outcome, Request, monies
 from ..params import DayCount, Params
-from .answers import KEPT_DAYS, Responder
-from .day import Day, read_series
-from .day_problem import DayProblem
+from .answering import Answering, Solving
+from .answers import Answer, Columns, Steps
+from .decisions import Decisions
 from .definition import Definition
-from .models import BOUGHT, PRICES
+from .inputs import Now, read_series
 from .parties import Parties
-from .prices import DailyPrices
+from .situation import Indices, Situation, Situations, States, Values
 
-TIE_BREAK = 1e-6
-"""Followers who answer apart decide as if the operator's margins were smaller by this part. Of
-answers that tie, they so take the one that gains the operator most. They pay the full prices."""
-_SAMPLE_DAYS, _SAMPLE_PLACES = 8, (0.02, 0.1, 0.3, 0.5, 0.7, 0.9)
+_SCALE_SAMPLES = 7
 
 
 class OwnParams(Params):
@@ -51,33 +41,22 @@ class OwnParams(Params):
             raise ValueError("this market's own `series` converts prices, with data.price()")
 
 
-@dataclass(frozen=True, slots=True)
-class Answer:
-    """The followers' answer to a day's prices, and what the operator then does."""
+class OwnMarket(Market[OwnParams]):
+    """An operator posts prices at each step, and each follower solves the user's problem for it.
 
-    day: int
-    bought: Floats
-    """What each follower buys, with a first axis for the followers."""
-    variables: dict[str, dict[str, Floats]]
-    """The values of the variables that have a name, by follower and then by name."""
-    operator: dict[str, Floats] = field(default_factory=dict)
-    """The values of the operator's variables that have a name."""
-    operator_cost: float = 0.0
-    """The least cost of the operator's own problem."""
-
-
-class OwnMarket(DailyMarket[OwnParams]):
-    """An operator posts prices each day, and each follower solves the user's problem for it.
+    A market without `steps` is the case of one step a day, and no state.
 
     Attributes:
         definition: what the user gave to `add_market`.
         series: the user's series by name, each with a row for each day.
-        observed: the names of those that the operator sees.
-        prices: each day's legal prices and unit costs.
-        low: the lowest prices of any day, in the shape of a decision. `high` has the highest, and
-            `unit_cost` the least unit costs.
-        joint: whether the followers answer as one problem, as they do in a market that has an
-            operator's problem, price rules or shared limits.
+        day_steps: the steps of a day.
+        observed: the names of the series and states that the operator sees at each step.
+        states: the states as one vector. `seen_state` says which of its numbers are observed.
+        parties: the compiled problems.
+        decisions: the legal decisions in each situation, and their coding as actions.
+        answering: solves the parties' problems.
+        low: the lowest decision of any step. `high` has the highest.
+        unit_cost: the least unit costs of any step, in the shape of the prices.
         digest: a hash of all that the answers depend on.
     """
 
@@ -86,32 +65,44 @@ class OwnMarket(DailyMarket[OwnParams]):
     def __init__(
         self, dataset: Dataset, params: OwnParams, engine: str, definition: Definition
     ) -> None:
-        vars(self).update(name=definition.id, currency=dataset.currency)
+        self.name, self.currency, self.coupled = definition.id, dataset.currency, definition.coupled
         super().__init__(dataset, params, engine)
-        vars(self).update(currency=definition.currency)  # only a label: nothing is converted
-        self.definition = definition
-        self.series = read_series(definition, dataset)
-        self.observed = tuple(self.series if definition.observed is None else definition.observed)
-        self._dates = [str(date) for date in dataset.dates]
-        self._costs = {name: np.mean(ends) for name, ends in self._cost_ranges().items()}
-        day = Day({**self.series, **self._cost_ranges()})
-        self._parties = parties = Parties.of(definition, day, self.values(0))
-        self._responders = parties.followers
-        self._shape = parties.followers[0].model.shape
-        self.prices = prices = DailyPrices(definition, self.series, self._dates, parties)
-        self.low: Floats = prices.low.min(axis=0)
-        self.high: Floats = prices.high.max(axis=0)
-        self._sizes = np.where(self.high > 0, self.high, self.high.max() or 1.0)
-        self.unit_cost = prices.unit_cost.min(axis=0)
-        self.joint = any(parties.optional)
-        self._days: LRUCache[Any, DayProblem] = LRUCache(KEPT_DAYS)
-        self._solver = AccurateSolver(engine)
-        self.digest = self._digest()
-        parties.check_convex_buys(min(self.low.min(), self.unit_cost.min()), self.values(0))
-        middle = (prices.low[0] + prices.high[0]).reshape(self._shape) / 2
-        for responder in self._responders:
-            responder.judge_scale(self.values(0) | {PRICES: middle}, self._dates[0])
-        cached(["solvable", self.digest, package_code(self)], self._check_every_day)
+        self.currency = definition.currency  # only a label: nothing is converted
+        self.definition, self.day_steps = definition, definition.steps or 1
+        self.series = series = read_series(definition, dataset)
+        given = definition.observed
+        self.observed = tuple([*series, *definition.state] if given is None else given)
+        self.states = States(definition.id, definition.state)
+        places = np.arange(len(self.states.start))
+        seen = [places[own] for name, own in self.states.places.items() if name in self.observed]
+        self.seen_state = np.concatenate([places[:0], *seen])
+        self._rows = {
+            name: rows.reshape(-1, *rows.shape[2:]) if definition.steps else rows
+            for name, rows in series.items()
+        }
+        self._costs = {name: np.mean(ends) for name, ends in self.cost_ranges().items()}
+        ranges: Values = {name: (state.low, state.high) for name, state in definition.state.items()}
+        now = Now({**self._rows, **ranges, **self.cost_ranges()})
+        self.parties = parties = Parties(definition, now, self.situation_at(0))
+        every = self.situations_at(
+            *np.divmod(np.arange(len(dataset) * self.day_steps), self.day_steps)
+        )
+        self.decisions = decisions = Decisions(definition, parties, every)
+        self.low: Floats = decisions.low.reshape(decisions.shape)
+        self.high: Floats = decisions.high.reshape(decisions.shape)
+        least_cost = np.atleast_2d(decisions.unit_cost(every)).min(axis=0)
+        self.unit_cost = least_cost.reshape(decisions.price_shape)
+        models = dict(zip(definition.followers, (f.model for f in parties.followers), strict=True))
+        self._columns = Columns(
+            models, parties.operator.model if parties.operator else None, self.states
+        )
+        self.answering = Answering(parties, decisions, self._columns, not definition.steps)
+        self.digest = digest_of(
+            [parties.digest, dict(series), dict(self.cost_ranges()), definition.steps],
+            [definition.low, definition.high, definition.unit_cost, definition.controls],
+            {name: vars(state) for name, state in definition.state.items()},
+        )
+        self._judge_scales()
 
     @classmethod
     def for_split(cls, dataset: Dataset, params: dict[str, Any], engine: str, split: str) -> Self:
@@ -125,15 +116,24 @@ class OwnMarket(DailyMarket[OwnParams]):
 
     def key(self) -> list[Any]:
         """What is found without SCIP must not stand in for a proof once SCIP is installed."""
-        return [*super().key(), self.digest, self.observed, self.currency, has_scip()]
+        seen = self.observed, self.definition.known_ahead
+        return [*super().key(), self.digest, seen, self.currency, has_scip()]
+
+    @property
+    def steps(self) -> int:
+        return self.params.days * self.day_steps
+
+    @property
+    def episode_days(self) -> int:
+        return self.params.days
 
     @property
     def decision_shape(self) -> tuple[int, ...]:
-        return self.low.shape
+        return self.decisions.shape
 
     @property
     def decision_names(self) -> Sequence[str]:
-        return entry_names("price", self._shape)
+        return self.decisions.names
 
     @property
     def follower_names(self) -> Sequence[str]:
@@ -141,230 +141,236 @@ class OwnMarket(DailyMarket[OwnParams]):
 
     @property
     def legal_decisions(self) -> str:
-        if self.prices.vary:
-            rules = ", and the prices meet `price_rules`" * bool(self.prices.rules)
-            return f"every price lies within its day's limits{rules}"
-        return self.prices.sentence(0)
+        if not self.decisions.vary:
+            return self.decisions.sentence(self.situation_at(0))
+        rules = ", and the prices meet `price_rules`" if self.decisions.rules else ""
+        if self.definition.steps:
+            return f"every number lies within its step's limits{rules}"
+        return f"every price lies within its day's limits{rules}"
 
     def is_legal(self, decision: Floats) -> bool:
-        """Where the legal prices vary, this knows only `low` and `high`: `step` checks the day."""
-        if not self.prices.vary:
-            return self.prices.are_legal(0, decision)
+        """Where the legal decisions vary, this knows only `low` and `high`: `step` checks more."""
+        if not self.decisions.vary:
+            return self.decisions.are_legal(self.situation_at(0), decision)
         return bool(min((decision - self.low).min(), (self.high - decision).min()) >= -ROUNDING)
 
-    def check(self, decision: Any, day: int | None = None) -> Floats:
-        """As `Market.check`, and for a `day` if one is given. A single price may be a number."""
+    def broken_rule(self, decision: Floats) -> str | None:
+        return self._broken_limit(decision, self.low, self.high)
+
+    def check(self, decision: Any, day: int | Situation | None = None) -> Floats:
+        """As `Market.check`, and for a day or a situation if one is given.
+
+        A single price may be a number.
+        """
         if self.low.size == 1 and isinstance(decision, int | float | np.number):
             decision = np.full(self.low.shape, decision)
-        if day is None or not self.prices.vary:
+        if day is None or not self.decisions.vary:
             return super().check(decision)
-        prices = finite_array(decision, self.low.shape, "a decision")
-        if not self.prices.are_legal(day, prices):
-            legal = self.prices.sentence(day)
-            raise InputError(f"the decision is not legal on {self._dates[day]}: {legal}")
-        return prices
+        array, now = finite_array(decision, self.low.shape, "a decision"), self._start_of(day)
+        if not self.decisions.are_legal(now, array):
+            legal = self.decisions.sentence(now)
+            raise InputError(f"the decision is not legal on {now.when}: {legal}")
+        return array
+
+    def situation(self, episode: Episode, past: Sequence[Outcome]) -> Situation:
+        """That of the step after `past`. After the last, it is that step with the final state."""
+        day, step = divmod(min(len(past), len(episode) * self.day_steps - 1), self.day_steps)
+        state = past[-1].detail.state_vector if past and self.coupled else None
+        return self.situation_at(episode[day], step, state)
+
+    def situation_at(self, day: int, step: int = 0, state: Floats | None = None) -> Situation:
+        """That of a step of a day, in some state or else in the starting one."""
+        state, row = self.states.start if state is None else state, day * self.day_steps + step
+        values = {name: rows[row] for name, rows in self._rows.items()}
+        values |= self.states.by_name(state) | self._costs
+        return Situation(day, step, state, values, self._when(day, step))
+
+    def positions(self, requests: Sequence[Request]) -> tuple[Indices, Indices, Floats, Indices]:
+        """The day, step and state of each request's `situation`, and its episode's steps left."""
+        per_day, start = self.day_steps, self.states.start
+        total = [len(one.episode) * per_day for one in requests]
+        done = [min(len(one.past), steps - 1) for one, steps in zip(requests, total, strict=True)]
+        days = [one.episode[n // per_day] for one, n in zip(requests, done, strict=True)]
+        states = np.zeros((len(requests), 0))
+        if self.coupled:
+            states = np.array(
+                [r.past[-1].detail.state_vector if r.past else start for r in requests]
+            )
+        return np.array(days), np.array(done) % per_day, states, np.subtract(total, done)
+
+    def situations(self, requests: Sequence[Request]) -> Situations:
+        """As `situation` for each request, with the private costs of the market that it names."""
+        costs = {name: [one.market._costs[name] for one in requests] for name in self._costs}
+        return self.situations_at(*self.positions(requests)[:3], costs)
+
+    def situations_at(
+        self,
+        days: Indices,
+        steps: Indices | int,
+        states: Floats | None = None,
+        costs: Values | None = None,
+    ) -> Situations:
+        """As `situation_at` for many days. `costs` can take the place of this market's own."""
+        count, at = len(days), days * self.day_steps + steps
+        states = np.tile(self.states.start, (count, 1)) if states is None else states
+        values = {name: rows[at] for name, rows in self._rows.items()} | self.states.by_name(states)
+        values |= {name: np.zeros(count) + own for name, own in (costs or self._costs).items()}
+        return Situations(days, at - days * self.day_steps, states, values, self._when)
 
     def step(self, episode: Episode, past: Sequence[Outcome], decision: Floats) -> Outcome:
-        day = self._day_of(episode, past, decision)
-        if self.joint:
-            seen = self._seen_jointly(decision)
-            results, operator = self._day_problem(day).answer(seen, self._solver)
-            return self._outcome(day, decision, [seen] * len(results), results, operator)
-        values, date = self.values(day), self._dates[day]
-        asked = [self._seen(responder, day, decision) for responder in self._responders]
-        results = [
-            responder.answer(values | {PRICES: seen}, date, self.engine)
-            for responder, seen in zip(self._responders, asked, strict=True)
-        ]
-        return self._outcome(day, decision, asked, results)
+        if self.decisions.vary:
+            self.check(decision, self.situation(episode, past))
+        solving: Solving = "cvxpy" if self.engine == "cvxpy" else self.fast_solving
+        return self._outcomes(
+            [Request(self, episode, cast(list[Outcome], past), decision)], solving
+        )[0]
+
+    @property
+    def fast_solving(self) -> Solving:
+        """Joining all problems takes long, and pays only if a day's one step will come again."""
+        return "batch" if self.definition.steps and self.parties.joint else "fast"
 
     @property
     def batches(self) -> bool:
-        some = any(responder.batches for responder in self._responders)
-        return self.engine == "fast" and not self.joint and some
+        return self.engine == "fast" and self.answering.can_batch
 
     def step_many(self, requests: Sequence[Request]) -> list[Outcome]:
-        if not self.batches:
+        if not self.batches or not requests:
             return super().step_many(requests)
-        days = [self._day_of(one.episode, one.past, one.decision) for one in requests]
-        decisions, dates = [one.decision for one in requests], [self._dates[day] for day in days]
-        values = [one.market.values(day) for one, day in zip(requests, days, strict=True)]
-        asked, results = [], []
-        for responder in self._responders:
-            asked.append(list(map(partial(self._seen, responder), days, decisions)))
-            priced = [own | {PRICES: seen} for own, seen in zip(values, asked[-1], strict=True)]
-            results.append(responder.answers(priced, dates))
-        by_request = zip(*asked, strict=True), zip(*results, strict=True)
-        return list(map(self._outcome, days, decisions, *by_request))
+        return self._outcomes(requests, "batch")
+
+    def advance(
+        self, now: Situations, decisions: Floats, last: Any, solving: Solving = "batch"
+    ) -> Steps:
+        """The market's rules: what a flat, legal decision brings about in each situation.
+
+        Args:
+            now: the situations.
+            decisions: a row for each.
+            last: whether the steps end their episodes, for all or for each.
+            solving: how the answers are found.
+
+        Returns:
+            Among the rest, states that may have left their range.
+        """
+        answers = self.answering.answers(now, decisions, solving)
+        bought = answers.x.take(self._columns.bought, axis=1)
+        state = answers.x.take(self._columns.next, axis=1)
+        prices = decisions[:, : self.decisions.prices]
+        revenue = ((prices - self.decisions.unit_cost(now)) * bought.sum(axis=1)).sum(axis=1)
+        end_cost = self._end_costs(now, state, last)
+        costs = answers.operator_cost + end_cost
+        gain = self.parties.revenue_weight * revenue - (costs - self.answering.idle_costs(now))
+        follower_profit = -answers.follower_cost - (prices[:, None] * bought).sum(axis=2)
+        money = revenue, end_cost, gain, revenue - costs, follower_profit
+        return Steps(decisions, answers, bought, state, *money)
+
+    def played(
+        self,
+        episodes: ArrayLike,
+        decide: Callable[[int, Situations], Floats],
+        costs: Mapping[str, ArrayLike] | None = None,
+        solving: Solving = "batch",
+    ) -> Iterator[Steps]:
+        """The steps of some episodes, which advance together.
+
+        Args:
+            episodes: a row of days for each.
+            decide: takes the number of steps so far and the situations, and gives the decisions.
+            costs: the private costs in each episode, if they are not this market's own.
+            solving: how the answers are found.
+        """
+        days, state = np.asarray(episodes), None
+        for done in range(total := days.shape[1] * self.day_steps):
+            day, step = divmod(done, self.day_steps)
+            now = self.situations_at(days[:, day], step, state, costs)
+            steps = self.advance(now, decide(done, now), done + 1 == total, solving)
+            state = self.states.checked(steps.state, now)
+            yield steps._replace(state=state)
+
+    def accounts(self, episode: Episode, past: Sequence[Outcome], outcome: Outcome) -> list[Entry]:
+        answer, now, n = outcome.detail, self.situation(episode, past), self.decisions.prices
+        total, weight = answer.bought.sum(axis=0).ravel(), self.parties.revenue_weight
+        note = "" if weight == 1 else f"counted at a weight of {weight:g}"
+        paid = weight * total @ outcome.decision.ravel()[:n]
+        entries = [Entry("The followers pay", float(paid), note)]
+        if isinstance(self.definition.unit_cost, str) or self.unit_cost.any():
+            cost = weight * total @ self.decisions.unit_cost(now)
+            entries.append(Entry("Unit costs", -float(cost), note))
+        if self.parties.operator:
+            rest = outcome.gain + answer.end_cost - sum(entry.amount for entry in entries)
+            above = "" if self.definition.steps else "above your costs if nothing were bought"
+            entries.append(Entry("Your own costs", rest, above))
+        if self.parties.end_cost is not None and len(past) + 1 == len(episode) * self.day_steps:
+            entries.append(Entry("The cost of the final state", -answer.end_cost))
+        return entries
 
     def gain(self, day: int, prices: Floats) -> float:
-        """What legal prices gain on a day."""
+        """What a legal decision gains in a day's first step."""
         return self.step((day,), [], prices).gain
 
-    def values(self, day: int) -> dict[str, Any]:
-        """What the followers' parameters hold on a day."""
-        return {name: rows[day] for name, rows in self.series.items()} | self._costs
+    def limits(self, day: int | Situation) -> tuple[Floats, Floats]:
+        """The lowest and the highest decision in a situation, or in a day's first step."""
+        low, high = self.decisions.limits(self._start_of(day))
+        return low.reshape(self.low.shape).copy(), high.reshape(self.low.shape).copy()
 
-    def limits(self, day: int) -> tuple[Floats, Floats]:
-        """A day's lowest and highest prices."""
-        return self.prices.low[day], self.prices.high[day]
+    def problem(self, day: int | Situation) -> PricingProblem:
+        """A situation, or a day's first step, as the bilevel methods take it."""
+        return self.answering.problem(self._start_of(day)).problem
 
-    def prices_at(self, places: Floats | float, day: int = 0) -> Floats:
-        """A day's legal prices nearest to places from 0 (the lowest) to 1 (the highest).
-
-        `places` is one for all prices, or one for each.
-        """
-        low, high = self.limits(day)
-        each = np.reshape(places, low.shape) if np.ndim(places) else places
-        prices = np.minimum(low + each * (high - low), high)
-        return self.prices.legal_on(day).nearest(prices) if self.prices.rules else prices
-
-    def prices_for(self, action: NDArray[Any], day: int) -> Floats:
-        """A day's legal prices for an action in the box from -1 to 1."""
-        return self.prices_at((np.asarray(action, dtype=float) + 1) / 2, day)
-
-    def action_for(self, decision: ArrayLike, day: int) -> NDArray[np.float32]:
-        """The nearest action to prices that are legal on a day. It has single precision."""
-        low, high = self.limits(day)
-        places = ratio(self.check(decision, day) - low, high - low)
-        return np.clip(2 * places - 1, -1, 1).astype(np.float32).ravel()
-
-    def problem(self, day: int) -> PricingProblem:
-        """A day as the bilevel methods take it."""
-        return self._day_problem(day).problem
-
-    @cached_property
-    def typical(self) -> tuple[float, float]:
-        """The size of a good day's gain, and of a quantity, from flat prices on training days."""
-        days = self.dataset.split("train")
-        sample = days[:: -(-len(days) // _SAMPLE_DAYS)]
-
-        def best_flat(day: int) -> Outcome:
-            flats = (self.step((day,), [], self.prices_at(place, day)) for place in _SAMPLE_PLACES)
-            return max(flats, key=lambda outcome: outcome.gain)
-
-        def measure() -> list[float]:
-            best = [best_flat(day) for day in sample]
-            sold = [np.abs(outcome.detail.bought.sum(axis=0)).max() for outcome in best]
-            return [_rounded(np.abs([outcome.gain for outcome in best])), _rounded(sold)]
-
-        gain, quantity = cached(["typical", self.digest, package_code(self), sample], measure)
-        return gain, quantity
-
-    def _cost_ranges(self) -> Mapping[str, tuple[float, float]]:
+    def cost_ranges(self) -> Mapping[str, tuple[float, float]]:
+        """Each private cost's lowest and highest value."""
         return {}
 
-    def _day_of(self, episode: Episode, past: Sequence[Outcome], decision: Floats) -> int:
-        """A step's day, on which its decision must be legal."""
-        day = episode[len(past)]
-        if self.prices.vary:
-            self.check(decision, day)
-        return day
+    def _judge_scales(self) -> None:
+        """One step holds too few numbers to go by, so with `steps` several are judged."""
+        rng, cases = np.random.default_rng(0), []
+        others = _SCALE_SAMPLES - 1 if self.definition.steps else 0
+        shape = self.parties.followers[0].model.shape
+        for step in [(0, 0), *rng.integers((len(self.dataset), self.day_steps), size=(others, 2))]:
+            now = self.situation_at(*step)
+            middle = np.mean(self.decisions.limits(now), axis=0)[: self.decisions.prices]
+            cases.append((now, middle.reshape(shape)))
+        for follower in self.parties.followers:
+            follower.judge_scale(cases)
 
-    def _day_problem(self, day: int) -> DayProblem:
-        key = day, *self._costs.values()
-        if key not in self._days:
-            legal, unit_cost = self.prices.legal_on(day), self.prices.unit_cost[day]
-            self._days[key] = DayProblem(
-                self._parties, self.values(day), self._dates[day], legal, unit_cost
-            )
-        return self._days[key]
+    def _start_of(self, day: int | Situation) -> Situation:
+        return day if isinstance(day, Situation) else self.situation_at(day)
 
-    def _seen(self, responder: Responder, day: int, prices: Floats) -> Floats:
-        """The prices on which a follower that answers apart decides."""
-        prices = prices - TIE_BREAK * (prices - self.prices.unit_cost[day])
-        if responder.model.convex_buys:  # which needs prices that a solver can tell from zero
-            prices = np.maximum(prices, TIE_BREAK * self._sizes / 10)
-        return np.reshape(prices, self._shape)
-
-    def _seen_jointly(self, prices: Floats) -> Floats:
-        """The prices on which followers that answer as one problem decide."""
-        if any(responder.model.convex_buys for responder in self._responders):
-            prices = np.maximum(prices, 10 * RESOLUTION * self._sizes)
-        return prices
-
-    def _outcome(
-        self,
-        day: int,
-        decision: Floats,
-        seen: Sequence[Floats],
-        results: Sequence[Result],
-        operator: Result | None = None,
-    ) -> Outcome:
-        """The money, from each follower's optimum at the prices that it has `seen`."""
-        bought = np.array([result[BOUGHT].reshape(decision.shape) for result in results])
-        follower_profit = [
-            -result.value - np.vdot(decision.ravel() - prices.ravel(), amounts)
-            for result, prices, amounts in zip(results, seen, bought, strict=True)
-        ]
-        followers = zip(self.definition.followers, self._responders, results, strict=True)
-        answer = Answer(day, bought, {name: _named(own, found) for name, own, found in followers})
-        gain = profit = float(np.sum((decision - self.prices.unit_cost[day]) * bought))
-        if operator is not None:
-            cost = operator.value + self._day_problem(day).idle_cost
-            gain, profit = gain - operator.value, profit - cost
-            named = _named(self._parties.operator, operator)
-            answer = replace(answer, operator=named, operator_cost=cost)
-        info = {"bought": monies(bought.ravel().tolist()).reshape(bought.shape)}
-        return Outcome(decision, gain, profit, np.array(follower_profit), info, answer)
-
-    def _digest(self) -> str:
-        definition = self.definition
-        given = definition.low, definition.high, definition.unit_cost
-        arrays = self.low, self.high, self.unit_cost
-        ends = [end if isinstance(end, str) else a for end, a in zip(given, arrays, strict=True)]
-        return digest_of(
-            [responder.digest for responder in self._responders],
-            [dict(self.series), dict(self._cost_ranges()), *ends],
-            *([[each and each.digest for each in self._parties.optional]] if self.joint else []),
+    def _when(self, day: int, step: int) -> str:
+        date = self.dataset.dates[day]
+        return (
+            f"{date} at step {step + 1} of {self.day_steps}" if self.definition.steps else str(date)
         )
 
-    def _check_every_day(self) -> bool:
-        """Raise now, and not hours into training, if some day has no answer."""
-        if self.joint:
-            rng = np.random.default_rng(0)
-            for day, date, values in self._cases([*self._responders, *self._parties.optional]):
-                legal, unit_cost = self.prices.legal_on(day), self.prices.unit_cost[day]
-                whole = DayProblem(self._parties, values, date, legal, unit_cost)
-                mixed = rng.integers(2, size=self.low.shape).astype(float)
-                for places in (np.zeros_like(mixed), np.ones_like(mixed), mixed):
-                    whole.answer(self._seen_jointly(self.prices_at(places, day)), self._solver)
-            return True
-        for responder in self._responders:
-            for day, date, values in self._cases([responder]):
-                for prices in self.limits(day):
-                    responder.check(values | {PRICES: self._seen(responder, day, prices)}, date)
-        return True
+    def _end_costs(self, now: Situations, state: Floats, last: Any) -> Floats:
+        costs = np.zeros(len(state))
+        if self.parties.end_cost is not None and np.any(last):
+            rows = np.flatnonzero(np.broadcast_to(last, costs.shape))
+            final: Values = self.states.by_name(self.states.clipped(state[rows]))
+            given = {**now.taken(rows).values, **final}
+            costs[rows] = values_of(self.parties.end_cost, given, len(rows))
+            if len(faulty := np.flatnonzero(~np.isfinite(costs))):
+                when = now.one(faulty[0]).when
+                raise InputError(f"{self.name}: end_cost on {when} is NaN or infinite")
+        return costs
 
-    def _cases(self, responders: Sequence[Any]) -> list[tuple[int, str, dict[str, Any]]]:
-        """Every day, and then each private cost at its ends: on every day if it limits anything."""
-        models = [responder.model for responder in responders if responder]
-        limits = [limit for model in models for limit in model.problem.constraints]
-        limiting = {parameter.name() for limit in limits for parameter in limit.parameters()}
-        days = [(day, date, self.values(day)) for day, date in enumerate(self._dates)]
-        return days + [
-            (day, f"{date} with {name}={end:g}", values | {name: end})
-            for name, ends in sorted(self._cost_ranges().items())
-            if any(name in model.reads for model in models)
-            for day, date, values in (days if name in limiting else days[:1])
-            for end in ends
+    def _outcomes(self, requests: Sequence[Request], solving: Solving) -> list[Outcome]:
+        now, count = self.situations(requests), len(requests)
+        decisions = np.array([one.decision for one in requests], dtype=float).reshape(count, -1)
+        last = [len(one.past) + 1 == len(one.episode) * self.day_steps for one in requests]
+        steps = self.advance(now, decisions, last, solving)
+        shape = count, len(self.parties.followers), *self.decisions.price_shape
+        infos: list[dict[str, Any]] = [
+            {"bought": row} for row in monies(steps.bought).reshape(shape)
         ]
-
-
-def _named(responder: Any, result: Result) -> dict[str, Floats]:
-    return {name: result[name] for name in responder.model.named}
-
-
-def entry_names(name: str, shape: tuple[int, ...]) -> list[str]:
-    """A name for each entry of an array, in row-major order: "price", or "price_07"."""
-    digits = [len(str(length - 1)) for length in shape]
-    return [
-        "_".join([name, *(f"{i:0{width}}" for i, width in zip(index, digits, strict=True))])
-        for index in np.ndindex(shape)
-    ]
-
-
-def _rounded(sizes: Any) -> float:
-    """The mean to one significant digit, or 1 if it is next to nothing."""
-    mean = float(np.mean(sizes))
-    return float(f"{mean:.0e}") if mean > 1e-4 else 1.0
+        state = steps.state
+        if self.coupled:
+            state = self.states.checked(state, now)
+            for info, row in zip(infos, monies(state), strict=True):
+                info["state"] = row
+        where = now.day.tolist(), now.step.tolist()
+        costs = steps.answers.operator_cost.tolist(), steps.end_cost.tolist()
+        details = map(Answer, *where, state, *costs, steps.answers.x, [self._columns] * count)
+        money = steps.gain.tolist(), steps.profit.tolist(), steps.follower_profit
+        return list(map(Outcome, (one.decision for one in requests), *money, infos, details))

@@ -95,6 +95,15 @@ def prices_for(terms: Floats, action: Floats) -> Floats:
 
 
 @jit
+def many_prices_for(terms: Floats, actions: Floats) -> Floats:
+    """`prices_for` each row."""
+    prices = np.empty(actions.shape)
+    for i in range(len(actions)):
+        prices[i] = prices_for(terms, actions[i])
+    return prices
+
+
+@jit
 def lease_limits(terms: Floats, share: float, energy: float) -> tuple[float, float]:
     """The most charging and discharging capacity that a farm may lease, (18)-(19)."""
     power = terms[POWER]
@@ -355,3 +364,20 @@ def play_days(terms: Floats, farms: Floats, prices: Floats, units: Floats) -> Fl
                 )
                 totals[i] += gain
     return totals
+
+
+@jit
+def play_steps(
+    terms: Floats, farms: Floats, prices: Floats, starts: Floats, decisions: Floats, answers: Floats
+) -> Floats:
+    """A row of `play_step`'s results for each row of `terms`, `starts`, `decisions` and `answers`.
+
+    A row of `starts` holds the day, the hour, the stored energy and the PRC.
+    """
+    results = np.empty((len(starts), 4))
+    for i in range(len(starts)):
+        day, hour, energy, leased = int(starts[i, 0]), int(starts[i, 1]), starts[i, 2], starts[i, 3]
+        results[i] = play_step(
+            terms[i], farms, prices, day, hour, decisions[i], energy, leased, answers[i]
+        )
+    return results

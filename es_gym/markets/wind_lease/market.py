@@ -13,7 +13,8 @@ from scipy.special import gamma
 from ...data import Dataset
 from ...solvers import CvxpyProgram
 from ...support.arrays import Floats, hourly, ratio
-from ..base import ROUNDING, Entry, Episode, Market, Outcome, generator_names, money
+from ...support.code_hash import is_ours
+from ..base import ROUNDING, Entry, Episode, Market, Outcome, Request, generator_names, money
 from .closed_form import (
     ANSWER,
     BAND,
@@ -26,6 +27,7 @@ from .closed_form import (
     payments,
     penalties_of,
     play_step,
+    play_steps,
     settle,
     terms_of,
     wear,
@@ -49,6 +51,15 @@ class Hour:
     def farms(self) -> list[Answer]:
         """Each farm's answer."""
         return [Answer(*row) for row in self.answers.tolist()]
+
+
+def _outcome(
+    decision: Floats, answers: Floats, gain: float, energy: float, leased: float, fine: float
+) -> Outcome:
+    info = {"energy_mwh": energy, "prc_mwh": leased, "fine": fine and money(fine)}
+    return Outcome(
+        decision, gain, gain, answers[:, PROFIT], info, Hour(energy, leased, fine, answers)
+    )
 
 
 class WindLease(Market[WindLeaseParams]):
@@ -151,10 +162,22 @@ class WindLease(Market[WindLeaseParams]):
             answers[:, BAND], now = bands, (farms[day, hour], prices.item(day, hour))
             four = tuple(decision.tolist())
             result = settle(terms, *now, four, energy, leased, hour == 23, answers)
-        gain, energy, leased, fine = result
-        info = {"energy_mwh": energy, "prc_mwh": leased, "fine": fine and money(fine)}
-        detail = Hour(energy, leased, fine, answers)
-        return Outcome(decision, gain, gain, answers[:, PROFIT], info, detail)
+        return _outcome(decision, answers, *result)
+
+    def step_many(self, requests: Sequence[Request]) -> list[Outcome]:
+        """Each is what `step` gives, to the last bit. A user's subclass may have changed a rule."""
+        if self.engine != "fast" or not requests or not is_ours(type(self)):
+            return super().step_many(requests)
+        markets, episodes, pasts, decisions = zip(*requests, strict=True)
+        starts = [
+            (days[0], len(past), *self.state(past))
+            for days, past in zip(episodes, pasts, strict=True)
+        ]
+        terms = np.array([market.terms for market in markets])
+        answers = np.empty((len(requests), *self._answers_shape))
+        rows = np.array(starts, dtype=float), np.array(decisions, dtype=float)
+        results = play_steps(terms, self.farms, self.hourly_price, *rows, answers)
+        return list(map(_outcome, decisions, answers, *results.T.tolist()))
 
     def accounts(self, episode: Episode, past: Sequence[Outcome], outcome: Outcome) -> list[Entry]:
         p, hour = self.params, outcome.detail

@@ -151,7 +151,7 @@ class Conditions:
             corner, extreme = cut
             conditions.append(linear_payment >= corner @ bought + (prices - corner) @ extreme)
         payment = linear_payment - _quadratic(problem.followers.hessian, x)
-        gain = payment - problem.unit_cost.ravel() @ bought
+        gain = problem.revenue_weight * (payment - problem.unit_cost.ravel() @ bought)
         if problem.operator:
             cost, limits = _joined(problem.operator.model, problem.operator.demand @ x)
             gain, conditions = gain - cost, conditions + limits

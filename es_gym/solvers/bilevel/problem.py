@@ -53,6 +53,8 @@ class PricingProblem:
         where: names the market and day in errors.
         operator: the operator's own problem, whose least cost comes off the gain.
         rules: more limits on the prices, which are `rules.link y`.
+        revenue_weight: what `(prices - unit_cost)' sold x` counts for in the gain. Only a problem
+            with an operator may have another than 1.
     """
 
     followers: Matrices
@@ -63,6 +65,7 @@ class PricingProblem:
     where: str
     operator: Dispatch | None = None
     rules: Linked | None = None
+    revenue_weight: float = 1.0
 
     @classmethod
     def of(
@@ -96,6 +99,11 @@ class PricingProblem:
         """What the followers buy at a point, in the shape of a decision."""
         return np.reshape(self.sold @ x, self.low.shape)
 
+    def gain(self, prices: Floats, x: Floats, operator_cost: float) -> float:
+        """What the operator gains at a point, with its own problem's value there."""
+        revenue = np.sum((prices - self.unit_cost) * self.bought(x))
+        return float(self.revenue_weight * revenue - operator_cost)
+
     def flat(self, place: float) -> Floats:
         """The legal prices nearest to one place for all, from 0 (the lowest) to 1 (the highest)."""
         return self.legal(self.low + place * (self.high - self.low))
@@ -127,7 +135,8 @@ class PricingProblem:
         identity = sp.eye_array(size, format="csr")
         nothing = Dispatch(Linked(unconstrained(np.zeros(size)), identity), self.sold)
         model, demand = self.operator or nothing
-        cost = model.problem.cost + (self.unit_cost - self.low).ravel() @ model.link
+        margins = self.revenue_weight * (self.low - self.unit_cost).ravel()
+        cost = model.problem.cost - margins @ model.link[:size]
         zeros, rules = np.zeros(self.low.shape), self.rules
         if rules:  # the places come first, and then the rules' own variables
             both = side_by_side([unconstrained(np.zeros(size)), rules.problem])
@@ -143,6 +152,7 @@ class PricingProblem:
             where=self.where,
             operator=Dispatch(Linked(replace(model.problem, cost=cost), model.link), demand),
             rules=rules,
+            revenue_weight=self.revenue_weight,
         )
 
     @cached_property

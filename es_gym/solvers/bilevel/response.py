@@ -21,9 +21,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ...errors import SolverError
 from ...support.arrays import Floats
-from ..accurate import AccurateSolver, slope_rows, why_unsolved
+from ..accurate import AccurateSolver, slope_rows
 from ..matrices import Matrices, linked, unconstrained
 from ..qp import Optimum
 from .legal import RESOLUTION
@@ -32,14 +31,19 @@ from .units import rescaled
 
 _LEAST_DUAL = 1e-8
 """In scaled units, a solver cannot tell a smaller dual or curvature from none."""
+_LEAST_COST = 1e-7
+"""In scaled units, a move that costs the operator less than this for each unit is free."""
 
 
-class UnsolvedError(SolverError):
-    """The followers' or the operator's problem is proven "infeasible" or "unbounded"."""
+FOLLOWERS, OPERATOR = "the followers' problem", "the operator's problem"
+"""Whose problem an `UnsolvedError` is about."""
 
-    def __init__(self, of_operator: bool, cause: str) -> None:
-        super().__init__(f"the {'operator' if of_operator else 'followers'}' problem is {cause}")
-        self.of_operator, self.cause = of_operator, cause
+
+class Aim(NamedTuple):
+    """Variables, counted over the followers' and then the operator's, and values to come near."""
+
+    columns: NDArray[np.intp]
+    targets: Floats
 
 
 class Response(NamedTuple):
@@ -67,17 +71,43 @@ class Responses:
             moves = linked(moves, model.problem, demand, model.link)
         self._moves = moves
 
-    def at(self, prices: Floats, solver: AccurateSolver) -> Response:
-        """The response to some prices. It raises `UnsolvedError` if there is none."""
+    def at(
+        self,
+        prices: Floats,
+        solver: AccurateSolver,
+        before_gain: Aim | None = None,
+        after_gain: Aim | None = None,
+    ) -> Response:
+        """The response to some prices. It raises `UnsolvedError` if there is none.
+
+        Args:
+            prices: in the shape of a decision.
+            solver: for every solve.
+            before_gain: what the operator comes as near to as it can, whatever that costs.
+            after_gain: what it comes as near to as it can at no cost.
+        """
         problem, units = self._problem, self._units
-        prices = prices / units.prices
-        first = self._solved(problem.at(prices), solver, of_operator=False)
-        ties = self._among_ties(prices, first, self._held(first, solver))
-        second = self._solved(ties, solver, of_operator=True)
-        move, y = np.split(second.x, [len(first.x)])
+        prices, where = prices / units.prices, problem.where
+        first = solver.solve_or_explain(problem.at(prices), where, FOLLOWERS)
+        moves = self._among_ties(prices, first, self._held(first, solver))
+        sizes = np.append(units.follower_variables, units.operator_variables)
+        point = np.pad(first.x, (0, len(units.operator_variables)))
+        if before_gain:
+            move = _nearest_move(moves, point, sizes, before_gain, solver, where)
+            fixed = np.isin(np.arange(len(point)), before_gain.columns)
+            point, moves = point + move, _moves_from(moves, move, moves.equality, fixed)
+        best = solver.solve_or_explain(moves, where, OPERATOR)
+        point = point + best.x
+        if after_gain:
+            rows, columns = (np.abs(d) > _LEAST_COST for d in (best.row_dual, best.column_dual))
+            moves = _moves_from(moves, best.x, moves.equality | rows, columns)
+            slopes = slope_rows(moves, least_curvature=_LEAST_DUAL)
+            moves = moves.with_equalities(slopes, np.zeros(slopes.shape[0]))
+            point = point + _nearest_move(moves, point, sizes, after_gain, solver, where)
+        y = point[len(first.x) :]
         cost = problem.operator.model.problem.value(y) if problem.operator else 0.0
-        x = units.follower_variables * (first.x + move)
-        return Response(x, units.operator_variables * y, units.money * cost)
+        x, y = np.split(sizes * point, [len(first.x)])
+        return Response(x, y, units.money * cost)
 
     def _held(self, first: Optimum, solver: AccurateSolver) -> NDArray[np.bool_]:
         """Which rows, and then which variables, have a dual that the tolerances cannot remove."""
@@ -118,7 +148,7 @@ class Responses:
             getattr(self._moves, name).copy()
             for name in ("cost", "equality", "floor", "lower", "upper")
         )
-        cost[:size] = -(prices - problem.unit_cost).ravel() @ problem.sold
+        cost[:size] = -problem.revenue_weight * (prices - problem.unit_cost).ravel() @ problem.sold
         equality[:rows] = held[:rows]
         floor[:rows] = np.where(equality[:rows], 0, np.minimum(room.floor, 0))
         lower[:size] = np.where(held[rows:], 0, np.minimum(room.lower, 0))
@@ -130,10 +160,35 @@ class Responses:
             self._moves, cost=cost, equality=equality, floor=floor, lower=lower, upper=upper
         )
 
-    def _solved(self, problem: Matrices, solver: AccurateSolver, of_operator: bool) -> Optimum:
-        try:
-            return solver.solve(problem, self._problem.where)
-        except SolverError:
-            if cause := why_unsolved(problem):
-                raise UnsolvedError(of_operator, cause) from None
-            raise
+
+def _moves_from(
+    problem: Matrices, point: Floats, rows: NDArray[np.bool_], fixed: NDArray[np.bool_]
+) -> Matrices:
+    """The problem in the moves from a point that hold some rows and variables. No move is one."""
+    room = problem.shifted(point)
+    return replace(
+        room,
+        equality=rows,
+        floor=np.where(rows, 0, np.minimum(room.floor, 0)),
+        lower=np.where(fixed, 0, np.minimum(room.lower, 0)),
+        upper=np.where(fixed, 0, np.maximum(room.upper, 0)),
+    )
+
+
+def _nearest_move(
+    moves: Matrices, point: Floats, sizes: Floats, aim: Aim, solver: AccurateSolver, where: str
+) -> Floats:
+    """The move that brings a scaled point nearest to an aim, in the original units.
+
+    An aim that lies on a limit is met exactly only by an LP, so that is tried first.
+    """
+    columns, own = aim.columns, sizes[aim.columns]
+    wanted, (weights, cost) = aim.targets / own - point[columns], np.zeros((2, len(point)))
+    rows = sp.eye_array(len(point), format="csr")[columns]
+    if (move := solver.feasible_point(moves.with_equalities(rows, wanted))) is not None:
+        return move
+    weights[columns] = np.square(own / own.min())
+    cost[columns] = -weights[columns] * wanted
+    hessian = sp.csc_array((weights[columns], (columns, columns)), moves.hessian.shape)
+    distance = replace(moves, hessian=hessian, cost=cost, offset=0.0)
+    return solver.solve_or_explain(distance, where, OPERATOR).x

@@ -53,13 +53,13 @@ def rescaled(
         operator_units = model.units(served, units.money).variables
         demand = scaled_matrix(demand, served, units.variables)
         operator = Dispatch(model.scaled(served, units.money), demand)
-    scaled = PricingProblem(
+    scaled = replace(
+        problem,
         followers=units.scaled(problem.followers),
         sold=scaled_matrix(problem.sold, amounts, units.variables),
         low=problem.low / price_units,
         high=problem.high / price_units,
         unit_cost=problem.unit_cost / price_units,
-        where=problem.where,
         operator=operator,
         rules=problem.rules.scaled(price_units.ravel(), 1.0) if problem.rules else None,
     )

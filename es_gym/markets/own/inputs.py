@@ -1,4 +1,4 @@
-"""The user's series, and the CVXPY parameters through which followers read one day of them."""
+"""What a user's models read: the series, the state and any private costs."""
 
 from __future__ import annotations
 
@@ -14,7 +14,8 @@ from ...data import Dataset
 from ...errors import EsGymError, InputError, unknown
 from ...support.arrays import Floats
 from ...support.readonly import FrozenDict
-from .definition import Definition, numbers
+from .arguments import numbers
+from .definition import Definition
 
 T = TypeVar("T")
 MOST_NUMBERS = 100_000
@@ -36,34 +37,52 @@ def call(who: str, function: Callable[..., T], *arguments: object) -> T:
 
 def read_series(definition: Definition, dataset: Dataset) -> Mapping[str, Floats]:
     """The user's series on a data set. Each is read-only, and has a row for each day."""
-    who = f"{definition.id}: series"
+    who, steps = f"{definition.id}: series", definition.steps
     given = {} if definition.series is None else call(who, definition.series, dataset)
     if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
         raise InputError(f"{who} must return a dict of arrays by name, not {type(given).__name__}")
     series = {name: numbers(rows, f"{who} {name!r}", finite=False) for name, rows in given.items()}
+    leading = (len(dataset), steps) if steps else (len(dataset),)
     for name, values in series.items():
-        if values.shape[:1] != (len(dataset),) or values.ndim > 3 or not values.size:
+        each = values.shape[len(leading) :]
+        if values.shape[: len(leading)] != leading or len(each) > 2 or not values.size:
+            by_step = f", and for each of a day's {steps} steps: ({len(dataset)}, {steps}, ...)"
             raise InputError(
                 f"{who} {name!r} has shape {values.shape}, but needs a number, a vector or a "
                 f"matrix for each of the {len(dataset)} days of {dataset.name!r}"
+                + (by_step if steps else "")
             )
         if len(holes := np.argwhere(~np.isfinite(values))):
             raise InputError(
                 f"{who} {name!r} must be finite, but holds {values[tuple(holes[0])]} on "
                 f"{dataset.dates[holes[0, 0]]}, at index {holes[0].tolist()}"
             )
-        if name in definition.private:
-            raise InputError(f"{who} {name!r} has the name of a private cost")
+        if name in definition.private or name in definition.state:
+            kind = "state" if name in definition.state else "private cost"
+            raise InputError(f"{who} {name!r} has the name of a {kind}")
     if sum(values[0].size for values in series.values()) > MOST_NUMBERS:
         raise InputError(f"{who} hold more than {MOST_NUMBERS:,} numbers a day")
-    for name in set(definition.observed or ()) - series.keys():
-        if name in definition.private:
-            raise InputError(f"{definition.id}: {name!r} is a private cost, and cannot be observed")
-        raise InputError(f"{definition.id}: observed has an {unknown_series(name, series)}")
+    _check_seen(definition, series)
     return FrozenDict(series)
 
 
-class Day(Mapping[str, cp.Parameter]):
+def _check_seen(definition: Definition, series: Mapping[str, Floats]) -> None:
+    lists = (
+        ("observed", definition.observed or (), {**series, **definition.state}),
+        ("known_ahead", definition.known_ahead, series),
+    )
+    for argument, names, known in lists:
+        for name in set(names) - known.keys():
+            if name in definition.private:
+                cause = f"{name!r} is a private cost, and cannot be observed"
+            elif name in definition.state:
+                cause = f"{name!r} is a state, and cannot be known ahead: list it in `observed`"
+            else:
+                cause = f"{argument} has an {unknown_series(name, known)}"
+            raise InputError(f"{definition.id}: {cause}")
+
+
+class Now(Mapping[str, cp.Parameter]):
     """A parameter for each name, from a row for each value that it can take.
 
     One that keeps its sign says so, which lets it multiply a convex function.
