@@ -31,6 +31,14 @@ ONE_FOLD = ["woa", "woa-long"]
 """The searches that run in fold 0 alone."""
 DRAWS = {"WindLeasePrivate-v0": 3, "ServicesPrivate-v0": 3}
 """With how many draws of private costs each episode of the default data is played."""
+REPEATS = {
+    "HybridLease-v0": 3,
+    "Contracts-v1": 20,
+    "Services-v1": 3,
+    "ServicesPrivate-v0": 3,
+    "HybridPlanning-v0": 200,
+}
+"""With how many seeds a job of `random` plays each episode, to make at least 1,000 decisions."""
 SAMPLES = {"Contracts-v1": None, "HybridLease-v0": 6, "Services-v1": 4, "ServicesPrivate-v0": 4}
 """On how many weeks of a metered set the weekly markets are scored, or None for all."""
 SAMPLED_DAYS = 24
@@ -50,10 +58,13 @@ def parts(track: str, env: str, metered: Path | None) -> Iterator[Part]:
     draws = {"draws": DRAWS.get(env, 1)}
     if env not in published.PLANNERS:  # one episode, and no agent that ships
         if track == "five-folds":
-            yield [*ladder(env), *AGENTS], {}
+            yield ["random"], {"seeds": 5, "repeats": REPEATS[env]}
+            yield [name for name in ladder(env) if name != "random"], {"seeds": 5, "repeats": 20}
+            yield AGENTS, {"seeds": 5}
     elif track == "five-folds":
         imitated = ["imitation-ppo"] * (env == "HybridLease-v0")
-        untrained = [name for name in ladder(env) if name not in ONE_FOLD]
+        untrained = [name for name in ladder(env) if name not in (*ONE_FOLD, "random")]
+        yield ["random"], draws | {"folds": 5, "repeats": REPEATS.get(env, 1)}
         yield [name for name in ladder(env) if name in ONE_FOLD], draws
         yield [*untrained, *AGENTS, *imitated], draws | {"folds": 5}
     elif track == "shipped":
@@ -89,7 +100,8 @@ def measure(track: str, env: str, asked: argparse.Namespace) -> None:
     """Run one track in one environment. Seed k goes with fold k."""
     for methods, request in parts(track, env, asked.metered):
         if chosen := [name for name in methods if not asked.methods or name in asked.methods]:
-            request |= {"seeds": request.get("folds", 1), "folder": asked.out / track / env}
+            request.setdefault("seeds", request.get("folds", 1))
+            request["folder"] = asked.out / track / env
             done = benchmark([env], chosen, workers=asked.workers, progress=True, **request)
             if done.failures:
                 raise SystemExit(f"some jobs failed: {done.failures}")

@@ -20,7 +20,7 @@ from es_gym.training.agents.settings import ladder
 from es_gym.training.agents.train import train
 from es_gym.training.benchmark import Results, benchmark
 from es_gym.training.benchmark.planning import Request, plan
-from es_gym.training.benchmark.report import table
+from es_gym.training.benchmark.report import cautions, table
 from es_gym.training.benchmark.speed import speed
 from es_gym.training.benchmark.summary import summarise
 from tests.helpers import with_frame
@@ -232,6 +232,40 @@ def test_planning_is_also_scored_on_held_out_days_by_the_same_agent(tmp_path, te
     (folder,) = tmp_path.glob("runs/*")
     again = benchmark(["HybridPlanning-v0"], [str(folder)], folder=tmp_path, **options)
     assert [row["gain"] for row in again.summary] == [row["gain"] for row in results.summary]
+
+
+@pytest.mark.usefixtures("jobs_in_process")
+def test_repeats_average_seeds_and_a_score_on_few_decisions_is_marked(tmp_path, ten_days_folder):
+    once = run(tmp_path, ten_days_folder, ["random"])
+    assert "random in WindLease-v0 rests on 96 random decisions" in cautions(once.jobs)[0]
+    assert "may be luck" in (tmp_path / "report.html").read_text()
+    thrice = run(tmp_path, ten_days_folder, ["random"], repeats=3)
+    env = es_gym.make("WindLease-v0", dataset=ten_days_folder, split="test")
+    each = [
+        sum(es_gym.solve(env, "random", episode=episode, seed=seed).gain for episode in (0, 1))
+        for seed in (1, 1001, 2001)
+    ]
+    assert sum(gains(once)["random", 1]) == pytest.approx(each[0])
+    assert sum(gains(thrice)["random", 1]) == pytest.approx(sum(each) / 3)
+    assert cautions(thrice.jobs) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("results.json", '{"accuracy": 0.9}'),
+        ("results.json", '{"format": 1}'),
+        ("results.json", '{"format": 99}'),
+        ("results.json", ""),
+        ("summary.csv", "my,own"),
+        ("report.html", "<p>mine"),
+    ],
+)
+def test_a_file_that_no_benchmark_wrote_is_not_replaced(name, text, tmp_path, ten_days_folder):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(es_gym.InputError, match=rf"{name}.*choose another folder"):
+        run(tmp_path, ten_days_folder, ["random"])
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {name: text}
 
 
 def job(method, knows, gains, kind="baseline", fit=0, seed=None):

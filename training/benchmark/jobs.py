@@ -26,6 +26,8 @@ from es_gym.support.files import locked
 from ..agents.policies import load_policy
 from ..agents.runs import Run
 
+MOST_SEEDS = 1000
+
 # Seeding is global, so a Dask worker with several threads must still take one job at a time.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -59,6 +61,8 @@ class Job:
     """On how many evenly spread episodes the method runs, if not on all."""
     draws: int = 1
     """With how many draws of private costs each episode is played."""
+    repeats: int = 1
+    """With how many seeds a baseline plays each episode. No other job has any of them."""
 
     @property
     def env(self) -> str:
@@ -68,7 +72,8 @@ class Job:
     @property
     def name(self) -> str:
         """A file name that differs whenever the result may."""
-        key = [self.market, self.setting, self.depends_on, self.sample, self.draws, _scoring()]
+        key = [self.market, self.setting, self.depends_on, self.sample, self.draws, self.repeats]
+        key.append(_scoring())
         return file_name(self.env, self.method, self.seed, key)
 
     def label(self) -> dict[str, Any]:
@@ -125,14 +130,18 @@ Scores = tuple[dict[str, Any], list[dict[str, Any]]]
 
 
 def _solved(job: Job, env: Any, numbers: list[int]) -> Scores:
-    options = job.options if job.seed is None else job.options | {"seed": job.seed}
+    seeds: list[dict[str, Any]] = [{}]
+    if job.seed is not None:
+        seeds = [{"seed": job.seed + MOST_SEEDS * repeat} for repeat in range(job.repeats)]
     draws: list[dict[str, Any]] = [{"draw": draw} if draw else {} for draw in range(job.draws)]
+    plays = [job.options | seed | draw for seed in seeds for draw in draws]
     solutions = [
-        [es_gym.solve(env, job.source, episode=number, **options | draw) for draw in draws]
+        [es_gym.solve(env, job.source, episode=number, **options) for options in plays]
         for number in numbers
     ]
     first = solutions[0][0]
     result = {"knows": first.knows, "options": job.options, "fit_queries": first.fit_queries}
+    result["repeats"] = len(seeds)
     return result, [
         _means(own, "gain", "seconds", "bound", "queries")
         | {"kind": "/".join(sorted({found.kind for found in own}))}
@@ -159,7 +168,7 @@ def _played(job: Job, env: Any, numbers: list[int]) -> Scores:
 
 
 def _means(draws: list[Any], *names: str) -> dict[str, Any]:
-    """The mean of each attribute over an episode's draws, or None if one of them lacks it."""
+    """The mean of each attribute over an episode's plays, or None if one of them lacks it."""
     columns = {name: [getattr(draw, name) for draw in draws] for name in names}
     return {name: None if None in own else mean(own) for name, own in columns.items()}
 

@@ -22,9 +22,8 @@ from es_gym.support.files import to_json
 from ..agents.policies import is_run, load_policy
 from ..agents.runs import Run, storable
 from ..agents.settings import ALGORITHMS, USUAL_ALGORITHMS, ladder, scoring_split, tuned
-from .jobs import Job, file_name, identity
+from .jobs import MOST_SEEDS, Job, file_name, identity
 
-MOST_SEEDS = 1000
 _TRAINING = f"{__name__.rsplit('.', 2)[0]}.agents.train"  # by name, since it imports torch
 HELD_OUT = "held-out days"
 
@@ -43,10 +42,11 @@ class Request:
     settings: dict[str, Any]
     draws: int = 1
     sample: int | None = None
+    repeats: int = 1
 
     def __post_init__(self) -> None:
-        for name, count, most in (("seeds", self.seeds, MOST_SEEDS), ("folds", self.folds, FOLDS)):
-            if not isinstance(count, int) or not 1 <= count <= most:
+        for name, most in {"seeds": MOST_SEEDS, "folds": FOLDS, "repeats": MOST_SEEDS}.items():
+            if not isinstance(count := getattr(self, name), int) or not 1 <= count <= most:
                 raise InputError(f"{name} must be at least 1 and at most {most:,}, not {count}")
         if self.sample is not None and (not isinstance(self.sample, int) or self.sample < 1):
             raise InputError(f"sample must be at least 1, not {self.sample}")
@@ -108,7 +108,7 @@ def _jobs(request: Request, env: str) -> Iterator[Job]:
             seeds = request.seeds_in(fold) if setting.folds > 1 else range(request.seeds)
             for name in methods:
                 if name in rungs:
-                    yield from _baseline_jobs(job, env, name, rungs[name], seeds)
+                    yield from _baseline_jobs(job, env, name, rungs[name], seeds, request.repeats)
                 elif name in ALGORITHMS:
                     yield from _agent_jobs(job, request, env, name, arguments, seeds)
                 elif name in functions:
@@ -144,15 +144,16 @@ def _settings(request: Request, env: str, runs: dict[str, Run], only_runs: bool)
 
 
 def _baseline_jobs(
-    job: partial[Job], env: str, label: str, rung: dict[str, Any], seeds: range
+    job: partial[Job], env: str, label: str, rung: dict[str, Any], seeds: range, repeats: int
 ) -> Iterator[Job]:
     options = dict(rung)
     name, own_sample = options.pop("method", label), options.pop("sample", None)
     sample = job.keywords["sample"] or own_sample
     baseline = Baseline.of(env, name, options)
     drawn = "seed" in baseline.options and not baseline.is_optimum
+    job = partial(job, sample=sample, repeats=repeats if drawn else 1)
     for seed in seeds if drawn else [None]:
-        yield job(label, "baseline", seed, baseline.key(), options, name, sample=sample)
+        yield job(label, "baseline", seed, baseline.key(), options, name)
 
 
 def _agent_jobs(

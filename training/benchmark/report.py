@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 import es_gym
+from es_gym.errors import InputError
 from es_gym.interface import played
 from es_gym.support.document import Document, write_csv
 from es_gym.support.files import to_json, write_text
@@ -30,6 +32,27 @@ _METHOD = (
     "is the part of the proven bound that the optimum does not reach. An optimum that is not exact "
     "can be beaten."
 )
+_WRITTEN = ("summary.csv", "episodes.csv", "report.html", "share.png", "queries.png")
+"""The report's other files, but for those that are named after an environment."""
+FEW_DECISIONS = 100
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse a folder in which the report would replace files that no benchmark wrote."""
+    if (folder / "results.json").exists():
+        try:
+            Results.load(folder)
+        except InputError as error:
+            raise InputError(
+                f"{folder / 'results.json'} holds no results of a benchmark that this version can "
+                f"continue, and would be replaced: move it, or choose another folder ({error})"
+            ) from None
+    elif not any(folder.glob("jobs/*-*.json")):
+        for name in filter(lambda name: (folder / name).exists(), _WRITTEN):
+            raise InputError(
+                f"no benchmark wrote {folder / name}, and the report would replace it: move it, "
+                "or choose another folder"
+            )
 
 
 def write_report(results: Results, folder: Path) -> None:
@@ -64,6 +87,8 @@ def write_report(results: Results, folder: Path) -> None:
         document.heading(title)
         document.table(name, caption(rows), table(rows))
         own = [job for job in results.jobs if (job["env"], job["setting"]) == (env, setting)]
+        for caution in cautions(own):
+            document.text(caution)
         for method, options in {job["method"]: job.get("options") for job in own}.items():
             if options:
                 document.text(f"{method} runs with {to_json(options)}.")
@@ -78,6 +103,21 @@ def write_report(results: Results, folder: Path) -> None:
             document.picture(f"{name}-episode", about, first.figure(True, job["method"][-24:]))
     document.write_pictures(folder)
     write_text(folder / "report.html", document.html())
+
+
+def cautions(jobs: list[dict[str, Any]]) -> list[str]:
+    """A sentence for each method whose score, in these jobs, may not mean what it seems to."""
+    drawn: Counter[tuple[str, str, str]] = Counter()
+    for job in jobs:
+        if job["kind"] == "baseline" and job["seed"] is not None:
+            decisions = len(job["episodes"]) * job["steps"] * job.get("repeats", 1)
+            drawn[job["env"], job["setting"], job["method"]] += decisions
+    return [
+        f"The score of {method} in {env} rests on {count} random decision{'s' * (count > 1)}, and "
+        "may be luck: give more --repeats."
+        for (env, _, method), count in drawn.items()
+        if count < FEW_DECISIONS
+    ]
 
 
 def by_table(summary: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:

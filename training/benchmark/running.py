@@ -22,7 +22,7 @@ from ..agents.tables import prepare_if_it_pays
 from .cluster import run_on_cluster
 from .jobs import Job, run_job
 from .planning import Request, plan
-from .report import write_report
+from .report import check_folder, write_report
 from .results import FORMAT, Results
 from .summary import summarise
 
@@ -42,6 +42,7 @@ def benchmark(
     progress: bool = False,
     draws: int = 1,
     sample: int | None = None,
+    repeats: int = 1,
 ) -> Results:
     """Run every job that `folder` does not hold yet, and write the report there.
 
@@ -61,10 +62,13 @@ def benchmark(
         draws: where followers have private costs, with how many draws of them each episode is
             played. An episode's result is the mean over its draws.
         sample: on how many evenly spread episodes of each fold every method is scored, if not all.
+        repeats: with how many seeds of its own a job of a baseline that draws random numbers plays
+            each episode. An episode's result is their mean.
     """
     folder, workers = Path(folder), worker_count(workers)
-    asked = arguments or {}, train_dataset, settings or {}, draws, sample
+    asked = arguments or {}, train_dataset, settings or {}, draws, sample, repeats
     jobs = plan(Request(env_ids or ids(), methods, seeds, folds, folder, *asked))
+    check_folder(folder)
     (folder / "jobs").mkdir(parents=True, exist_ok=True)
     with sole_use(folder, f"another benchmark is running in {folder}"):
         done, failures = _run(jobs, folder, workers, scheduler, progress)

@@ -36,6 +36,8 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     about = "score only this many evenly spread episodes of each fold (default: all)"
     parser.add_argument("--sample", type=int, metavar="N", help=about)
+    about = "a baseline that draws random numbers plays each episode with N seeds (default: 1)"
+    parser.add_argument("--repeats", type=int, default=1, metavar="N", help=about)
     add_draws(parser)
     add_training_arguments(parser)
 
@@ -62,11 +64,13 @@ def _benchmark(args: argparse.Namespace) -> int:
         progress=True,
         draws=args.draws,
         sample=args.sample,
+        repeats=args.repeats,
     )
     parts = [
         f"{env}: {report.caption(rows)}\n{table(report.table(rows))}"
         for env, rows in report.by_table(results.summary).items()
     ]
+    parts += dict.fromkeys(report.cautions(results.jobs))
     wrote = f"Wrote {args.out / 'report.html'}, with its pictures, JSON and CSV beside it."
     show(args, results.to_dict(), "\n\n".join([*parts, wrote]))
     for env, method, error in dict.fromkeys(
