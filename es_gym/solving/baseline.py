@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import time
 import typing
 from dataclasses import dataclass
 from typing import Any, Self
@@ -13,6 +12,7 @@ from pydantic import create_model
 from .. import registry
 from ..errors import InputError, unknown
 from ..markets.params import Record
+from ..support.clock import Stopwatch
 from ..support.code_hash import package_code
 from .queries import tally
 from .solution import Method, Task
@@ -54,6 +54,12 @@ class Baseline:
         """The package's own optima do, so all splits and codings share their plans."""
         return self.is_optimum and not self.is_users
 
+    @property
+    def has_default_options(self) -> bool:
+        """Whether it runs as it does when given none."""
+        parameters = inspect.signature(self.function).parameters
+        return all(value == parameters[name].default for name, value in self.options.items())
+
     def key(self) -> list[Any]:
         """All of the baseline itself that its plans depend on."""
         code = package_code(self.function), registry.entry(self.env_id).source
@@ -67,10 +73,10 @@ class Baseline:
 
     def plan(self, task: Task[Any]) -> dict[str, Any]:
         """The fields of the method's plan, and the time and the queries that it spent on it."""
-        started = time.process_time()
+        clock = Stopwatch()
         with tally() as spent:
             plan = self.function(task, **self.options)
-        return vars(plan) | vars(spent) | {"seconds": time.process_time() - started}
+        return vars(plan) | vars(spent) | {"seconds": clock.seconds}
 
 
 def has_option(env_id: str, name: str, option: str) -> bool:

@@ -8,10 +8,11 @@ import os
 import shutil
 import sys
 import tempfile
+import time
 import uuid
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,9 @@ import numpy as np
 from filelock import FileLock
 
 from ..errors import InputError
+
+_PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6)
+"""Seconds between the tries of a rename."""
 
 
 @contextmanager
@@ -31,9 +35,23 @@ def atomic(path: Path) -> Iterator[Path]:
     scratch = path.with_name(f".partial-{uuid.uuid4().hex[:12]}-{path.name}")
     try:
         yield scratch
-        scratch.replace(path)
+        _rename(scratch, path)
     finally:
         _remove(scratch)
+
+
+def _rename(scratch: Path, path: Path) -> None:
+    """Windows refuses while any program has either file open, as a virus scanner briefly does."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            scratch.replace(path)
+            return
+        time.sleep(pause)
+    try:
+        scratch.replace(path)
+    except PermissionError as error:
+        cause = f"{error.strerror}; if another program has the file open, close it there"
+        raise PermissionError(error.errno, cause, str(path)) from None
 
 
 def remove_partial(folder: Path) -> None:
