@@ -20,12 +20,13 @@ from .errors import (
 )
 from .markets.own.definition import Follower, Operator, State
 from .moved import forward_modules, old_names
-from .registry import ids, make, make_vec, multi_agent, register
+from .registry import ids, make, make_vec, multi_agent, published, register
 from .scoring.evaluation import Report, evaluate
 from .scoring.regret import WithRegret
 from .solving.preparing import prepare
 from .solving.running import solve
 from .solving.solution import Solution
+from .trainers import trainer
 from .version import __version__
 
 __all__ = [
@@ -53,8 +54,10 @@ __all__ = [
     "make_vec",
     "multi_agent",
     "prepare",
+    "published",
     "read_series",
     "solve",
+    "trainer",
 ]
 
 # In a checkout, `envs`, `baselines` and `training` lie beside this folder and not inside it.

@@ -173,6 +173,7 @@ WRITE_HANDOUT = "exercises.notebooks:write_handout"
 MARK = "exercises.marking:mark"
 _PRETRAINED = "baselines.pretrained:methods_for"
 _VECTOR = "envs.vector:make_vec"
+_PUBLISHED = "training.benchmark.published:published"
 _MULTI_AGENT = "envs.multi_agent:multi_agent"
 
 _added: dict[str, Entry] = {}
@@ -291,6 +292,11 @@ def multi_agent(env_id: str, **arguments: Any) -> Any:
             answer and so are no agents, or "all".
     """
     return load(_MULTI_AGENT)(env_id, **arguments)
+
+
+def published(env_id: str) -> Any:
+    """The five-fold results of an id that ship with the package, as a benchmark's `Results`."""
+    return load(_PUBLISHED)(env_id)
 
 
 def is_coupled(env_id: str) -> bool:

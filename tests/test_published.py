@@ -8,10 +8,11 @@ from pathlib import Path
 import pytest
 
 from es_gym.training.benchmark import Results
+from es_gym.training.benchmark.published import FOLDER
 from es_gym.training.benchmark.summary import summarise
 
 RESULTS = Path(__file__).resolve().parents[1] / "docs" / "results"
-FILES = sorted(RESULTS.glob("episodes/*/*.json.gz"))
+FILES = sorted([*RESULTS.glob("episodes/*/*.json.gz"), *FOLDER.glob("*.json.gz")])
 
 
 @pytest.fixture

@@ -1,9 +1,10 @@
-"""Runs the published benchmark, whole or in part, and keeps each episode's result in episodes/.
+"""Runs the published benchmark, whole or in part, and keeps each episode's result.
 
     python docs/results/measure.py [ID ...] [--tracks ...] [--methods ...] [--metered FOLDER]
 
 What is measured replaces the same methods' results, and the others stay. A rerun goes on from the
-jobs in `--out`. `tables.py` and `chart.py` then write the pages.
+jobs in `--out`. `tables.py` and `chart.py` then write the pages. With `--methods`, the five folds
+keep their optimum, unless `optimal` is among those.
 
 `--metered` names a folder that holds the data sets belgium-2019 and germany-2023. Without them,
 their tracks are left out. docs/real-data.md shows how to build such sets: the first by the recipe
@@ -14,6 +15,7 @@ from __future__ import annotations
 
 import argparse
 import gzip
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -27,6 +29,9 @@ from es_gym.training.benchmark import Results, benchmark
 from es_gym.training.benchmark.summary import Record, summarise
 
 AGENTS = ["ppo", "sac", "linear-ppo"]
+TRAINERS = {"shared-ppo": "shared_ppo:shared_ppo"}
+"""The methods that are trainers in examples/."""
+OTHER_AGENTS = {"HybridLease-v0": ["imitation-ppo"], "Partition-v0": ["shared-ppo"]}
 ONE_FOLD = ["woa", "woa-long"]
 """The searches that run in fold 0 alone."""
 DRAWS = {"WindLeasePrivate-v0": 3, "ServicesPrivate-v0": 3}
@@ -62,11 +67,10 @@ def parts(track: str, env: str, metered: Path | None) -> Iterator[Part]:
             yield [name for name in ladder(env) if name != "random"], {"seeds": 5, "repeats": 20}
             yield AGENTS, {"seeds": 5}
     elif track == "five-folds":
-        imitated = ["imitation-ppo"] * (env == "HybridLease-v0")
         untrained = [name for name in ladder(env) if name not in (*ONE_FOLD, "random")]
         yield ["random"], draws | {"folds": 5, "repeats": REPEATS.get(env, 1)}
         yield [name for name in ladder(env) if name in ONE_FOLD], draws
-        yield [*untrained, *AGENTS, *imitated], draws | {"folds": 5}
+        yield [*untrained, *AGENTS, *OTHER_AGENTS.get(env, [])], draws | {"folds": 5}
     elif track == "shipped":
         yield ["pretrained"], draws
     elif track == "no-hints":
@@ -91,6 +95,8 @@ def keep(track: str, env: str, jobs: list[Record]) -> None:
     new = {(job["method"], job["fold"]) for job in jobs}
     old = published.results(track, env).jobs
     jobs = [job for job in old if (job["method"], job["fold"]) not in new] + jobs
+    order = list(dict.fromkeys((job["setting"], job["method"]) for job in (*old, *jobs)))
+    jobs.sort(key=lambda job: order.index((job["setting"], job["method"])))
     text = to_json(Results(summarise(jobs), jobs, []).to_dict())
     published.path_of(track, env).parent.mkdir(parents=True, exist_ok=True)
     write_bytes(published.path_of(track, env), gzip.compress(text.encode(), mtime=0))
@@ -102,10 +108,13 @@ def measure(track: str, env: str, asked: argparse.Namespace) -> None:
         if chosen := [name for name in methods if not asked.methods or name in asked.methods]:
             request.setdefault("seeds", request.get("folds", 1))
             request["folder"] = asked.out / track / env
+            if "folds" in request and asked.methods and "optimal" not in asked.methods:
+                request["against"] = "published"
+            chosen = [TRAINERS.get(name, name) for name in chosen]
             done = benchmark([env], chosen, workers=asked.workers, progress=True, **request)
             if done.failures:
                 raise SystemExit(f"some jobs failed: {done.failures}")
-            keep(track, env, done.jobs)
+            keep(track, env, [job for job in done.jobs if not job.get("published")])
 
 
 if __name__ == "__main__":
@@ -119,6 +128,7 @@ if __name__ == "__main__":
     parser.add_argument("--out", type=Path, default=Path("results/published"), metavar="FOLDER")
     parser.add_argument("--workers", type=int, help="by default one a core")
     given = parser.parse_args()
+    sys.path.append(str(published.HERE.parents[1] / "examples"))
     if strange := [env for env in given.ids if env not in published.IDS]:
         parser.error(f"{strange[0]} is not one of {', '.join(published.IDS)}")
     for env in given.ids:

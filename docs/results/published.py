@@ -1,7 +1,7 @@
 """Where the published results lie, and how to read them.
 
 `episodes/TRACK/ID.json.gz` holds one id's results in one track, with every episode, and
-`Results.load` opens it.
+`Results.load` opens it. The track `five-folds` lies in the package instead.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from es_gym.training.benchmark import Results
+from es_gym.training.benchmark.published import FOLDER
 
 HERE = Path(__file__).resolve().parent
 PLANNERS = {
@@ -28,7 +29,8 @@ TRACKS = ("five-folds", "shipped", "no-hints", *METERED)
 
 def path_of(track: str, env: str) -> Path:
     """The file of an id's results in a track."""
-    return HERE / "episodes" / track / f"{env}.json.gz"
+    folder = FOLDER if track == "five-folds" else HERE / "episodes" / track
+    return folder / f"{env}.json.gz"
 
 
 def results(track: str, env: str) -> Results:

@@ -110,8 +110,8 @@ def test_a_run_folder_is_whole_and_never_overwritten(tmp_path, ten_days_folder, 
     run.save(finished=False, data_hash="another")
     with pytest.raises(es_gym.InputError, match="data set has changed"):
         resume(run.folder)
-    run.save(format=2)
-    with pytest.raises(es_gym.InputError, match=r"format 2.*upgrade"):
+    run.save(format=3)
+    with pytest.raises(es_gym.InputError, match=r"format 3.*upgrade"):
         Run.open(run.folder)
 
 

@@ -20,9 +20,9 @@ from es_gym.training.agents.settings import ladder
 from es_gym.training.agents.train import train
 from es_gym.training.benchmark import Results, benchmark
 from es_gym.training.benchmark.planning import Request, plan
-from es_gym.training.benchmark.report import cautions, table
+from es_gym.training.benchmark.report import table
 from es_gym.training.benchmark.speed import speed
-from es_gym.training.benchmark.summary import summarise
+from es_gym.training.benchmark.summary import cautions, summarise
 from tests.helpers import with_frame
 
 SETTINGS = {"steps": 6144, "envs": 2, "n_steps": 64, "batch_size": 128, "n_epochs": 1}

@@ -10,6 +10,7 @@ import es_gym
 from es_gym.markets.wind_lease import WindLease
 from es_gym.training.agents.runs import Run
 from es_gym.training.agents.train import resume, train
+from es_gym.training.agents.vector import CountedVecEnv
 from tests.training.small import SMALL, gains, interrupted_at, small, weights
 
 
@@ -20,7 +21,13 @@ def test_made_up_days_are_trained_on_and_never_scored(tmp_path, ten_days_folder,
         days.add((len(market.dataset), *episode))
         return step(market, episode, *rest)
 
+    def spy_on_batch(envs):
+        days.update((len(e.market.dataset), *e.episode) for e in envs.get_attr("unwrapped"))
+        return step_wait(envs)
+
+    step_wait = CountedVecEnv.step_wait
     monkeypatch.setattr(WindLease, "step", spy)
+    monkeypatch.setattr(CountedVecEnv, "step_wait", spy_on_batch)
     more = {"remix": 20, "price_level": (0.5, 2), "arguments": {"fold": 1}}
     run = small("ppo", tmp_path / "whole", ten_days_folder, **more)
     data = es_gym.load_dataset(ten_days_folder).with_splits(fold=1)

@@ -11,14 +11,13 @@ from typing import Any
 
 import numpy as np
 import torch
-from gymnasium import Space
+from gymnasium import Space, spaces
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
 from es_gym.errors import EsGymError, InputError, MissingExtraError
-from es_gym.markets.base import money
 from es_gym.support.arrays import Floats
 from es_gym.support.files import to_json
 
@@ -100,6 +99,11 @@ class Agent:
 
     def __init__(self, envs: VecEnv, algorithm: str, settings: Settings, seed: int) -> None:
         self._class = model_class(algorithm)
+        if not isinstance(envs.observation_space, spaces.Box):
+            raise InputError(
+                f"{algorithm} takes observations in a Box, but the wrappers give "
+                f"{envs.observation_space}: add gymnasium.wrappers.FlattenObservation"
+            )
         self.envs = TrainingEnvs(envs, settings)
         self.generators = Generators(seed)
         options = dict(settings.algorithm)
@@ -150,18 +154,6 @@ class Agent:
     def is_finite(self) -> bool:
         """Whether every weight is a finite number."""
         return all(weights.isfinite().all() for weights in self.model.policy.parameters())
-
-    def score(self, env: Any) -> float:
-        """The total gain over a split, from single steps as `es_gym.evaluate` takes them."""
-        policy, total = self.policy(), 0.0
-        for number in range(len(env.episodes)):
-            policy.reset()
-            observation, gain = env.reset(options={"episode": number})[0], 0.0
-            for _ in range(env.market.steps):
-                observation, *_, info = env.step(policy(observation))
-                gain += info["gain"]
-            total += money(gain)
-        return total
 
     def save(self, folder: Path) -> None:
         """Write the model, the normaliser and any replay buffer."""

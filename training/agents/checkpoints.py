@@ -11,9 +11,13 @@ import zipfile
 import zlib
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
+import pandas as pd
+
 from es_gym.errors import InputError
+from es_gym.support.document import write_csv
 from es_gym.support.files import atomic, to_json
 
 MODEL, NORMALISER, BUFFER, CURVE = "model.zip", "normaliser.json", "replay_buffer.pkl", "curve.json"
@@ -54,6 +58,24 @@ def write(run: Path, curve: Curve, save: Callable[[Path], None]) -> None:
             _sync(path)
     _sync(scratch.parent)
     drop_buffers(run, _KEPT_BUFFERS)
+
+
+def write_table(run: Path, curve: Curve) -> None:
+    """Write curve.csv, or a file beside it while a spreadsheet holds it. No run depends on it."""
+    table, spare = run / "curve.csv", run / "curve-latest.csv"
+    try:
+        write_csv(table, pd.DataFrame(curve))
+    except PermissionError:
+        warnings.warn(
+            f"{table} cannot be replaced, perhaps because another program has it open. Training "
+            f"goes on, and the curve goes to {spare.name}",
+            stacklevel=1,
+        )
+        with suppress(PermissionError):
+            write_csv(spare, pd.DataFrame(curve))
+    else:
+        with suppress(PermissionError):
+            spare.unlink(missing_ok=True)
 
 
 def drop_buffers(run: Path, keep: int = 0) -> None:

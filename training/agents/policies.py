@@ -10,6 +10,7 @@ from typing import Any
 
 from es_gym import registry
 from es_gym.errors import InputError, unknown
+from es_gym.trainers import Trainer
 
 from .runs import Run
 
@@ -34,22 +35,29 @@ def run_named(env_id: str, name: str) -> Run | None:
     return None
 
 
-def load_policy(name: str, home: str | None = None) -> Any:
-    """The policy in a run folder, or the function or model at `module:name`.
+def load_named(name: str, what: str, home: str | None = None) -> Any:
+    """The object at `module:name`. `what` says in an error what it should have been.
 
     Modules are looked for in `home`, by default the working directory, before the usual places.
     """
-    if is_run(name):
-        return Run.open(name).policy()
     module, _, attribute = name.partition(":")
     home = home or str(Path.cwd())
     if home not in sys.path:
         sys.path.insert(0, home)
     try:
         found = importlib.import_module(module.removesuffix(".py"))
-        policy = reduce(getattr, attribute.split("."), found)
+        return reduce(getattr, attribute.split("."), found)
     except Exception as error:  # importing runs the user's code, which may raise anything
-        raise InputError(f"cannot load policy {name!r}: {type(error).__name__}: {error}") from error
+        raise InputError(f"cannot load {what} {name!r}: {type(error).__name__}: {error}") from error
+
+
+def load_policy(name: str, home: str | None = None) -> Any:
+    """The policy in a run folder, or the function or model at `module:name`."""
+    if is_run(name):
+        return Run.open(name).policy()
+    policy = load_named(name, "policy", home)
+    if isinstance(policy, Trainer):
+        raise InputError(f"{name} is a trainer, and no policy: give it to es-gym benchmark")
     if hasattr(policy, "predict") or hasattr(policy, "forward"):  # a model, or a torch module
         return policy
     if not callable(policy):

@@ -20,7 +20,7 @@ class _Interface(Record):
     action_names: list[str]
 
 
-class _Best(Record):
+class _Point(Record):
     steps: int
     seconds: float
     gain: float
@@ -40,8 +40,10 @@ class _Fields(Record):
     scored_on: Literal["train", "validation"]
     finished: bool
     interface: _Interface | None = None
-    best: _Best | None = None
+    best: _Point | None = None
     imitation_queries: int = 0
+    early: list[_Point] = Field(default_factory=list)
+    wrappers: list[str] | None = None
 
 
 def check_fields(record: dict[str, Any]) -> None:

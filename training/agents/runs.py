@@ -1,4 +1,4 @@
-"""Run folders, format 1.
+"""Run folders, format 1, or format 2 for a run with wrappers, which older releases must not score.
 
 run.json            what was trained and how; `finished` says whether it ran to the end
 days.json           the days that were trained and validated on, with their fingerprints
@@ -6,6 +6,7 @@ curve.csv           the learning curve, a row a checkpoint
 checkpoints/<n>/    model.zip, normaliser.json, curve.json; the last two have SAC's replay buffer
 model.zip           the checkpoint that scored best, with its
 normaliser.json
+wrappers.pkl        in format 2: the wrappers, whose classes run.json names
 tensorboard/        if TensorBoard is installed
 
 A run of release 0.1.0 has no days.json, and its run.json has no `fold`, `splits` or `interface`.
@@ -17,7 +18,9 @@ from __future__ import annotations
 import itertools
 import json
 import os
+import pickle
 import platform
+import sys
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
@@ -38,17 +41,19 @@ from es_gym.scoring import seen
 from es_gym.scoring.policies import normaliser
 from es_gym.support.cache import digest
 from es_gym.support.files import to_json, write_bytes
+from es_gym.trainers import Wrapper
 
 from . import checkpoints
 from .nesting import TOO_DEEP, too_deep
 from .record import check_fields
 from .settings import scoring_split
+from .wrappers import has_all, wrapped
 
 if TYPE_CHECKING:
     from .agent import Policy
 
-FORMAT = 1
-_DAYS = "days.json"
+FORMAT = 2
+_DAYS, WRAPPERS = "days.json", "wrappers.pkl"
 _LIBRARIES = ("gymnasium", "stable-baselines3", "torch", "numpy", "cvxpy", "highspy")
 
 
@@ -91,7 +96,8 @@ class Run:
         if any(not entry.name.startswith(".") for entry in folder.iterdir()):
             hint = "continue it with --resume, or " if (folder / "run.json").exists() else ""
             raise InputError(f"{folder} is not empty: {hint}choose another folder")
-        return cls(folder, {"format": FORMAT, "versions": versions(), "finished": False} | record)
+        number = FORMAT if "wrappers" in record else 1
+        return cls(folder, {"format": number, "versions": versions(), "finished": False} | record)
 
     @classmethod
     def open(cls, folder: str | os.PathLike[str]) -> Run:
@@ -157,7 +163,25 @@ class Run:
         return Policy.load(self.record["algorithm"], folder, self.check_scoring)
 
     def make(self, **changes: Any) -> Any:
-        """The run's environment, with some arguments changed."""
+        """The run's environment inside its wrappers, with some arguments changed."""
+        return wrapped(self._bare(**changes), self.wrappers())
+
+    def wrappers(self) -> list[Wrapper]:
+        """The wrappers that the run was trained behind. Loading them can run code."""
+        if "wrappers" not in self.record:
+            return []
+        if (here := str(Path.cwd())) not in sys.path:  # where a user's own modules lie
+            sys.path.append(here)
+        try:
+            return list(pickle.loads((self.folder / WRAPPERS).read_bytes()))
+        except Exception as error:  # unpickling may raise anything
+            raise InputError(
+                f"the wrappers of run {self.folder} cannot be loaded: {type(error).__name__}: "
+                f"{error}. Work where their module can be imported, or give es_gym.evaluate an "
+                f"environment that you have wrapped in {', '.join(self.record['wrappers'])}"
+            ) from error
+
+    def _bare(self, **changes: Any) -> Any:
         return es_gym.make(self.record["env"], **self.arguments_with(changes))
 
     def arguments_with(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -174,7 +198,7 @@ class Run:
         """
         split = scoring_split(self.record["env"], "test")
         arguments = self.arguments_with({"split": split, **overrides})
-        self.check_scoring(es_gym.make(self.record["env"], **arguments))
+        self.check_scoring(self.make(**arguments))
         return arguments
 
     def check_scoring(self, env: Any) -> None:
@@ -186,21 +210,30 @@ class Run:
         """
         if getattr(normaliser(env), "norm_obs", False):
             raise InputError("a run scales its own observations: leave the VecNormalize out")
+        self._check_wrappers(env)
         inner = unwrap(env)
         key = digest([inner.market.dataset.hash, inner.split, inner.episodes, interface(inner)])
         if key not in self._accepted:
-            self.check_interface(inner)
+            self.check_interface(env)
             self._check_days(inner)
             self._accepted.add(key)
 
     def check_interface(self, env: Any) -> None:
         """Refuse an environment whose observation or action means something else to the agent."""
+        self._check_wrappers(env)
         inner = unwrap(env)
         own = self.record.get("interface") or interface(
-            unwrap(self.make(dataset=inner.market.dataset, split="all"))
+            unwrap(self._bare(dataset=inner.market.dataset, split="all"))
         )
         if difference := interface_difference(own, interface(inner)):
             raise InputError(f"run {self.folder} was trained {difference}")
+
+    def _check_wrappers(self, env: Any) -> None:
+        if not has_all(env, names := self.record.get("wrappers") or []):
+            raise InputError(
+                f"run {self.folder} was trained behind the wrappers {', '.join(names)}, which this "
+                "environment lacks: make it with run.make(split=...)"
+            )
 
     def _check_days(self, env: StorageEnv) -> None:
         data = env.market.dataset
@@ -228,7 +261,7 @@ class Run:
         with suppress(DataError), warnings.catch_warnings(action="ignore", category=DataWarning):
             if source := self.record["arguments"].get("dataset"):
                 return es_gym.load_dataset(source)
-            return unwrap(self.make()).market.dataset
+            return unwrap(self._bare()).market.dataset
         return None
 
     def _days(self, data: Dataset | None) -> dict[str, seen.Days] | None:
@@ -241,7 +274,7 @@ class Run:
         if data is None or data.hash != self.record["data_hash"]:
             return None
         splits = dict.fromkeys(["train", self.record["scored_on"]])
-        return {s: seen.days_of(unwrap(self.make(dataset=data, split=s))) for s in splits}
+        return {s: seen.days_of(unwrap(self._bare(dataset=data, split=s))) for s in splits}
 
 
 def _warn(message: str) -> None:

@@ -23,10 +23,18 @@ _STARTS_FROM = {"recurrent-ppo": ["ppo"], "imitation-ppo": ["ppo"], "linear-ppo"
 """The algorithms whose settings another one takes where it has none of its own."""
 
 
-class Settings(Record):
-    """How one agent is trained. `tuned/defaults.toml` explains each field."""
+class Budget(Record):
+    """The settings that every trainer takes. `tuned/defaults.toml` explains each field."""
 
     steps: Annotated[int, Field(ge=1, le=MOST_STEPS)]
+    remix: Annotated[int, Field(ge=0, le=MOST_DAYS)] = 0
+    price_level: Factors = (1, 1)
+    price_spread: Factors = (1, 1)
+
+
+class Settings(Budget):
+    """How one of our own agents is trained."""
+
     envs: Annotated[int, Field(ge=1, le=4096)]
     checkpoints: Annotated[int, Field(ge=1, le=10_000)]
     learning_rate: Size
@@ -39,9 +47,6 @@ class Settings(Record):
     optimism: Size | None = None
     imitation: Annotated[int, Field(ge=0, le=1_000_000)] = 0
     imitation_draws: Annotated[tuple[Draw, ...], Field(min_length=1, max_length=1000)] = (0,)
-    remix: Annotated[int, Field(ge=0, le=MOST_DAYS)] = 0
-    price_level: Factors = (1, 1)
-    price_spread: Factors = (1, 1)
     algorithm: dict[str, Any]
     """Every other name, passed to Stable-Baselines3."""
 
@@ -77,7 +82,16 @@ def tuned(env_id: str, algorithm: str, /, **changes: Any) -> Settings:
         values["layers"] = ()
     values |= changes
     own = {name: values.pop(name) for name in own_names() if name in values}
-    return Settings.build(**own, algorithm=values).checked_for(algorithm)
+    settings = Settings.build(**own, algorithm=values)
+    check_remix(settings)
+    return settings.checked_for(algorithm)
+
+
+def check_remix(settings: Budget) -> None:
+    """Refuse factors on the prices of made-up days, if the settings ask for no such days."""
+    for name in ("price_level", "price_spread"):
+        if not settings.remix and getattr(settings, name) != (1, 1):
+            raise InputError(f"{name} changes only made-up days: give remix too, as in remix=2000")
 
 
 def own_names() -> list[str]:

@@ -5,11 +5,33 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from stable_baselines3.common.vec_env import VecEnv, VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecMonitor, VecNormalize
 
+from .counting import Counter, refuse_dates
 from .settings import Settings
 
 CLIP, EPSILON = 10.0, 1e-8
+
+
+class CountedVecEnv(VecEnvWrapper):
+    """A vector environment of Stable-Baselines3 that counts its steps for a training job."""
+
+    def __init__(self, envs: VecEnv, counter: Counter) -> None:
+        super().__init__(envs)
+        self._counter = counter
+
+    def set_options(self, options: Any = None) -> None:
+        for own in options if isinstance(options, list) else [options]:
+            refuse_dates(own)
+        super().set_options(options)
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        outcome = self.venv.step_wait()
+        self._counter.steps += self.num_envs
+        return outcome
 
 
 class TrainingEnvs(VecNormalize):

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import io
 import math
 from collections.abc import Iterator
 from typing import Any
 
+import matplotlib
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -61,16 +63,45 @@ def shares_by_queries(tables: dict[str, Rows]) -> Figure:
     return figure
 
 
-def curves(runs: list[tuple[str, list[dict[str, float]]]], currency: str) -> Figure:
-    """A learning curve for each run, in a panel for each algorithm."""
-    figure, present = new_figure(10, 3), list(dict(runs))
-    axes = figure.subplots(1, len(present), sharey=True, squeeze=False)[0]
-    for algorithm, curve in runs:
-        frame, place = pd.DataFrame(curve), present.index(algorithm)
-        axes[place].plot(frame["steps"] / 1e3, frame["gain"], ".-", color=f"C{place}", alpha=0.7)
-        axes[place].set(title=algorithm, xlabel="thousands of steps")
-    axes[0].set_ylabel(f"gain, {literal(currency)}")
+def curves(
+    runs: list[tuple[str, list[dict[str, float]], float]], label: str, lowest: float | None = None
+) -> Figure:
+    """Every method's mean learning curve, in the band that its runs span.
+
+    Args:
+        runs: each run's method, its curve, and the gain that counts as one unit.
+        label: the unit's name.
+        lowest: where the axis stops, unless no method ever rises above it.
+    """
+    figure = new_figure(7, 3.8)
+    axis, keys, highest = figure.subplots(), {}, -math.inf
+    for place, method in enumerate(dict.fromkeys(name for name, *_ in runs)):
+        lines = [
+            pd.Series({max(row["steps"], 1): row["gain"] / unit for row in curve})
+            for name, curve, unit in runs
+            if name == method
+        ]
+        frame = pd.concat(lines, axis=1).sort_index().interpolate("index", limit_area="inside")
+        mean, colour = frame.mean(axis=1), f"C{place}"
+        (keys[method],) = axis.plot(mean, ".-", color=colour)
+        axis.fill_between(
+            frame.index, frame.min(axis=1), frame.max(axis=1), color=colour, alpha=0.2, lw=0
+        )
+        highest = max(highest, mean.max())
+    if lowest is not None and axis.get_ylim()[0] < lowest < highest:
+        axis.set_ylim(lowest, 1.1 * highest)
+    axis.set(xscale="log", xlabel="training steps", ylabel=literal(label))
+    axis.grid(color="0.9")
+    axis.legend(keys.values(), [literal(name[-24:]) for name in keys], frameon=False)
     return figure
+
+
+def pdf(figure: Figure) -> bytes:
+    """A figure as a PDF file's bytes, without the Type 3 fonts that publishers refuse."""
+    buffer = io.BytesIO()
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(buffer, format="pdf", metadata={"CreationDate": None})
+    return buffer.getvalue()
 
 
 def _sheet(tables: dict[str, Rows], across: int, height: float) -> Figure:

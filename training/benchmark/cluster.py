@@ -2,9 +2,16 @@
 
 from __future__ import annotations
 
+import pickle
+import sys
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import cloudpickle  # type: ignore[import-untyped]
 
 from es_gym.errors import InputError, MissingExtraError
 from es_gym.support.workers import J, R
@@ -33,7 +40,9 @@ def run_on_cluster(
     waiting: dict[Future[R], J] = {}
     try:
         executor = client.get_executor(pure=False)
-        waiting = {executor.submit(function, job): job for job in jobs}
+        for job in jobs:
+            call = cloudpickle.dumps(partial(function, job))
+            waiting[executor.submit(_run, str(Path.cwd()), call)] = job
         while waiting and client.status == "running":
             for future in wait(waiting, _POLL_SECONDS, FIRST_COMPLETED).done:
                 yield waiting.pop(future), lost if future.cancelled() else future
@@ -45,3 +54,10 @@ def run_on_cluster(
             future.cancel()
         with suppress(OSError, TimeoutError):
             client.close(timeout=CONNECT_SECONDS)
+
+
+def _run(home: str, call: bytes) -> Any:
+    """A job may hold a user's classes, so it is unpickled only once their modules can be found."""
+    if home not in sys.path:
+        sys.path.insert(0, home)
+    return pickle.loads(call)()

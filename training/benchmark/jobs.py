@@ -6,6 +6,7 @@ import re
 import sys
 import threading
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from statistics import mean
 from typing import Any, Literal
@@ -21,10 +22,12 @@ from es_gym.scoring.playing import play
 from es_gym.scoring.policies import warn_if_unscaled
 from es_gym.support.cache import digest
 from es_gym.support.code_hash import package_code
-from es_gym.support.files import locked
+from es_gym.trainers import Wrapper
 
 from ..agents.policies import load_policy
 from ..agents.runs import Run
+from ..agents.wrappers import class_names, has_all, wrapped
+from .trainers import Training
 
 MOST_SEEDS = 1000
 
@@ -52,9 +55,9 @@ class Job:
     depends_on: Any
     """What else the result depends on. None if that is unknown, so that it is never reused."""
     options: dict[str, Any] = field(default_factory=dict)
-    """A baseline's options, or an agent's keyword arguments to `train`."""
+    """A baseline's options."""
     source: str = ""
-    """A baseline's name, a user's run folder or `module:name`, or an agent's own run folder."""
+    """A baseline's name, or a user's run folder or `module:name`."""
     home: str = ""
     """The benchmark's working directory."""
     sample: int | None = None
@@ -63,6 +66,10 @@ class Job:
     """With how many draws of private costs each episode is played."""
     repeats: int = 1
     """With how many seeds a baseline plays each episode. No other job has any of them."""
+    wrappers: tuple[Wrapper, ...] = ()
+    """The benchmark's. A baseline decides in the bare market, and has none."""
+    training: Training | None = None
+    """How an agent comes by its policy."""
 
     @property
     def env(self) -> str:
@@ -151,16 +158,21 @@ def _solved(job: Job, env: Any, numbers: list[int]) -> Scores:
 
 def _played(job: Job, env: Any, numbers: list[int]) -> Scores:
     result: dict[str, Any] = {"knows": "observation", "fit_queries": None}
-    if job.kind == "agent" or Path(job.source).is_absolute():
-        run = _trained(job) if job.kind == "agent" else Run.open(job.source)
-        policy, curve = run.policy(), run.curve()
+    if job.training:
+        given = job.reference, env, job.wrappers, job.home
+        policy, wrappers, result = job.training.run(*given, whole=job.sample is None)
+    elif Path(job.source).is_absolute():
+        run = Run.open(job.source)
+        policy, curve, wrappers = run.policy(), run.curve(), _with_runs_own(job.wrappers, run, env)
         imitated = run.record.get("imitation_queries", 0)
         result["fit_queries"] = curve[-1]["steps"] + imitated if curve else None
-        if job.kind == "agent":
-            result |= {"curve": curve, "training_seconds": run.record["seconds"]}
     else:
-        policy = load_policy(job.source, job.home)
-    played = [[play(policy, env, number, draw) for draw in range(job.draws)] for number in numbers]
+        policy, wrappers = load_policy(job.source, job.home), job.wrappers
+    if wrappers:
+        env = wrapped(env, wrappers)
+        result["wrappers"] = class_names(env)
+    seeded = partial(play, policy, env, seed=job.seed or 0)  # a wrapper may draw random numbers
+    played = [[seeded(number, draw) for draw in range(job.draws)] for number in numbers]
     observations = [seen for own in played for draw in own for seen in draw.observations]
     warn_if_unscaled(policy, env, observations)
     result["first_decisions"] = [step.decision.tolist() for step in played[0][0].outcomes]
@@ -173,13 +185,9 @@ def _means(draws: list[Any], *names: str) -> dict[str, Any]:
     return {name: None if None in own else mean(own) for name, own in columns.items()}
 
 
-def _trained(job: Job) -> Run:
-    """The job's agent. Jobs that score one agent in two ways share its run, and take turns."""
-    from ..agents.train import resume, train
-
-    folder = Path(job.source)
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with locked(folder.parent.parent / "jobs" / f".{folder.name}.lock"):
-        if (folder / "run.json").exists():
-            return resume(folder)
-        return train(job.reference, job.method, seed=job.seed or 0, folder=folder, **job.options)
+def _with_runs_own(wrappers: tuple[Wrapper, ...], run: Run, env: Any) -> tuple[Wrapper, ...]:
+    """A run's wrappers, and round them the benchmark's, unless it was trained behind those."""
+    own = tuple(run.wrappers())
+    return (
+        own if has_all(wrapped(env, own), class_names(wrapped(env, wrappers))) else own + wrappers
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,12 @@ import es_gym
 from es_gym.errors import InputError
 from es_gym.interface import played
 from es_gym.support.document import Document, write_csv
-from es_gym.support.files import to_json, write_text
+from es_gym.support.files import to_json, write_bytes, write_text
 
-from . import charts
+from . import charts, latex
 from .results import Results
 from .statistics import RESAMPLES
+from .summary import Record, cautions
 
 _METHOD = (
     "Methods are grouped by what they know: the observation, as an agent does; the model of the "
@@ -32,9 +33,20 @@ _METHOD = (
     "is the part of the proven bound that the optimum does not reach. An optimum that is not exact "
     "can be beaten."
 )
-_WRITTEN = ("summary.csv", "episodes.csv", "report.html", "share.png", "queries.png")
+LEADS = "Lead over each published method: the difference in share, on the same episodes."
+_BRACKETS = "Brackets are 95% intervals."
+_IN_PAPER = ["knows", "method", "episodes", "share of optimum", "queries"]
+_WRITTEN = (
+    "summary.csv",
+    "summary.tex",
+    "episodes.csv",
+    "leads.csv",
+    "report.html",
+    "share.png",
+    "share.pdf",
+    "queries.png",
+)
 """The report's other files, but for those that are named after an environment."""
-FEW_DECISIONS = 100
 
 
 def check_folder(folder: Path) -> None:
@@ -56,9 +68,45 @@ def check_folder(folder: Path) -> None:
 
 
 def write_report(results: Results, folder: Path) -> None:
-    """Write results.json, summary.csv, episodes.csv, the pictures and report.html."""
+    """Write results.json, report.html, its pictures, and the tables as LaTeX and CSV."""
     stored = results.to_dict()
     write_text(folder / "results.json", to_json(stored, indent=1))
+    document = Document("es_gym benchmark")
+    document.text(_METHOD)
+    libraries = ", ".join(f"{name} {number}" for name, number in stored["versions"].items())
+    document.text(f"Reported on {stored['machine']}, with {libraries}.")
+    if any(job.get("published") for job in results.jobs):
+        document.text("The published methods' times were measured on another machine.")
+    if results.failures:
+        failed = pd.DataFrame(results.failures).drop(columns="mistake")
+        document.table("failures", "These jobs failed, and are left out below.", failed)
+    tables, leads = by_table(results.summary), results.leads()
+    scored = {title: [r for r in rows if r["share"] is not None] for title, rows in tables.items()}
+    if scored := {title: rows for title, rows in scored.items() if rows}:
+        about = "Share of optimum, with 95% intervals. Bars stop at -30%."
+        document.picture("share", about, figure := charts.shares(scored))
+        write_bytes(folder / "share.pdf", charts.pdf(figure))
+        about = "Share of optimum against queries to the followers, training steps included."
+        document.picture("queries", about, charts.shares_by_queries(scored))
+    for_paper = []
+    for number, (title, rows) in enumerate(tables.items()):
+        env, setting = rows[0]["env"], rows[0]["setting"]
+        name = f"{env}-{number}" if setting else env
+        document.heading(title)
+        document.table(name, caption(rows), frame := table(rows))
+        for_paper.append((f"{title}: {caption(rows)} {_BRACKETS}", frame.filter(_IN_PAPER)))
+        if own_leads := by_table(leads).get(title):
+            document.table(f"{name}-leads", LEADS, lead_table(own_leads))
+            for_paper.append((f"{title}: {LEADS} {_BRACKETS}", lead_table(own_leads)))
+        jobs = [job for job in results.jobs if (job["env"], job["setting"]) == (env, setting)]
+        for note in (*cautions(jobs), *_notes(jobs)):
+            document.text(note)
+        _add_curves(document, name, jobs, folder)
+        _add_episode(document, name, jobs, rows)
+    document.write_pictures(folder)
+    write_text(folder / "report.html", document.html())
+    write_text(folder / "summary.tex", latex.document(for_paper))
+    # These come last, since a spreadsheet that has one open can keep it from being replaced.
     write_csv(folder / "summary.csv", pd.DataFrame(results.summary))
     episodes = [
         {name: job[name] for name in ("env", "setting", "method", "seed", "fold")} | episode
@@ -66,58 +114,54 @@ def write_report(results: Results, folder: Path) -> None:
         for episode in job["episodes"]
     ]
     write_csv(folder / "episodes.csv", pd.DataFrame(episodes))
-
-    document = Document("es_gym benchmark")
-    document.text(_METHOD)
-    libraries = ", ".join(f"{name} {number}" for name, number in stored["versions"].items())
-    document.text(f"Reported on {stored['machine']}, with {libraries}.")
-    if results.failures:
-        failed = pd.DataFrame(results.failures).drop(columns="mistake")
-        document.table("failures", "These jobs failed, and are left out below.", failed)
-    tables = by_table(results.summary)
-    scored = {title: [r for r in rows if r["share"] is not None] for title, rows in tables.items()}
-    if scored := {title: rows for title, rows in scored.items() if rows}:
-        about = "Share of optimum, with 95% intervals. Bars stop at -30%."
-        document.picture("share", about, charts.shares(scored))
-        about = "Share of optimum against queries to the followers, training steps included."
-        document.picture("queries", about, charts.shares_by_queries(scored))
-    for number, (title, rows) in enumerate(tables.items()):
-        env, setting = rows[0]["env"], rows[0]["setting"]
-        name = f"{env}-{number}" if setting else env
-        document.heading(title)
-        document.table(name, caption(rows), table(rows))
-        own = [job for job in results.jobs if (job["env"], job["setting"]) == (env, setting)]
-        for caution in cautions(own):
-            document.text(caution)
-        for method, options in {job["method"]: job.get("options") for job in own}.items():
-            if options:
-                document.text(f"{method} runs with {to_json(options)}.")
-        if curves := [(job["method"], job["curve"]) for job in own if "curve" in job]:
-            about = "Gain at each checkpoint on the split that picks the agent, a line a seed."
-            document.picture(f"{name}-learning", about, charts.curves(curves, rows[0]["currency"]))
-        shares = {row["method"]: row["share"] for row in rows if row["share"] is not None}
-        if policies := [job for job in own if "first_decisions" in job and job["method"] in shares]:
-            job = max(policies, key=lambda job: shares[job["method"]])
-            first = played(es_gym.make(env, **job["arguments"]), job["first_decisions"], episode=0)
-            about = f"The first episode: {job['method']} against the optimum."
-            document.picture(f"{name}-episode", about, first.figure(True, job["method"][-24:]))
-    document.write_pictures(folder)
-    write_text(folder / "report.html", document.html())
+    if leads or (folder / "leads.csv").exists():
+        write_csv(folder / "leads.csv", pd.DataFrame(leads))
 
 
-def cautions(jobs: list[dict[str, Any]]) -> list[str]:
-    """A sentence for each method whose score, in these jobs, may not mean what it seems to."""
-    drawn: Counter[tuple[str, str, str]] = Counter()
-    for job in jobs:
-        if job["kind"] == "baseline" and job["seed"] is not None:
-            decisions = len(job["episodes"]) * job["steps"] * job.get("repeats", 1)
-            drawn[job["env"], job["setting"], job["method"]] += decisions
-    return [
-        f"The score of {method} in {env} rests on {count} random decision{'s' * (count > 1)}, and "
-        "may be luck: give more --repeats."
-        for (env, _, method), count in drawn.items()
-        if count < FEW_DECISIONS
-    ]
+def _notes(jobs: list[Record]) -> Iterator[str]:
+    for method, job in {job["method"]: job for job in jobs}.items():
+        if options := job.get("options"):
+            yield f"{method} runs with {to_json(options)}."
+        if wrappers := job.get("wrappers"):
+            yield f"{method} acts through the wrappers {', '.join(wrappers)}."
+        if days := job.get("remix"):
+            yield f"{method} also trains on {days:,} made-up days."
+
+
+def _add_curves(document: Document, name: str, jobs: list[Record], folder: Path) -> None:
+    """All jobs of a fold are validated on the same days, so one may give the others the optimum."""
+    optima = {job["fold"]: gain for job in jobs if (gain := job.get("validation_optimum"))}
+    if runs := [job for job in jobs if job.get("curve")]:
+        if shared := [job for job in runs if optima.get(job["fold"], 0) > 0]:
+            lines = [(job["method"], job["curve"], optima[job["fold"]] / 100) for job in shared]
+            figure = charts.curves(lines, "% of the validation optimum", lowest=0)
+        else:
+            lines = [(job["method"], job["curve"], 1) for job in runs]
+            figure = charts.curves(lines, f"validation gain, {runs[0]['currency']}")
+        about = "Learning curves: the mean of each method's runs, in the band that they span."
+        document.picture(f"{name}-learning", about, figure)
+        write_bytes(folder / f"{name}-learning.pdf", charts.pdf(figure))
+
+
+def _add_episode(
+    document: Document, name: str, jobs: list[Record], rows: list[dict[str, Any]]
+) -> None:
+    shares = {row["method"]: row["share"] for row in rows if row["share"] is not None}
+    if policies := [job for job in jobs if "first_decisions" in job and job["method"] in shares]:
+        job = max(policies, key=lambda job: (not job.get("published"), shares[job["method"]]))
+        env = es_gym.make(job["env"], **job["arguments"])
+        first = played(env, job["first_decisions"], episode=0)
+        about = f"The first episode: {job['method']} against the optimum."
+        document.picture(f"{name}-episode", about, first.figure(True, job["method"][-24:]))
+
+
+def lead_table(leads: list[dict[str, Any]]) -> pd.DataFrame:
+    """One environment's leads over the published methods, as a person reads them."""
+    return pd.DataFrame(
+        {name: row[name] for name in ("method", "over", "episodes")}
+        | {"lead": interval(row, "lead", "+z.1%")}
+        for row in sorted(leads, key=lambda row: (row["method"], row["lead"] or 0))
+    )
 
 
 def by_table(summary: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:

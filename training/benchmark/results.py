@@ -18,7 +18,7 @@ from es_gym.support.workers import cores
 
 from ..agents.runs import versions
 from .statistics import Estimate
-from .summary import Record, lead
+from .summary import Record, lead, leads
 
 FORMAT = 2
 _UNSTATED = dict.fromkeys(
@@ -59,6 +59,10 @@ class Results:
             raise unknown("environment", env, envs)
         table = [job for job in self.jobs if (job["env"], job["setting"]) == (env, setting)]
         return lead(table, method, over)
+
+    def leads(self) -> list[dict[str, Any]]:
+        """After `against="published"`: a row for each new method's lead over each published one."""
+        return leads(self.jobs)
 
     def to_dict(self) -> dict[str, Any]:
         """What results.json holds."""

@@ -12,16 +12,17 @@ from typing import Any
 
 from tqdm.auto import tqdm
 
-from es_gym import __version__, ids, make
-from es_gym.errors import InputError
+from es_gym import __version__, ids, make, registry
+from es_gym.errors import InputError, unknown
 from es_gym.support.files import remove_partial, sole_use, to_json, write_text
 from es_gym.support.workers import run_locally, worker_count
+from es_gym.trainers import Trainer, Wrapper, checked_wrappers
 
-from ..agents.settings import tuned
 from ..agents.tables import prepare_if_it_pays
 from .cluster import run_on_cluster
 from .jobs import Job, run_job
 from .planning import Request, plan
+from .published import as_published, published_ids, split_off
 from .report import check_folder, write_report
 from .results import FORMAT, Results
 from .summary import summarise
@@ -29,7 +30,7 @@ from .summary import summarise
 
 def benchmark(
     env_ids: Sequence[str] | None = None,
-    methods: Sequence[str] | None = None,
+    methods: Sequence[str | Trainer] | None = None,
     *,
     seeds: int = 3,
     folds: int = 1,
@@ -43,19 +44,22 @@ def benchmark(
     draws: int = 1,
     sample: int | None = None,
     repeats: int = 1,
+    wrappers: Sequence[Wrapper] | None = None,
+    against: str | None = None,
 ) -> Results:
     """Run every job that `folder` does not hold yet, and write the report there.
 
     Args:
-        env_ids: by default, all.
-        methods: baselines' names or labels, algorithms, run folders and `module:function` policies.
-            "optimal" always runs. A method runs in each environment that has it.
+        env_ids: by default all, or with `against` all that have published results.
+        methods: baselines' names or labels, algorithms, run folders, trainers, and `module:name`
+            for a trainer or a policy. "optimal" always runs. A method runs in each environment
+            that has it.
         seeds: how many seeds, from 0, for each method that draws random numbers.
         folds: how many folds, from 0. Seed k goes with fold k, and five test every week once.
         folder: where jobs, runs and the report are kept.
         arguments: the environments' arguments, such as `dataset` and the `split` to score on.
         train_dataset: the data set that agents train on, if not the one they are scored on.
-        settings: changes to the tuned training settings, such as `steps`.
+        settings: changes to the tuned training settings, such as `steps`, and trainers' options.
         workers: processes on this machine; by default one a core.
         scheduler: a Dask scheduler's address, to run there instead.
         progress: whether to show a progress bar.
@@ -64,15 +68,38 @@ def benchmark(
         sample: on how many evenly spread episodes of each fold every method is scored, if not all.
         repeats: with how many seeds of its own a job of a baseline that draws random numbers plays
             each episode. An episode's result is their mean.
+        wrappers: applied in order round the environments of every agent and policy, in training and
+            in scoring. Baselines decide in the bare market.
+        against: "published" takes the published folds, draws, rivals and optimum, and runs only
+            `methods`. `Results.leads` then has their lead over each rival.
     """
     folder, workers = Path(folder), worker_count(workers)
-    asked = arguments or {}, train_dataset, settings or {}, draws, sample, repeats
-    jobs = plan(Request(env_ids or ids(), methods, seeds, folds, folder, *asked))
+    if against not in (None, "published"):
+        raise unknown("value of against", against, ["published"])
+    request = Request(
+        env_ids=env_ids or (published_ids() if against else ids()),
+        methods=methods,
+        seeds=seeds,
+        folds=folds,
+        folder=folder,
+        arguments=arguments or {},
+        train_dataset=train_dataset,
+        settings=settings or {},
+        draws=draws,
+        sample=sample,
+        repeats=repeats,
+        wrappers=checked_wrappers(wrappers),
+    )
+    if against:
+        requests = [as_published(request, env) for env in request.env_ids]
+        jobs, records = split_off(plan(*requests))
+    else:
+        jobs, records = plan(request), []
     check_folder(folder)
     (folder / "jobs").mkdir(parents=True, exist_ok=True)
     with sole_use(folder, f"another benchmark is running in {folder}"):
         done, failures = _run(jobs, folder, workers, scheduler, progress)
-        records = [
+        records += [
             job.label() | {"kind": job.kind, "arguments": job.arguments} | done[job.name]
             for job in jobs
             if job.name in done
@@ -118,18 +145,21 @@ def _run(
 
 def _prepare(jobs: list[Job], workers: int, progress: bool) -> None:
     """Fill response tables on all cores first, where the agents' steps together make that pay."""
-    agents = [job for job in jobs if job.kind == "agent"]
     steps: Counter[str] = Counter()
-    for job in agents:
-        settings = {name: value for name, value in job.options.items() if name != "arguments"}
-        steps[job.env] += tuned(job.reference, job.method, **settings).steps
-    for job in {(job.env, to_json(job.options["arguments"])): job for job in agents}.values():
-        env = make(job.reference, **job.options["arguments"])
+    markets = {}
+    for job in jobs:
+        if job.training:
+            steps[job.env] += job.training.learner.budget.steps
+            markets[job.env, to_json(job.training.arguments)] = job, job.training.arguments
+    for job, arguments in markets.values():
+        env = make(job.reference, **arguments)
         prepare_if_it_pays(env, steps[job.env], workers, progress)
 
 
 def _kept(job: Job, folder: Path) -> Any:
     """A job's result from an earlier run, or None if there is none that can be trusted."""
+    if not registry.entry(job.reference).has_sure_key:
+        return None
     with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
         entry = json.loads((folder / "jobs" / f"{job.name}.json").read_text("utf-8"))
         if job.depends_on is not None and entry["format"] == FORMAT and entry["result"]["episodes"]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -19,6 +20,8 @@ Record = dict[str, Any]
 """A finished job, as results.json holds it."""
 Place = tuple[int, str]
 """An episode's fold and first date."""
+FEW_DECISIONS = 100
+"""A score that rests on fewer random decisions gets a warning."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,11 @@ class _Scores:
 
     def covers(self, places: list[Place]) -> bool:
         return self.episodes.keys() >= set(places)
+
+    def within(self, other: _Scores) -> _Scores:
+        """These scores on the episodes that another method has played too."""
+        shared = {place: own for place, own in self.episodes.items() if place in other.episodes}
+        return replace(self, episodes=shared)
 
     def sample(self, best: _Scores | None) -> statistics.Sample:
         """The episodes that this method played, with the optimum's gains if they are known."""
@@ -71,10 +79,7 @@ class _Scores:
 
 def summarise(records: list[Record]) -> list[dict[str, Any]]:
     """The rows, with each table's methods in order of what they know."""
-    tables: dict[tuple[str, str], dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
-    for record in records:
-        tables[record["env"], record["setting"]][record["method"]].append(record)
-    return [row for table in tables.values() for row in _rows(table)]
+    return [row for table in _tables(records).values() for row in _rows(table)]
 
 
 def lead(records: list[Record], method: str, over: str) -> statistics.Estimate:
@@ -90,6 +95,54 @@ def lead(records: list[Record], method: str, over: str) -> statistics.Estimate:
         if not other.covers(list(own.episodes)):
             raise InputError(f"{name} has not played every episode that {method} has")
     return own.lead(rival, own.sample(best))
+
+
+def leads(records: list[Record]) -> list[dict[str, Any]]:
+    """Each new method's lead over each published one, on the episodes that both have played."""
+    rows = []
+    for (env, setting), table in _tables(records).items():
+        old = [name for name, own in table.items() if own[0].get("published")]
+        scores = {name: _Scores.of(own) for name, own in table.items()}
+        for method, over in itertools.product([name for name in table if name not in old], old):
+            own = scores[method].within(scores[over])
+            if own.episodes:
+                estimate = own.lead(scores[over], own.sample(scores["optimal"]))
+                row = {"env": env, "setting": setting, "method": method, "over": over}
+                rows.append(row | {"episodes": len(own.episodes)} | _named("lead", estimate))
+    return rows
+
+
+def cautions(records: list[Record]) -> list[str]:
+    """A sentence for each method whose score may not mean what it seems to."""
+    found = []
+    for (env, _), table in _tables(records).items():
+        for method, own in table.items():
+            count = sum(len(r["episodes"]) * r["steps"] * r.get("repeats", 1) for r in own)
+            drawn = own[0]["kind"] == "baseline" and own[0]["seed"] is not None
+            if drawn and count < FEW_DECISIONS and not own[0].get("published"):
+                found.append(
+                    f"The score of {method} in {env} rests on {count} random "
+                    f"decision{'s' * (count > 1)}, and may be luck: give more --repeats."
+                )
+            if own[0]["kind"] == "policy" and len(own) > 1:
+                found.append(fixed_policy(method, len(own)))
+    return list(dict.fromkeys(found))
+
+
+def fixed_policy(method: str, folds: int) -> str:
+    """The warning for one policy in several folds."""
+    return (
+        f"{method} is one fixed policy, scored in {folds} folds. If it was fitted on this data, it "
+        "has met most of those test days: train it in each fold, under @es_gym.trainer."
+    )
+
+
+def _tables(records: list[Record]) -> dict[tuple[str, str], dict[str, list[Record]]]:
+    """The jobs of each environment and setting, by method."""
+    tables: dict[tuple[str, str], dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
+    for record in records:
+        tables[record["env"], record["setting"]][record["method"]].append(record)
+    return tables
 
 
 def _rows(table: dict[str, list[Record]]) -> Iterator[dict[str, Any]]:

@@ -13,7 +13,7 @@ from es_gym.interface import unwrap
 from es_gym.support.cache import folder
 from es_gym.support.document import write_csv
 
-from ..agents.policies import is_run, load_policy, run_named
+from ..agents.policies import is_run, load_named, load_policy, run_named
 from ..agents.runs import Run
 from ..agents.settings import ALGORITHMS, scoring_split
 from .common import (
@@ -69,26 +69,35 @@ def add_commands(commands: Commands) -> None:
 
 
 def add_training_arguments(parser: Parser) -> None:
-    """Add `--steps`, `--remix`, `--option` and the environment's arguments."""
+    """Add `--steps`, `--remix`, `--option`, `--wrapper` and the environment's arguments."""
     parser.add_argument("--steps", type=int, help="training steps (default: the tuned number)")
     about = "also train on N made-up days, remixed from the training days"
     parser.add_argument("--remix", type=int, metavar="N", help=about)
     add_assignments(parser, "--option", "a training setting, such as learning_rate=3e-4")
+    about = "a wrapper round every environment; it may be repeated, from the inside out"
+    parser.add_argument("--wrapper", action="append", default=[], metavar="MODULE:NAME", help=about)
     add_environment_arguments(parser)
 
 
 def training_settings(args: argparse.Namespace) -> dict[str, Any]:
     """What `--steps`, `--remix` and `--option` ask for."""
-    reserved = ("env_id", "algorithm", "seed", "folder", "arguments", "progress", "workers")
+    reserved = ["env_id", "algorithm", "seed", "folder", "arguments", "progress", "workers"]
+    reserved += ["wrappers", "callback"]
     flags = {"steps": args.steps, "remix": args.remix}
     return assignments(args.option, reserved) | {k: v for k, v in flags.items() if v is not None}
+
+
+def wrappers(args: argparse.Namespace) -> list[Any]:
+    """What `--wrapper` asks for."""
+    return [load_named(name, "wrapper") for name in args.wrapper]
 
 
 def _train(args: argparse.Namespace) -> None:
     """Train an agent into a run folder, or resume a run."""
     arguments, settings = environment_arguments(args), training_settings(args)
     if args.resume:
-        if args.env or args.algo or args.out or args.seed is not None or arguments or settings:
+        given = args.env, args.algo, args.out, args.wrapper, arguments, settings
+        if any(given) or args.seed is not None:
             raise InputError(
                 "--resume takes everything from the run folder, so give only --workers"
             )
@@ -100,6 +109,7 @@ def _train(args: argparse.Namespace) -> None:
         from ..agents.train import train
 
         settings |= {"seed": args.seed or 0, "folder": args.out, "arguments": arguments}
+        settings["wrappers"] = wrappers(args)
         run = train(env_id, algorithm, progress=True, workers=args.workers, **settings)
     else:
         raise InputError("give an environment's id, or --resume with a run folder")
@@ -130,11 +140,11 @@ def _evaluate(args: argparse.Namespace) -> None:
     overrides = environment_arguments(args)
     policy: Any
     if run := run_named(env_id, name):
-        arguments, policy = run.arguments_for(overrides), run.policy()
+        env, policy = run.make(**run.arguments_for(overrides)), run.policy()
     else:
-        arguments = {"split": scoring_split(env_id, "test")} | overrides
+        env = es_gym.make(env_id, **{"split": scoring_split(env_id, "test")} | overrides)
         policy = name if name in registry.methods(env_id) else load_policy(name)
-    env, draws = es_gym.make(env_id, **arguments), None if args.draws == 1 else args.draws
+    draws = None if args.draws == 1 else args.draws
     report = es_gym.evaluate(policy, env, progress=True, draws=draws)
     if args.csv:
         write_csv(args.csv, report.steps)

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from ..agents.runs import versions
-from .agents import add_training_arguments, training_settings
+from .agents import add_training_arguments, training_settings, wrappers
 from .common import (
     FAILURE,
     MISTAKE,
@@ -24,8 +24,12 @@ def add_commands(commands: Commands) -> None:
     """Add `benchmark` and `speed`."""
     parser = command(commands, "benchmark", _benchmark)
     parser.add_argument("envs", metavar="ID", nargs="*", help="default: all")
-    about = "baselines, ppo, sac, run folders, module:function (default: the usual ones)"
+    about = "baselines, ppo, sac, run folders, module:trainer, module:policy (default: the usual)"
     parser.add_argument("--methods", nargs="+", metavar="METHOD", help=about)
+    about = (
+        "run only --methods, in the published folds, and compare them with the published results"
+    )
+    parser.add_argument("--against", choices=["published"], help=about)
     parser.add_argument("--seeds", type=int, default=3, help="how many, from 0 (default: 3)")
     about = "how many, from 0; seed k goes with fold k, and 5 test every week (default: 1)"
     parser.add_argument("--folds", type=int, default=1, help=about)
@@ -48,7 +52,7 @@ def add_commands(commands: Commands) -> None:
 
 def _benchmark(args: argparse.Namespace) -> int:
     """Run environments by methods by seeds, and write a report. A rerun continues."""
-    from ..benchmark import benchmark, report
+    from ..benchmark import benchmark, report, summary
 
     results = benchmark(
         args.envs,
@@ -65,14 +69,23 @@ def _benchmark(args: argparse.Namespace) -> int:
         draws=args.draws,
         sample=args.sample,
         repeats=args.repeats,
+        wrappers=wrappers(args),
+        against=args.against,
     )
     parts = [
         f"{env}: {report.caption(rows)}\n{table(report.table(rows))}"
         for env, rows in report.by_table(results.summary).items()
     ]
-    parts += dict.fromkeys(report.cautions(results.jobs))
-    wrote = f"Wrote {args.out / 'report.html'}, with its pictures, JSON and CSV beside it."
-    show(args, results.to_dict(), "\n\n".join([*parts, wrote]))
+    leads = results.leads()
+    parts += [
+        f"{env}: {report.LEADS}\n{table(report.lead_table(rows))}"
+        for env, rows in report.by_table(leads).items()
+    ]
+    parts += summary.cautions(results.jobs)
+    wrote = f"Wrote {args.out / 'report.html'}, with its pictures, JSON, CSV and LaTeX beside it."
+    show(
+        args, results.to_dict() | ({"leads": leads} if leads else {}), "\n\n".join([*parts, wrote])
+    )
     for env, method, error in dict.fromkeys(
         (failure["env"], failure["method"], failure["error"]) for failure in results.failures
     ):
