@@ -20,6 +20,8 @@ assert main(["list"]) == main(["data", "list"]) == 0 and tuned("WindLease-v0", "
 assert main(["exercises", "handout", "--solutions"]) == 0
 from es_gym.exercises.checks import stackelberg
 stackelberg.leader_price(lambda p_max, m, k: (p_max + m / k) / 2)
+from es_gym.solving import optima
+assert optima.read(optima.path_of("WindLease-v0")) and es_gym.published("WindLease-v0").summary
 env = es_gym.make("HybridLease-v0", render_mode="rgb_array")
 env.reset(seed=0)
 env.render()

@@ -14,11 +14,12 @@ from .. import registry
 from ..errors import ScoreWarning
 from ..interface import unwrap
 from ..markets.base import money, monies
-from ..support.cache import bypassed, cached, in_memory
+from ..support.cache import bypassed, cached, in_memory, is_bypassed
 from ..support.code_hash import is_ours, package_code
 from ..version import __version__
 from .baseline import Baseline, has_option
 from .case import Case
+from .optima import stored_plan
 from .solution import Solution, knowledge
 
 
@@ -40,7 +41,8 @@ def solve(
         date: solve the episode that starts on this date.
         episode: solve this episode of the environment's split, counted from 0. With neither, the
             environment's current episode, or its split's first before any reset.
-        cache: whether to reuse and keep results, on disk or in memory.
+        cache: whether to reuse and keep results, on disk or in memory, and to use the optima that
+            ship with the package.
         draw: where followers have private costs, which of the episode's numbered draws they have.
             By default it is 0, or in the current episode the draw under way.
         **options: the method's own options.
@@ -95,6 +97,9 @@ def _planned(baseline: Baseline, case: Case) -> dict[str, Any]:
     plan = partial(baseline.plan, case.task(knows_private_costs=baseline.is_optimum))
     if not baseline.reads_only_the_market:
         return plan()
+    may_be_stored = baseline.has_default_options and case.market.has_sure_key and not is_bypassed()
+    if may_be_stored and (stored := stored_plan(baseline.env_id, case.market, case.days)):
+        return stored
     with case.market.cache_scope():
         shared: dict[str, Any] = cached(["plan", _problem_key(baseline, case)], plan)
     return shared

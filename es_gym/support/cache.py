@@ -68,6 +68,11 @@ def bypassed() -> Iterator[None]:
         _bypassed.reset(token)
 
 
+def is_bypassed() -> bool:
+    """Whether this runs in a block of `bypassed`."""
+    return _bypassed.get()
+
+
 @contextmanager
 def in_memory(*owners: str) -> Iterator[None]:
     """A block in which `cached` keeps off the disk. Only blocks of the same owners share values."""

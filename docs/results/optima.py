@@ -1,0 +1,73 @@
+"""Finds the optima of the published episodes, and writes them into the package.
+
+    python docs/results/optima.py [ID ...] [--again]
+
+An optimum that is stored and that the market confirms is kept, so a rerun continues. After a change
+to a method `optimal`, give `--again`. To solve every id takes about 75 CPU minutes.
+"""
+
+from __future__ import annotations
+
+import argparse
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import published
+
+import es_gym
+from es_gym.solving import optima
+from es_gym.solving.baseline import Baseline, has_option
+from es_gym.solving.case import Case
+
+NO_LIMIT = 1e6
+"""Seconds. A solver's limit runs by the wall clock, and must not depend on what else is running."""
+SAVE_SECONDS = 30
+
+
+def cases(env_id: str) -> Iterator[Case]:
+    """Every episode and draw that the published results were scored on, the first draws first."""
+    jobs = [job for job in es_gym.published(env_id).jobs if job["method"] == "optimal"]
+    envs: list[Any] = [es_gym.make(env_id, **job["arguments"]).unwrapped for job in jobs]
+    for draw in range(jobs[0]["draws"]):
+        for env in envs:
+            for episode in range(len(env.episodes)):
+                yield Case.of(env, None, episode, draw)
+
+
+def probe(case: Case) -> list[Any]:
+    """Arbitrary decisions for an episode."""
+    shape = case.market.steps, len(case.env.action_names)
+    return [case.env.decode(action) for action in np.random.default_rng(0).uniform(-1, 1, shape)]
+
+
+def store(env_id: str, again: bool = False) -> None:
+    """Solve an id's episodes, and write its file as they come."""
+    unlimited = {"seconds": NO_LIMIT} if has_option(env_id, "optimal", "seconds") else {}
+    optimal, path = Baseline.of(env_id, "optimal", unlimited), optima.path_of(env_id)
+    shelves, saved, solved = [] if again else optima.read(path), time.monotonic(), 0
+    for case in cases(env_id):
+        if (shelf := optima.shelf_of(shelves, case.market)) is None:
+            shelves.append(shelf := optima.new_shelf(case.market, probe(case)))
+        if not optima.confirmed(shelf, case.market, case.days):
+            plan = optimal.plan(case.task(knows_private_costs=True))
+            optima.add(shelf, case.market, case.days, plan)
+            solved += 1
+        if time.monotonic() > saved + SAVE_SECONDS:
+            optima.write(path, shelves)
+            saved = time.monotonic()
+            print(f"{env_id}: {solved} solved so far", flush=True)
+    optima.write(path, shelves)
+    print(f"{env_id}: solved {solved}, in {path}", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("ids", nargs="*", default=published.IDS, metavar="ID")
+    parser.add_argument("--again", action="store_true", help="also solve what is stored")
+    given = parser.parse_args()
+    for env_id in given.ids:
+        store(env_id, given.again)
