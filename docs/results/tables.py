@@ -2,7 +2,7 @@
 
     python docs/results/tables.py
 
-`measure.py` writes episodes/, and `measure_speed.py` speed.json. A table's place in a page is
+`measure.py` writes the episodes, and `measure_speed.py` speed.json. A table's place in a page is
 between `<!-- table NAME -->` and `<!-- end -->`.
 """
 
@@ -135,6 +135,19 @@ def leads() -> str:
     return f"{markdown(lines)}\n{moved} {100 * max(moves):.1f} points.\n"
 
 
+def shared_ppo() -> str:
+    """The example's lead over its nearest rivals."""
+    env = "Partition-v0"
+    results, rows = published.results("five-folds", env), by_method("five-folds", env)
+    lines = []
+    for rival in ("ppo", "by-worth"):
+        lead = results.lead(env, "shared-ppo", rival)
+        ends = dict(zip(("lead", "lead_low", "lead_high"), lead, strict=True))
+        line = {"Share of `shared-ppo`": share(rows["shared-ppo"]), "Rival": f"`{rival}`"}
+        lines.append(line | {"Lead": report.interval(ends, "lead", "+z.1%")})
+    return markdown(lines)
+
+
 def shipped() -> str:
     """The agents that ship, beside PPO without hints."""
     return markdown(
@@ -180,6 +193,7 @@ def pages() -> dict[Path, str]:
         "headline": headline(),
         "machine": machine(),
         "leads": leads(),
+        "shared-ppo": shared_ppo(),
         "shipped": shipped(),
         "shares": "\n".join(full(*table) for table in report.by_table(rows).items()),
     }
