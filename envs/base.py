@@ -393,7 +393,7 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
 
     def _describe_followers(self, outcome: Outcome) -> list[str]:
         profits = zip(self.market.follower_names, outcome.follower_profit, strict=True)
-        return ["Followers earn: " + ", ".join(f"{n} {p:,.0f}" for n, p in profits)]
+        return ["Followers earn: " + ", ".join(f"{n} {p:z,.0f}" for n, p in profits)]
 
     def _started(self) -> Episode:
         if self.episode is None:

@@ -116,7 +116,8 @@ def _best_for(
     # The search goes on unless the market pays what the problem has promised.
     for attempt in range(1 + restarts):
         if best.gain < proof.gain - GAP * abs(best.gain):
-            found = _searched(market, steps, None if attempt else best.places, rng)
+            start = None if attempt else best.places
+            found = _searched(market, steps, start, rng, widely=bool(attempt) or not whole)
             best = max([best, *found], key=_GAIN)
     if best.gain > proof.bound + 1e-5 * abs(best.gain) + 1e-4:
         above = (
@@ -128,12 +129,19 @@ def _best_for(
 
 
 def _searched(
-    market: OwnMarket, steps: Sequence[Situation], start: Floats | None, rng: np.random.Generator
+    market: OwnMarket,
+    steps: Sequence[Situation],
+    start: Floats | None,
+    rng: np.random.Generator,
+    widely: bool,
 ) -> list[_Path]:
-    """The two searches' results. Each finds what the other misses, so it gets the other's best."""
+    """The beam search's result, and if it is to search `widely` the evolution strategy's too.
+
+    Each finds what the other misses, so the better result is passed on.
+    """
     fine = Effort.of(market, trials=600, rounds=14, finest=3e-4)
     found = [beam_search(market, steps, fine, rng, start)]
-    if market.coupled and market.answering.can_batch:
+    if widely and market.coupled and market.answering.can_batch:
         found.append(evolved(market, steps, rng))
         if episode_gains(market, steps, np.array(found)).argmax():
             found.append(beam_search(market, steps, fine, rng, found[1]))

@@ -23,6 +23,8 @@ IDS = [
     "Services-v1",
     "WindLeasePrivate-v0",
     "ServicesPrivate-v0",
+    "Rental-v0",
+    "examples.shared_battery:SharedBattery-v0",
     "examples.time_of_use:TimeOfUse-v0",
     "examples.storage_lease:StorageLease-v0",
 ]

@@ -75,8 +75,7 @@ def _gains(axis: Axes, market: OwnMarket, day: int, runs: Sequence[Run]) -> None
     currency, single = literal(market.currency), market.low.size == 1
     axis.set(title=f"Gain, {currency}", xlabel="price" if single else "mean price")
     if runs:
-        now, places = market.situation_at(day), np.linspace(0, 1, 81 if single else 21)
-        flats = [market.decisions.at(now, at).reshape(market.decision_shape) for at in places]
+        flats = [market.prices_at(at, day) for at in np.linspace(0, 1, 81 if single else 21)]
         curve = [(flat.mean(), market.gain(day, flat)) for flat in flats]
         axis.plot(*np.transpose(curve), color="C0", label="any price" if single else "flat prices")
     for name, colour, outcome in runs:

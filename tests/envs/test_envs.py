@@ -225,6 +225,8 @@ def test_the_optimum_replays_and_regret_sums(env_id, ten_days):
 
 def test_the_docstring_example_runs(env_id):
     env_type = registry.load(registry.entry(env_id).env)
+    if not isinstance(env_type, type):
+        pytest.skip("a market from add_market has no class of its own")
     module = importlib.import_module(env_type.__module__)
     (example, *_) = doctest.DocTestFinder().find(env_type, module=module)
     failed, attempted = doctest.DocTestRunner().run(example)

@@ -1,5 +1,6 @@
 """Markets in users' files: the examples, a full environment, and the commands on them."""
 
+import inspect
 import io
 import json
 import sys
@@ -11,6 +12,7 @@ import pytest
 import es_gym
 from es_gym import registry
 from es_gym.baselines.own.proof_time import measure
+from es_gym.envs import rental
 from es_gym.training.cli import main
 from tests.own_helpers import forgotten, offered  # noqa: F401
 
@@ -103,9 +105,11 @@ def test_an_id_that_cannot_be_found(env_id, message, tmp_path, monkeypatch):
         registry.entry(env_id)
 
 
-def test_the_manual_shows_the_example_as_it_is():
+def test_the_manual_shows_the_rentals_battery_as_it_is():
     page = (EXAMPLES.parent / "docs" / "own-market.md").read_text("utf-8")
-    code = (EXAMPLES / "storage_lease.py").read_text("utf-8").split('"""', 2)[2]
+    code = inspect.getsource(rental.battery).split('"""')[2]
+    for name in ("BATTERY_MWH", "BATTERY_MW", "GRID_FEE"):
+        code = code.replace(name, str(getattr(rental, name)))
     assert [line for line in code.splitlines() if line not in page] == []
 
 

@@ -9,6 +9,8 @@ import pytest
 import es_gym
 from es_gym import registry
 from es_gym.envs import rental
+from es_gym.training.play.game import Game, Setup
+from es_gym.training.play.views import view_of
 from tests.own_helpers import forgotten  # noqa: F401
 from tests.steps_helpers import play
 
@@ -57,6 +59,14 @@ def test_the_optimum_is_no_less_than_a_grids(env, date, by_grid):
     best = es_gym.solve(env, date=date)
     assert by_grid <= best.gain <= min(1.005 * by_grid, best.bound)
     assert best.knows == "hindsight"
+
+
+def test_the_game_follows_the_stored_energy(ten_days):
+    game = Game(Setup("Rental-v0", {"dataset": ten_days}, seed=0))
+    game.move([120, 120, -5])
+    assert view_of(game).stored_mwh(game.history) == pytest.approx(
+        [40, game.history[0].info["state"][0]]
+    )
 
 
 def test_a_copy_of_the_file_takes_the_ids_place_until_it_is_removed(

@@ -82,11 +82,12 @@ def test_a_run_keeps_one_thread_when_another_ends():
 
 
 def test_the_speed_benchmark_compares_batches_with_single_steps(ten_days_folder, monkeypatch):
-    calls, solve = [], solver.BatchQP.solve
-    monkeypatch.setattr(solver.BatchQP, "solve", lambda *a: calls.append(len(a[1])) or solve(*a))
+    calls, solve = [], solver.BatchQP.attempt
+    monkeypatch.setattr(solver.BatchQP, "attempt", lambda *a: calls.append(len(a[1])) or solve(*a))
     row = batch_speed.stepping("ServicesPrivate-v0", 3, 2, 0.01)
     assert set(calls) == {3}
     assert row["ratio"] == row["steps/s"] / row["steps/s of one"]
+    assert row["ratio to Pendulum-v1"] > 0
     calls.clear()
     changes = {"arguments": {"dataset": ten_days_folder, "days": 1}, "checkpoints": 1}
     row = batch_speed.training("Services-v1", 8, 2, envs=2, n_steps=2, batch_size=4, **changes)

@@ -273,6 +273,14 @@ class OwnView(View):
             return super().when(step)
         return f"{self._days(self.episode[day : day + 1])}, its step {own + 1}"
 
+    def stored_mwh(self, outcomes: Sequence[Outcome]) -> Floats | None:
+        """The sum of the observed states whose names end in `_mwh`."""
+        states, observed = self.market.states, self.market.observed
+        names = [name for name in states.shapes if name.endswith("_mwh") and name in observed]
+        path = np.array([states.start, *(outcome.detail.state_vector for outcome in outcomes)])
+        stored = [path[:, states.places[name]] for name in names]
+        return np.hstack(stored).sum(axis=1) if stored else None
+
     def label(self, name: str) -> str:
         controls = self.market.decision_names[self.market.decisions.prices :]
         return name if name in controls else f"{name}, {self.market.currency}"

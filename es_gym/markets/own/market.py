@@ -314,6 +314,10 @@ class OwnMarket(Market[OwnParams]):
         low, high = self.decisions.limits(self._start_of(day))
         return low.reshape(self.low.shape).copy(), high.reshape(self.low.shape).copy()
 
+    def prices_at(self, place: float, day: int = 0) -> Floats:
+        """The legal decision in a day's first step that is nearest to one place for all numbers."""
+        return self.decisions.at(self.situation_at(day), place).reshape(self.low.shape)
+
     def problem(self, day: int | Situation) -> PricingProblem:
         """A situation, or a day's first step, as the bilevel methods take it."""
         return self.answering.problem(self._start_of(day)).problem
