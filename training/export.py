@@ -129,6 +129,7 @@ def export(
     )
     data = inner.market.dataset
     knows = knowledge(baseline, inner.hints, inner.market) if baseline else "observation"
+    # No `requirements`: Minari would advise `pip install es-gym`, a name that is not ours.
     with atomic(path) as scratch:
         scratch.mkdir()
         storage = MinariStorage.new(scratch / "data", env.observation_space, env.action_space, spec)
@@ -140,7 +141,6 @@ def export(
                 "algorithm_name": method,
                 "description": f"{method} in {entry.id}, on the {inner.split} split of {data.name}",
                 "minari_version": minari.__version__,
-                "requirements": ["es-gym"],
                 "es_gym_version": es_gym.__version__,
                 "knows": knows,
                 "options": to_json(options or {}),

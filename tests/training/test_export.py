@@ -46,6 +46,7 @@ def test_the_optimum_loads_and_replays(cli, ten_days_folder):
     assert list(minari.list_local_datasets()) == [written["name"]]
     dataset = minari.load_dataset(written["name"])
     assert dataset.storage.metadata["knows"] == "model"
+    assert "requirements" not in dataset.storage.metadata  # Minari would have pip fetch them
     env = es_gym.make("WindLease-v0", dataset=ten_days_folder, split="test", case=2)
     assert replayed_gain(dataset) == pytest.approx(es_gym.evaluate("optimal", env).gain)
     mean_return = np.mean([episode.rewards.sum() for episode in dataset])
