@@ -1,11 +1,35 @@
 """What several test modules share."""
 
+import signal
+import subprocess
+import sys
+from functools import partial
+
 import numpy as np
 
 import es_gym
 
 IDS = [env_id.removeprefix("es_gym/") for env_id in es_gym.ids() if env_id.endswith("-v0")]
 """A later version differs only in its defaults, and has tests of its own."""
+
+CTRL_C_ON_CUE = """
+import os, signal, threading, time
+def press():
+    while not os.path.exists("cue"):
+        time.sleep(0.02)
+    os.kill(0, getattr(signal, "CTRL_C_EVENT", signal.SIGINT))
+threading.Thread(target=press, daemon=True).start()
+"""
+"""Code that presses Ctrl-C once a file called `cue` exists. Run it only with `own_terminal`."""
+
+
+def own_terminal():
+    """`Popen`'s arguments for a process whose Ctrl-C reaches only itself and its children."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NO_WINDOW}
+    # A test run that was started in the background would pass on its deafness to Ctrl-C.
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    return {"start_new_session": True, "preexec_fn": listen}
 
 
 def replay(env, decisions, **start):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import multiprocessing
 import os
 import pickle
@@ -28,6 +29,7 @@ J = TypeVar("J")
 R = TypeVar("R")
 
 MOST_WORKERS = 1024
+_POLL_SECONDS = 0.2  # on Windows, Ctrl-C does not interrupt a wait
 _DIED = "a worker process died, as when it is killed or memory runs out"
 _GUARD = re.compile(rb"""__name__\s*(==|!=|in)\s*[(\[{]?["']__main__|["']__main__["']\s*==""")
 
@@ -64,11 +66,11 @@ def run_locally(
         while waiting or busy:
             while waiting and len(busy) < workers:
                 job = waiting.popleft()
-                pool = idle.pop() if idle else ProcessPoolExecutor(1, context, follow_parent)
+                pool = idle.pop() if idle else ProcessPoolExecutor(1, context, _follow_parent)
                 call = cloudpickle.dumps(partial(function, job))
-                with interrupts_ignored(), _unguarded_script_hidden():
+                with _interrupts_ignored(), _unguarded_script_hidden():
                     busy[pool.submit(_run, call)] = job, pool
-            for future in wait(busy, return_when=FIRST_COMPLETED).done:
+            for future in wait(busy, _POLL_SECONDS, FIRST_COMPLETED).done:
                 job, pool = busy.pop(future)
                 if isinstance(future.exception(), BrokenProcessPool):
                     pool.shutdown()
@@ -107,20 +109,25 @@ def _unguarded_script_hidden() -> Iterator[None]:
 
 
 @contextmanager
-def interrupts_ignored() -> Iterator[None]:
+def _interrupts_ignored() -> Iterator[None]:
     """A worker started in this block ignores Ctrl-C from birth, and leaves it to its parent."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
     before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if sys.platform == "win32":  # there a child inherits this setting, and not the handler
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(None, True)
     try:
         yield
     finally:
+        if sys.platform == "win32":
+            ctypes.windll.kernel32.SetConsoleCtrlHandler(None, False)
         signal.signal(signal.SIGINT, before)
 
 
-def follow_parent() -> None:
-    """Make a worker end when its parent does, even if the parent is killed outright."""
+def _follow_parent() -> None:
+    """Make a worker leave Ctrl-C to its parent, and end with it even if it is killed outright."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():
