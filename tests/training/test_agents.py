@@ -1,6 +1,5 @@
 import json
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -123,7 +122,7 @@ def test_a_killed_process_resumes(tmp_path, ten_days_folder):
         while not list(tmp_path.glob("checkpoints/[0-9]*")):
             assert process.poll() is None
             time.sleep(0.02)
-        process.send_signal(signal.SIGSTOP)
+        psutil.Process(process.pid).suspend()
         with pytest.raises(es_gym.InputError, match="another process"):
             resume(tmp_path)
         assert not psutil.Process(process.pid).children()  # so none can be left behind

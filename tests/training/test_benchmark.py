@@ -1,12 +1,10 @@
 import gzip
 import json
-import os
-import signal
+import shutil
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -23,7 +21,7 @@ from es_gym.training.benchmark.planning import Request, plan
 from es_gym.training.benchmark.report import table
 from es_gym.training.benchmark.speed import speed
 from es_gym.training.benchmark.summary import cautions, summarise
-from tests.helpers import with_frame
+from tests.helpers import CTRL_C_ON_CUE, own_terminal, with_frame
 
 SETTINGS = {"steps": 6144, "envs": 2, "n_steps": 64, "batch_size": 128, "n_epochs": 1}
 POLICIES = """
@@ -67,7 +65,7 @@ def test_the_files_agree_with_evaluate_and_a_rerun_computes_nothing(local, ten_d
     env = es_gym.make("WindLease-v0", dataset=ten_days_folder, split="test")
     assert summary.loc["constant", "share"] == pytest.approx(es_gym.evaluate("constant", env).share)
     assert summary.loc["optimal", ["share", "regret", "optimal_kind"]].tolist() == [1, 0, "grid"]
-    page = (folder / "report.html").read_text()
+    page = (folder / "report.html").read_text("utf-8")
     assert page.count('src="data:image/png') == page.count("src=") == 4
 
     def stamps():
@@ -82,17 +80,18 @@ def test_users_policies_and_failures(local, tmp_path, monkeypatch, ten_days_fold
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
     (tmp_path / "own_policies.py").write_text(POLICIES)
-    trained = tmp_path / "=<i>$x^{$"
-    trained.symlink_to(next((local[0] / "runs").glob("*seed1*")))
+    markup = "&lt" if sys.platform == "win32" else "<i>"  # Windows allows no < in a name
+    trained = tmp_path / f"={markup}$x^{{$"
+    shutil.copytree(next((local[0] / "runs").glob("*seed1*")), trained)
     methods = [*(f"own_policies:{name}" for name in ("raises", "dies", "middle")), trained.name]
     results = run(tmp_path / "out", ten_days_folder, methods)
     assert [failure["method"] for failure in results.failures] == methods[:2]
     assert [row["method"] for row in results.summary] == [*methods[2:], "optimal"]
     assert gains(results)[trained.name, None] == gains(local[1])["ppo", 1]
-    page = (tmp_path / "out" / "report.html").read_text()
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert "&lt;b&gt;no" in page
-    assert "<i>" not in page
-    assert ",'=<i>" in (tmp_path / "out" / "summary.csv").read_text()
+    assert f"{markup}$" not in page
+    assert f",'={markup}" in (tmp_path / "out" / "summary.csv").read_text("utf-8")
 
 
 @pytest.mark.usefixtures("jobs_in_process")
@@ -125,18 +124,18 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(local, tmp_path, t
 
 
 def test_ctrl_c_leaves_no_worker_and_no_broken_file(tmp_path, ten_days_folder):
-    command = [sys.executable, "-m", "es_gym.training.cli", "benchmark", "WindLease-v0"]
+    script = f"{CTRL_C_ON_CUE}\nfrom es_gym.training.cli import main\nraise SystemExit(main())"
+    command = [sys.executable, "-c", script, "benchmark", "WindLease-v0"]
     command += ["--methods=ppo", "--seeds=1", "--workers=1", "--option=checkpoints=300"]
     command += ["--dataset", ten_days_folder, "--out", tmp_path]
-    # A test run that was started in the background would pass on its deafness to Ctrl-C.
-    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    options = {"stderr": subprocess.PIPE, "start_new_session": True, "preexec_fn": listen}
-    with subprocess.Popen(command, **options) as process:
+    with subprocess.Popen(
+        command, cwd=tmp_path, stderr=subprocess.PIPE, **own_terminal()
+    ) as process:
         while not list(tmp_path.glob("runs/*/checkpoints/[0-9]*")):
             assert process.poll() is None
             time.sleep(0.05)
         children = psutil.Process(process.pid).children(recursive=True)
-        os.killpg(process.pid, signal.SIGINT)
+        (tmp_path / "cue").touch()
         errors = process.communicate()[1].decode()
     assert process.returncode == 130
     assert "Traceback" not in errors
@@ -163,7 +162,7 @@ def test_losing_the_scheduler_still_writes_the_report(tmp_path, ten_days_folder,
         results = running.result(timeout=120)
     assert [row["method"] for row in results.summary] == ["constant", "optimal"]
     assert ["scheduler" in failure["error"] for failure in results.failures] == [True, True]
-    assert "lost the Dask scheduler" in (tmp_path / "report.html").read_text()
+    assert "lost the Dask scheduler" in (tmp_path / "report.html").read_text("utf-8")
 
 
 @pytest.mark.usefixtures("jobs_in_process")

@@ -81,6 +81,6 @@ def test_the_report(ten_days, tmp_path):
     chosen = es_gym.solve(make(ten_days, users=[WIND, PV]), "saa", samples=10).decisions.sum()
     assert weekly["contracts MWh"].iloc[0] == pytest.approx(chosen, abs=1e-4)
     assert ours["table_v"]["wear CNY a day"].mean() < ours["table_vi"]["wear CNY a day"].mean()
-    assert "Table VIII" in document.write(tmp_path).read_text()
+    assert "Table VIII" in document.write(tmp_path).read_text("utf-8")
     with pytest.raises(es_gym.InputError, match="varies pooled"):
         report.build(quick=True, progress=False, pooled=True)

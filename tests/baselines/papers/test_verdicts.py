@@ -39,7 +39,7 @@ def test_every_form_of_a_quick_report_warns_against_its_verdicts(
 ):
     monkeypatch.setattr(registry, "load", lambda name: build)
     main(["reproduce", "contracts", "--out", str(tmp_path), *["--quick"] * quick])
-    for text in (capsys.readouterr().out, (tmp_path / "report.html").read_text()):
+    for text in (capsys.readouterr().out, (tmp_path / "report.html").read_text("utf-8")):
         assert (QUICK_WARNING in text) == ("olds (quick run):" in text) == quick
         assert "It pays." in text
     stored = json.loads((tmp_path / "report.json").read_text())
