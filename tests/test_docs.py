@@ -21,7 +21,17 @@ EACH_PAGE = pytest.mark.parametrize(
 )
 
 
+def commands(script):
+    lines = script.replace("\\\n", " ").splitlines()
+    return [words for line in lines if (words := shlex.split(line, comments=True))]
+
+
 def run_sh(script, folder):
+    if sys.platform == "win32":
+        if any(words[0] != "es-gym" for words in commands(script)):
+            pytest.skip("this page's shell blocks need bash")
+        calls = "".join(f"assert main({words[1:]}) == 0\n" for words in commands(script))
+        return run_python(f"from es_gym.training.cli import main\n{calls}", folder)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     options = {"cwd": folder, "env": os.environ | {"PATH": path}, "capture_output": True}
     done = subprocess.run(["bash", "-ec", script], text=True, **options)
@@ -38,9 +48,9 @@ def test_code_blocks(page, tmp_path):
         elif language == "python":
             compile(code, page.name, "exec")
         elif language == "sh":
-            for line in code.replace("\\\n", " ").splitlines():
-                if line.startswith("es-gym "):
-                    build_parser().parse_args(shlex.split(line, comments=True)[1:])
+            for program, *arguments in commands(code):
+                if program == "es-gym":
+                    build_parser().parse_args(arguments)
     for language, script in scripts.items():
         if script:
             status, errors = (run_python if language == "python" else run_sh)(script, tmp_path)

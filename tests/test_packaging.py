@@ -37,6 +37,8 @@ def repository(tmp_path_factory):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, folder)
+    if not shutil.which("git"):
+        return folder
     author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for command in (["init"], ["add", "."], [*author, "commit", "-m", "All"]):
         subprocess.run(["git", *command], cwd=folder, check=True, capture_output=True)
@@ -45,6 +47,8 @@ def repository(tmp_path_factory):
 
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_it_runs_installed_beside_a_users_own_envs(route, repository, tmp_path):
+    if route == "git" and not shutil.which("git"):
+        pytest.skip("needs git")
     source = f"git+{repository.as_uri()}"
     if route == "wheel":  # by way of the source distribution
         build = [sys.executable, "-m", "build", "--no-isolation", "-o", tmp_path / "dist"]

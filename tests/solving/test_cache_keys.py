@@ -157,9 +157,9 @@ def test_an_edit_in_a_clone_costs_only_the_results_that_depend_on_it(tmp_path, t
         return json.loads(subprocess.check_output(command, cwd=tmp_path, env=own))
 
     def edit(file, old, new):
-        text = (tmp_path / file).read_text()
+        text = (tmp_path / file).read_text("utf-8")
         assert old in text
-        (tmp_path / file).write_text(text.replace(old, new, 1))
+        (tmp_path / file).write_text(text.replace(old, new, 1), "utf-8")
 
     prepared, seconds, gain, _ = run()
     assert prepared == [1, 1]

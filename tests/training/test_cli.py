@@ -94,7 +94,7 @@ def test_prepare(cli, ten_days_folder, fresh_cache):
         ("solve WindLease-v0 --set max_episode_steps=x", "max_episode_steps"),
         ("solve WindLease-v0 --set split=[1]", "split"),
         ("solve WindLease-v0 --dataset nowhere", "nowhere"),
-        ("solve WindLease-v0 --method random --picture /dev/null/x.png", "/dev/null"),
+        ("solve WindLease-v0 --method random --picture a-file/x.png", "a-file"),
         ("train", "--resume"),
         ("train WindLease-v0 --steps few", "few"),
         ("train WindLease-v0 --option seed=1", "seed"),
@@ -120,7 +120,8 @@ def test_prepare(cli, ten_days_folder, fresh_cache):
         ("play WindLease-v0 --seed -1", "--seed"),
     ],
 )
-def test_a_mistake_is_one_line_and_status_2(cli, line, named):
+def test_a_mistake_is_one_line_and_status_2(cli, line, named, tmp_path):
+    (tmp_path / "a-file").touch()
     status, output, errors = cli(line)
     last = errors.split("\r")[-1]  # a progress bar may have come and gone
     assert (status, output, errors.count("\n")) == (2, "", 1)
