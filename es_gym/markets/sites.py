@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import shlex
 from collections.abc import Sequence
 
@@ -24,15 +23,19 @@ def check_sites(dataset: Dataset, params: Params, generators: Sequence[Generator
         if present and isinstance(value, tuple) and value == tuple(generators):
             # The number of participants stays, since other arguments may have an entry for each.
             (kind,) = present
-            others = [g.model_dump(exclude_unset=True) | {"kind": kind} for g in generators]
+            others = [
+                g.model_dump(mode="json", exclude_unset=True) | {"kind": kind} for g in generators
+            ]
             try:
                 params.replace(**{name: others})
             except InputError:
                 break  # the market takes no participants of that kind
-            pasted = json.dumps(others, separators=(",", ":"))
+            pasted = f"{name}={others}"
+            # Double quotes around single ones work in PowerShell too, but leave these special.
+            quoted = shlex.quote(pasted) if set(pasted) & set('"$`\\!') else f'"{pasted}"'
             raise DataError(
-                f"{cause}; to make them all {KINDS[kind]}, give {name}={pasted} "
-                f"or, to a command, --set {shlex.quote(f'{name}={pasted}')}"
+                f"{cause}; to make them all {KINDS[kind]}, give {pasted} "
+                f"or, to a command, --set {quoted}"
             )
     flags = " and ".join(f"--{kind}" for kind in lacking)
     raise DataError(f"{cause}; import it again with {flags}, whose output may be of another year")

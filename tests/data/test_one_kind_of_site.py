@@ -30,7 +30,8 @@ def refusal(env_id, data, **arguments):
 
 def pasted(message):
     """The message's argument as Python reads it, which must be how the command reads its flag."""
-    code, flag = re.search(r"give (\S+) or, to a command, (.+)$", message).groups()
+    code, flag = re.search(r"give (.+) or, to a command, (.+)$", message).groups()
+    assert '"' not in flag.removeprefix('--set "').removesuffix('"')  # PowerShell 5 would drop it
     parser = argparse.ArgumentParser()
     add_environment_arguments(parser)
     arguments = eval(f"dict({code})")

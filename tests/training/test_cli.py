@@ -129,6 +129,13 @@ def test_a_mistake_is_one_line_and_status_2(cli, line, named, tmp_path):
     assert named in last
 
 
+def test_quotes_that_a_shell_removed_are_pointed_out(cli):
+    line = "solve WindLease-v0 --method random --set"
+    status, _, errors = cli(line, "farms=[{rating_mw: 80}]")
+    assert (status, "the shell may have removed" in errors) == (2, True)
+    assert cli(line, "farms=[{'rating_mw': 80}]")[::2] == (0, "")
+
+
 def test_a_scheduler_that_is_not_there(cli, monkeypatch):
     monkeypatch.setattr("es_gym.training.benchmark.cluster.CONNECT_SECONDS", 0.3)
     with socket.socket() as silent:

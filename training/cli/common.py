@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import ast
 import json
+import re
 import warnings
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -19,6 +20,11 @@ from ..agents.nesting import TOO_DEEP, too_deep
 
 FAILURE, MISTAKE, INTERRUPTED = 1, 2, 130
 _RENDER_MODES = ("rgb_array", "ansi")
+_UNQUOTED_KEY = re.compile(r"[\[\s]*\{\s*\w+\s*:")
+_QUOTES_LOST = (
+    "its keys have no quotes, which the shell may have removed. Put double quotes around the "
+    "whole and single ones inside, as in \"name={'key': 1}\""
+)
 Handler = Callable[[argparse.Namespace], int | None]
 
 
@@ -84,6 +90,8 @@ def assignments(texts: Sequence[str], reserved: Sequence[str] = ()) -> dict[str,
         if name in (*reserved, "self", "cls"):
             raise InputError(f"{name!r} cannot be given as name=value here")
         pairs[name] = value if name == "dataset" else _value(name, value)
+        if pairs[name] == value and _UNQUOTED_KEY.match(value):
+            warnings.warn(f"the value of {name} is read as text: {_QUOTES_LOST}", stacklevel=2)
     return pairs
 
 
