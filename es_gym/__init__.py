@@ -5,7 +5,12 @@ Importing the package registers the environments under `es_gym/`.
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
+
+if os.name == "nt":
+    # CVXPY loads SCIP, whose Fortran runtime would take Ctrl-C for itself and end the process.
+    os.environ.setdefault("FOR_DISABLE_CONSOLE_CTRL_HANDLER", "1")
 
 from .adding import add_environment, add_market
 from .data import Dataset, load_dataset, read_series

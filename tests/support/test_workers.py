@@ -12,6 +12,7 @@ SCRIPT = f"""{CTRL_C_ON_CUE}
 import multiprocessing, time
 from pathlib import Path
 from es_gym.support.workers import run_locally
+import cvxpy  # loads every installed solver, and none may take Ctrl-C for itself
 
 def work(_):
     Path("cue").touch()
