@@ -383,8 +383,8 @@ class MarketEnv(OldMembers, gym.Env[Vector, Vector], ABC, Generic[M]):
             lines += self._describe_followers(last)
             total = sum(outcome.gain for outcome in self.history)
             lines.append(
-                f"Operator: gain {last.gain:,.0f}, profit {last.profit:,.0f}, "
-                f"gain so far {total:,.0f} {market.currency}"
+                f"Operator: gain {last.gain:z,.0f}, profit {last.profit:z,.0f}, "
+                f"gain so far {total:z,.0f} {market.currency}"
             )
         if len(self.history) < self._steps:
             lines += [""] * bool(lines) + [f"Step {len(self.history) + 1} of {self._steps}"]

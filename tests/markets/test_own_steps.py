@@ -237,6 +237,16 @@ def test_what_is_wrong_is_named(arguments, message, ten_days):
         es_gym.make(es_gym.add_market("Own-v0", **usual | arguments))
 
 
+def test_a_parameter_of_ones_own_in_the_end_cost_is_part_of_the_key(market):
+    def ending(fee):
+        return lambda now: cp.Parameter(name="fee", value=fee, nonneg=True) * (now["count"] + 1)
+
+    envs = [market(KEEPER, **ONE, end_cost=ending(fee))() for fee in (2, 5)]
+    assert [es_gym.solve(env, "random").gain for env in envs] == pytest.approx(
+        [es_gym.solve(envs[0], "random", cache=False).gain - more for more in (0, 3)], abs=1e-3
+    )
+
+
 def test_a_state_that_leaves_its_range_later_leaves_the_episode_as_it_was(market):
     env = market(counted(lambda now: {"count": now["count"] + 2}), **ONE)(days=2)
     play(env, [[1]] * 5)

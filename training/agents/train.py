@@ -21,7 +21,7 @@ from stable_baselines3.common.logger import Logger, make_output_format
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from tqdm.auto import tqdm
 
-from es_gym import registry
+from es_gym import __version__, registry
 from es_gym.errors import InputError
 from es_gym.interface import unwrap
 from es_gym.support.cache import digest
@@ -182,7 +182,8 @@ class _Training:
         if self.hashes["data_hash"] != run.record["data_hash"]:
             raise InputError(f"the data set has changed since run {run.folder} began")
         run.check_interface(self.job.validation)
-        if self.hashes["definition"] != run.record.get("definition"):
+        comparable = run.record["versions"]["es-gym"] == __version__  # each hashes its way
+        if comparable and self.hashes["definition"] != run.record.get("definition"):
             edited = f"{run.env_id} has been edited since run {run.folder} began"
             warnings.warn(edited, stacklevel=3)
         remove_partial(run.folder)

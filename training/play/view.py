@@ -23,7 +23,7 @@ class View(ABC):
     """What a new player is told first."""
     who: ClassVar[str] = "your customers"
     """Who the followers are."""
-    money: ClassVar[str] = (
+    money: str = (
         "Your gain is the money that your decisions add. Your profit is all your money, with what "
         "you would earn or pay even if you shared nothing. Only the gain is scored."
     )

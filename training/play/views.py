@@ -256,6 +256,8 @@ class OwnView(View):
 
     def briefing(self) -> list[str]:
         market, added = self.market, []
+        if market.definition.steps:
+            self.money = "Your profit is all your money. Your gain is what is scored."
         if market.parties.revenue_weight != 1:
             added.append(f"What they pay counts at a weight of {market.parties.revenue_weight:g}.")
         if controls := market.decision_names[market.decisions.prices :]:

@@ -168,8 +168,8 @@ class OwnMarket(Market[OwnParams]):
             return super().check(decision)
         array, now = finite_array(decision, self.low.shape, "a decision"), self._start_of(day)
         if not self.decisions.are_legal(now, array):
-            legal = self.decisions.sentence(now)
-            raise InputError(f"the decision is not legal on {now.when}: {legal}")
+            when = OwnMarket._when(self, now.day, now.step)  # which gives no private cost away
+            raise InputError(f"the decision is not legal on {when}: {self.decisions.sentence(now)}")
         return array
 
     def situation(self, episode: Episode, past: Sequence[Outcome]) -> Situation:

@@ -113,7 +113,8 @@ class Modeller:
             raise InputError(f"{who} has shape {cost.shape}, but must be one number: use cp.sum")
         if cost.variables():
             raise InputError(f"{who} may read the state and the series, but holds a variable")
-        self._own_parameters(cost, who)
+        own = self._own_parameters(cost, who)
+        cost = cost.tree_copy({id(each): cp.Constant(value) for each, value in own.items()})
         if not self._with_state_variables(cost).is_convex():
             raise InputError(f"{who} is not convex in the state by CVXPY's rules (DCP)")
         return cp.sum(cost)
