@@ -138,6 +138,7 @@ def _sheet(sheet: Any, header: Header, most: int | None = None) -> Table:
 
 def _parquet(content: bytes) -> Table:
     import pyarrow as pa
+    import pyarrow.compute as pc
     import pyarrow.parquet as pq
 
     try:
@@ -155,7 +156,9 @@ def _parquet(content: bytes) -> Table:
             if pa.types.is_nested(cells.type) or pa.types.is_binary(cells.type):
                 continue
             if pa.types.is_timestamp(cells.type) and cells.type.tz:
-                cells = cells.cast(pa.timestamp(cells.type.unit, "UTC"))
+                # To print a zone, even UTC, Arrow needs a database that Windows may lack.
+                utc = cells.cast(pa.timestamp(cells.type.unit)).cast(pa.string())
+                cells = pc.binary_join_element_wise(utc, "Z", "")
             exact = pa.types.is_floating(cells.type) or pa.types.is_decimal(cells.type)
             strings = cells.cast(pa.string()).fill_null("").to_pandas().astype(TEXT).str.strip()
             label = re.sub(r"__index_level_\d+__", "index", name)
