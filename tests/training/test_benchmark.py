@@ -237,7 +237,7 @@ def test_planning_is_also_scored_on_held_out_days_by_the_same_agent(tmp_path, te
 def test_repeats_average_seeds_and_a_score_on_few_decisions_is_marked(tmp_path, ten_days_folder):
     once = run(tmp_path, ten_days_folder, ["random"])
     assert "random in WindLease-v0 rests on 96 random decisions" in cautions(once.jobs)[0]
-    assert "may be luck" in (tmp_path / "report.html").read_text()
+    assert "may be luck" in (tmp_path / "report.html").read_text("utf-8")
     thrice = run(tmp_path, ten_days_folder, ["random"], repeats=3)
     env = es_gym.make("WindLease-v0", dataset=ten_days_folder, split="test")
     each = [
