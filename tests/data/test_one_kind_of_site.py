@@ -43,6 +43,10 @@ def pasted(message):
 @pytest.mark.parametrize("env_id", IDS)
 def test_the_argument_works_when_pasted(ten_days, env_id, kind):
     data, arguments = only(ten_days, kind), {}
+    if env_id == "Rental-v0":  # its stations stand in its file, and no argument changes them
+        with pytest.raises(DataError, match=r"Rental-v0: series: .*has no"):
+            es_gym.make(env_id, dataset=data)
+        return
     if env_id.startswith("WindLease") and kind == "pv":  # its farms can only be wind farms
         assert "import it again with --wind" in refusal(env_id, data)
         return
