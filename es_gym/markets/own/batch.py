@@ -21,13 +21,13 @@ from ...support.arrays import Floats
 from .answers import Answers, Columns
 from .models import CONTROLS, PRICES
 from .parties import Parties
-from .responder import BATCH_SOLVER, Responder, columns_of, picker
+from .responder import BATCH_SOLVER, NOISE, Responder, columns_of, picker
 from .situation import Situations
 
 _NEAR_A_TIE = 50 * RESOLUTION
 """Prices within this part of their range of a tie are left to the solves that break ties."""
 _SHORT_BY = 3e-5
-_SERVING_SOLVER = BatchQP(1e-10)
+_SERVING_SOLVER = BatchQP(1e-10, noise=NOISE)
 """The totals and controls that it is given may miss a limit by the earlier solves' tolerance."""
 
 

@@ -33,7 +33,9 @@ from .situation import Indices, Situation
 
 KEPT = 512
 """How many steps' problems a cache holds."""
-BATCH_SOLVER = BatchQP(NARROW_PIQP["eps_duality_gap_rel"])
+NOISE = 1e-5
+"""States and totals come from earlier solves, which may leave this much in place of zero."""
+BATCH_SOLVER = BatchQP(NARROW_PIQP["eps_duality_gap_rel"], noise=NOISE)
 """It is as accurate as a single solve."""
 
 

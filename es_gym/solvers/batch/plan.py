@@ -26,7 +26,6 @@ Indices = NDArray[np.uint32]
 
 _LONG_ROW = 5
 """An inequality with more terms would fill G' W G. It becomes a bound on a new variable."""
-_NOISE = 1e-5
 
 
 class Pattern(NamedTuple):
@@ -89,13 +88,16 @@ class Plan:
             position[variables:][: self._equality.sum()],
         )
 
-    def scaled(self, problems: Stack) -> Scaled:
-        """The problems' own numbers, as the method takes them."""
+    def scaled(self, problems: Stack, noise: float) -> Scaled:
+        """The problems' own numbers, as the method takes them. `noise` is as in `BatchQP`."""
         floor, lower, upper = problems.floor * self._row_scale, problems.lower, problems.upper
         b = floor[:, self._equality]
         parts = floor[:, self._rows], lower[:, self._lower], -upper[:, self._upper], b
         limits = np.ascontiguousarray(np.concatenate(parts, axis=1))
-        amount, price = _typical(limits), _typical(np.ascontiguousarray(problems.cost))
+        amount, price = (
+            _typical(limits, noise),
+            _typical(np.ascontiguousarray(problems.cost), noise),
+        )
         h = limits[:, : limits.shape[1] - b.shape[1]]
         p = problems.squares[:, self._in_triangle]
         k = np.empty((len(problems), len(self.pattern.k_row)))
@@ -138,10 +140,10 @@ def _a_and_g(matrix: Any, equality: Any, rows: Any, lower: Any, upper: Any) -> t
 
 
 @jit
-def _typical(numbers: Floats) -> Floats:
+def _typical(numbers: Floats, noise: float) -> Floats:
     """The geometric mean of the sizes in each row, to a power of two.
 
-    It leaves out zeros, and what an earlier solve may have left in place of one.
+    It leaves out zeros and `noise`.
     """
     typical = np.ones((len(numbers), 1))
     for row in range(len(numbers)):
@@ -149,7 +151,7 @@ def _typical(numbers: Floats) -> Floats:
         for number in numbers[row]:
             largest = max(largest, abs(number))
         for number in numbers[row]:
-            if abs(number) > _NOISE * min(largest, 1.0):
+            if abs(number) > noise * min(largest, 1.0):
                 exponents, count = exponents + math.frexp(number)[1], count + 1
         typical[row, 0] = 2.0 ** np.rint(exponents / max(count, 1))
     return typical

@@ -44,14 +44,16 @@ class BatchQP:
 
     Args:
         tolerance: for the residuals and the duality gap, each relative to the size of its terms.
+        noise: a number below this, and below this part of the largest, may be what an earlier
+            solve has left in place of zero. It then has no say in a problem's units.
         **settings: those of `LiveQP`.
 
     Attributes:
         passed_on: how many problems have gone to `LiveQP`.
     """
 
-    def __init__(self, tolerance: float = 1e-9, **settings: float) -> None:
-        self._tolerance = tolerance
+    def __init__(self, tolerance: float = 1e-9, *, noise: float = 0.0, **settings: float) -> None:
+        self._tolerance, self._noise = tolerance, noise
         self._single = LiveQP(**settings)
         self.passed_on = 0
 
@@ -106,7 +108,7 @@ class BatchQP:
         def solved(rows: slice) -> tuple[Optima, Mask]:
             part = problems if rows == slice(None) else problems.part(rows)
             with np.errstate(all="ignore"):  # a problem that diverges may leave infinities
-                scaled = plan.scaled(part)
+                scaled = plan.scaled(part, self._noise)
                 u, z, iterations = method.solve(plan.pattern, scaled, self._tolerance)
                 settled = iterations < method.MOST_ITERATIONS
                 if weights is not None:
