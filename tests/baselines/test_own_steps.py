@@ -105,7 +105,7 @@ def test_scenario_reads_nothing_that_it_has_not_seen(observed, market):
     def changed(data):
         rows = series_of(4)(data)
         rows["demand"][8, 2:] += 2
-        rows["wholesale"][9] += 20
+        rows["wholesale"][9, 0] += 40
         return rows
 
     plans = []

@@ -364,7 +364,7 @@ def test_released_results_open_whole():
 
 def test_the_speed_benchmark_measures_both_engines(monkeypatch):
     monkeypatch.setattr("es_gym.training.benchmark.speed.SCALES", [(2, 2)])
-    steps, scale = speed(["WindLease-v0"], seconds=0.05).values()
+    steps, scale = speed(["WindLease-v0"], seconds=0.05, tables=["steps", "scale"]).values()
     assert steps["state"].tolist() == ["cold", "cvxpy"]
     assert (steps.drop(columns=["env", "state"]) > 0).all(axis=None)
     assert scale[["participants", "days"]].to_numpy().tolist() == [[4, 2]]

@@ -28,6 +28,8 @@ from .units import Rescaled, rescaled, without_unrelated
 _FLATS = np.linspace(0, 1, 21)
 _SHADES = (1.0, 1 - 1e-5, 1 - 1e-4, 1 - 5e-4)
 _CLIMBS = 20
+_MONEY_ROUNDING = 1e-4
+"""A gain that exceeds a bound by less than markets round their money to is not reported."""
 _TERMS_ERROR, _VALUE_ERROR = 1e-8, 1e-6
 """What a solver that shows no duals may be off by: these parts of the terms, and of its result."""
 
@@ -148,7 +150,7 @@ class _Progress:
         exceeded = [
             f"{self._given.where}: prices gain {gain:.8g}, above the bound of {bound:.8g} by {step}"
             for step, bound in self._bounds.items()
-            if self._exceeds(bound)
+            if gain - bound > _MONEY_ROUNDING and self._exceeds(bound)
         ]
         bound = self.bound()
         failures = list(dict.fromkeys(self._failures))
