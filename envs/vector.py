@@ -16,12 +16,12 @@ from es_gym.registry import make
 from es_gym.support.code_hash import is_ours
 from es_gym.support.threads import using_threads
 from es_gym.support.workers import worker_count
+from es_gym.trainers import Wrapper, checked_wrappers
 
 from .batching import Env, each_action, reset_all, step_all
 
 APIS = ("gymnasium", "sb3")
 MOST_ENVS = 65_536
-Wrapper = Callable[[Env], Env]
 
 
 def make_vec(
@@ -46,11 +46,7 @@ def make_vec(
         raise unknown("autoreset_mode", autoreset_mode, modes)
     if api == "sb3" and autoreset_mode is not None:
         raise InputError("Stable-Baselines3 has no autoreset_mode: it resets within the last step")
-    wrappers = () if wrappers is None else wrappers
-    if not isinstance(wrappers, list | tuple) or not all(map(callable, wrappers)):
-        raise InputError(
-            f"wrappers must be a list of functions that each take an environment, not {wrappers!r}"
-        )
+    wrappers = checked_wrappers(wrappers)
     maker = _maker(partial(make, env_id, **arguments))
     if api == "gymnasium":
         makers = [partial(_wrapped, maker, wrappers)] * num_envs

@@ -50,7 +50,7 @@ def optimal(
     or for each step of a market without state. `restarts` is how often a search starts again.
     """
     market, rng = task.market, np.random.default_rng(seed)
-    steps = [market.situation_at(d, step) for d in task.episode for step in range(market.day_steps)]
+    steps = market.steps_of(task.episode)
     seconds *= len(task.episode) if market.coupled else 1
     runs = [steps] if market.coupled else [[step] for step in steps]
     found = [_best_for(market, run, seconds if has_scip() else 0.0, restarts, rng) for run in runs]

@@ -76,7 +76,7 @@ def repeated(task: Task[OwnMarket], actions: Floats) -> Plan:
     if market.coupled and market.decisions.vary and task.play:
         coming = iter(actions)
         return Plan(task.play(lambda observation: next(coming)))
-    steps = [market.situation_at(d, step) for d in task.episode for step in range(market.day_steps)]
+    steps = market.steps_of(task.episode)
     return Plan(list(map(market.decisions.of_action, steps, actions)))
 
 

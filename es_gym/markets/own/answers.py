@@ -66,14 +66,11 @@ class Answers(NamedTuple):
 class Steps(NamedTuple):
     """What some decisions bring about, with a row for each."""
 
-    decisions: Floats
     answers: Answers
     bought: Floats
     """What each follower buys, flat."""
     state: Floats
     """The state that is left."""
-    revenue: Floats
-    """What the followers pay, less unit costs."""
     end_cost: Floats
     gain: Floats
     profit: Floats

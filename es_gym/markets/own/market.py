@@ -185,6 +185,10 @@ class OwnMarket(Market[OwnParams]):
         values |= self.states.by_name(state) | self._costs
         return Situation(day, step, state, values, self._when(day, step))
 
+    def steps_of(self, episode: Episode) -> list[Situation]:
+        """The situation of each step of an episode, all in the starting state."""
+        return [self.situation_at(day, step) for day in episode for step in range(self.day_steps)]
+
     def positions(self, requests: Sequence[Request]) -> tuple[Indices, Indices, Floats, Indices]:
         """The day, step and state of each request's `situation`, and its episode's steps left."""
         per_day, start = self.day_steps, self.states.start
@@ -262,8 +266,8 @@ class OwnMarket(Market[OwnParams]):
         costs = answers.operator_cost + end_cost
         gain = self.parties.revenue_weight * revenue - (costs - self.answering.idle_costs(now))
         follower_profit = -answers.follower_cost - (prices[:, None] * bought).sum(axis=2)
-        money = revenue, end_cost, gain, revenue - costs, follower_profit
-        return Steps(decisions, answers, bought, state, *money)
+        money = end_cost, gain, revenue - costs, follower_profit
+        return Steps(answers, bought, state, *money)
 
     def played(
         self,
