@@ -98,6 +98,7 @@ def _planned(baseline: Baseline, case: Case) -> dict[str, Any]:
     if not baseline.reads_only_the_market:
         return plan()
     may_be_stored = baseline.has_default_options and case.market.has_sure_key and not is_bypassed()
+    may_be_stored &= registry.entry(baseline.env_id) in registry.TABLE  # a user's may take an id
     if may_be_stored and (stored := stored_plan(baseline.env_id, case.market, case.days)):
         return stored
     with case.market.cache_scope():

@@ -36,6 +36,7 @@ class Settings(Budget):
     """How one of our own agents is trained."""
 
     envs: Annotated[int, Field(ge=1, le=4096)]
+    group: Annotated[int, Field(ge=1, le=4096)] = 1
     checkpoints: Annotated[int, Field(ge=1, le=10_000)]
     learning_rate: Size
     anneal: bool
@@ -61,6 +62,8 @@ class Settings(Budget):
             raise InputError("linear-ppo has no hidden layer: use ppo to set layers")
         if self.imitation and algorithm == "recurrent-ppo":
             raise InputError("imitation fits single steps, so recurrent-ppo cannot start from it")
+        if self.envs % self.group:
+            raise InputError(f"group must divide envs, but they are {self.group} and {self.envs}")
         checked = record.build(**self.algorithm)
         options = {name: getattr(checked, name) for name in self.algorithm}
         if fault := checked.fault(self.envs):

@@ -34,12 +34,38 @@ class CountedVecEnv(VecEnvWrapper):
         return outcome
 
 
+class Groups(VecEnvWrapper):
+    """Environments in groups that play the same episodes. A reward is less its group's mean.
+
+    What the day itself brings, such as a large forecast error, is the same for a whole group and
+    so cancels. The others' rewards do not depend on an action, so the best policy stays the same.
+    """
+
+    def __init__(self, envs: VecEnv, size: int) -> None:
+        super().__init__(envs)
+        self._size = size
+
+    def seed(self, seed: int | None = None) -> Any:
+        seeds = self.venv.seed(seed)
+        self.unwrapped._seeds = [seeds[place // self._size] for place in range(self.num_envs)]
+        return self.unwrapped._seeds
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        observations, rewards, ended, infos = self.venv.step_wait()
+        grouped = rewards.reshape(-1, self._size)
+        return observations, (grouped - grouped.mean(axis=1, keepdims=True)).ravel(), ended, infos
+
+
 class TrainingEnvs(VecNormalize):
     """Normalised environments, which may also stress the highest rewards."""
 
     def __init__(self, envs: VecEnv, settings: Settings) -> None:
+        envs = VecMonitor(envs)
         super().__init__(
-            VecMonitor(envs),
+            Groups(envs, settings.group) if settings.group > 1 else envs,
             norm_obs=settings.normalise_observations,
             norm_reward=settings.normalise_rewards,
             clip_obs=CLIP,
