@@ -1,16 +1,23 @@
 """What several test modules share."""
 
+import ctypes
 import signal
 import subprocess
 import sys
 from functools import partial
 
 import numpy as np
+import pytest
 
 import es_gym
 
 IDS = [env_id.removeprefix("es_gym/") for env_id in es_gym.ids() if env_id.endswith("-v0")]
 """A later version differs only in its defaults, and has tests of its own."""
+
+needs_cluster = pytest.mark.skipif(
+    sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"),
+    reason="a Dask cluster hangs under Wine",
+)
 
 CTRL_C_ON_CUE = """
 import os, signal, threading, time

@@ -21,7 +21,7 @@ from es_gym.training.benchmark.planning import Request, plan
 from es_gym.training.benchmark.report import table
 from es_gym.training.benchmark.speed import speed
 from es_gym.training.benchmark.summary import cautions, summarise
-from tests.helpers import CTRL_C_ON_CUE, own_terminal, with_frame
+from tests.helpers import CTRL_C_ON_CUE, needs_cluster, own_terminal, with_frame
 
 SETTINGS = {"steps": 6144, "envs": 2, "n_steps": 64, "batch_size": 128, "n_epochs": 1}
 POLICIES = """
@@ -106,6 +106,7 @@ def test_an_agent_can_be_scored_on_other_data(local, tmp_path, ten_days_folder):
     assert [row["gain"] for row in curves[0]] == [row["gain"] for row in curves[1]]
 
 
+@needs_cluster
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(local, tmp_path, ten_days_folder):
     options = {"n_workers": 2, "threads_per_worker": 2, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(host="127.0.0.1", **options) as cluster, ThreadPoolExecutor(1) as thread:
@@ -147,6 +148,7 @@ def test_ctrl_c_leaves_no_worker_and_no_broken_file(tmp_path, ten_days_folder):
 
 
 @pytest.mark.usefixtures("jobs_in_process")
+@needs_cluster
 def test_losing_the_scheduler_still_writes_the_report(tmp_path, ten_days_folder, monkeypatch):
     monkeypatch.setattr("es_gym.training.benchmark.cluster.CONNECT_SECONDS", 3)
     options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}

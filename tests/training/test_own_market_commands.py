@@ -11,6 +11,7 @@ from distributed import LocalCluster
 from es_gym import registry
 from es_gym.training.agents.runs import Run
 from es_gym.training.benchmark import benchmark
+from tests.helpers import needs_cluster
 from tests.training.small import gains
 
 # A buyer who values a unit at 10 buys (10 - price) / 2 of them. The best price, 5, gains 12.5.
@@ -98,6 +99,7 @@ def test_a_run_finds_its_market_again(stall, cli, tmp_path):
     assert "Stall-v0 has been edited" in cli("train --resume", run.folder)[2]
 
 
+@needs_cluster
 def test_a_benchmark_on_a_cluster_finds_the_market(tmp_path, monkeypatch, ten_days_folder):
     """The worker is a process of its own, which has only the id and the file."""
     (tmp_path / "stall.py").write_text(SOURCE)
