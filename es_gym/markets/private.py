@@ -110,10 +110,15 @@ class PrivateMarket(Market[P]):
     def _attributes_for(self, costs: dict[str, float]) -> dict[str, Any]:
         """The attributes that make this market's followers have these costs."""
 
+    @property
+    def without_costs(self) -> Self:
+        """The public market, which holds no draw."""
+        public: Self = self._origin[0] if self._origin else self
+        return public
+
     def with_costs(self, point: ArrayLike) -> Self:
         """The market whose followers have the costs at a point. Nothing is compiled for it."""
-        public: Self = self._origin[0] if self._origin else self
-        places = np.asarray(point, dtype=float).tolist()
+        public, places = self.without_costs, np.asarray(point, dtype=float).tolist()
         costs = {name: own.at(x) for (name, own), x in zip(public._ranges, places, strict=True)}
         for name in self.shared:
             getattr(public, name)

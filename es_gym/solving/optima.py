@@ -57,15 +57,15 @@ def shelf_of(shelves: list[Shelf], market: Market[Any]) -> Shelf | None:
     for shelf in shelves:
         with suppress(InputError, KeyError, TypeError):
             if all(shelf[name] == value for name, value in _origin(market).items()):
-                params = market.params_type.build(**shelf["params"])
-                if params.model_dump() == market.params.model_dump():
+                defaults = market.params_type().model_dump(mode="json")
+                if defaults | shelf["params"] == _params(market).model_dump(mode="json"):
                     return shelf
     return None
 
 
 def new_shelf(market: Market[Any], probe: ArrayLike) -> Shelf:
     """An empty shelf. `probe` holds a legal decision for each step of an episode."""
-    params = market.params.model_dump(mode="json")
+    params = _params(market).model_dump(mode="json")
     return _origin(market) | {"params": params, "probe": probe, "episodes": {}}
 
 
@@ -105,6 +105,11 @@ _shelves = cache(read)
 def _origin(market: Market[Any]) -> dict[str, str]:
     kind = f"{type(market).__module__}:{type(market).__qualname__}"
     return {"market": kind, "engine": market.engine, "data_hash": market.dataset.hash}
+
+
+def _params(market: Market[Any]) -> Any:
+    """Those before any draw of private costs, which is part of an episode's name instead."""
+    return getattr(market, "without_costs", market).params
 
 
 def _name(market: Market[Any], episode: Episode) -> str:

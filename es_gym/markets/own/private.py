@@ -46,7 +46,7 @@ class OwnPrivateMarket(PrivateMarket[OwnParams], OwnMarket):
 
     @cached_property
     def sold_scale(self) -> Floats:
-        quantity = typical_sizes(self._origin[0] if self._origin else self).quantity
+        quantity = typical_sizes(self.without_costs).quantity
         state = _largest(self.states.low, self.states.high)[self.seen_state]
         return np.append(np.full(self.decisions.prices, quantity), state)
 

@@ -25,11 +25,14 @@ _LABELS = {
 
 
 class ServicesPrivateParams(ServicesParams):
-    """The last range is of one factor on every unit's `energy_cost`."""
+    """The ranges from which the users' costs are drawn."""
 
     curtailment_cost_range: Ends = (100.0, 400.0)
+    """Drawn uniformly."""
     missed_service_cost_range: Ends = (250.0, 550.0)
+    """Drawn uniformly."""
     energy_cost_factor_range: Ends = (0.7, 1.3)
+    """Drawn uniformly. It is one factor on every unit's `energy_cost`."""
 
     @model_validator(mode="after")
     def _none_fixed(self) -> Self:
@@ -50,7 +53,7 @@ class ServicesPrivate(PrivateMarket[ServicesParams], Services):
 
     @property
     def ranges(self) -> Mapping[str, Range]:
-        params = (self._origin[0] if self._origin else self).params
+        params = self.without_costs.params
         return {name: Range(*getattr(params, f"{name}_range")) for name in (*_DRAWN, _FACTOR)}
 
     def cost_label(self, name: str) -> str:
