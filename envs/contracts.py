@@ -35,23 +35,26 @@ class ContractsEnv(MarketEnv[Contracts]):
     |---|---|---|
     | n | `<user>_mwh` | MWh set aside for user n, `10 (action + 1)` |
 
-    If the total would pass `max_total_mwh`, all are scaled down to it.
+    If the total would pass `max_total_mwh`, all are scaled down to it. The number of a user whose
+    contract is "none" is ignored.
 
     ## Observation
-
-    The last three are means over up to 28 days before the period, on a logarithmic scale. The
-    training and validation splits are never shown a test day.
 
     | Name | Meaning |
     |---|---|
     | `season_cos`, `season_sin` | the time of year; the cosine is 1 at New Year |
     | `history` | from -1 (no earlier day, and the next three are 0) to 0 (28 days) |
-    | `past_price` | the absolute market price |
-    | `past_spread` | a day's dearest two hours less its cheapest two |
-    | `past_rent` | the rent that all fluctuating demand would pay, per MWh of the store |
+    | `past_price` | the absolute market price; 0 at 200 CNY/MWh |
+    | `past_spread` | a day's dearest two hours less its cheapest two; 0 at 300 CNY/MWh |
+    | `past_rent` | a day's rent on all fluctuating demand, per MWh of the store; 0 at 350 CNY |
 
-    With `hints=False`, `history` counts up to 7 days, and their raw hourly series replace the three
-    means: `price_<d>d_<hour>h` and `<user>_demand_<d>d_<hour>h`, where day 1 is the latest.
+    A `past_` value is `2 (asinh(4 x / x0) - asinh(4))`, where `x0` is the level in the table and
+    `x` the mean of the latest 28 days before the period. The training and validation splits are
+    never shown a test day, so the days that they see can be older. `seen_before(days)` lists them.
+
+    With `hints=False`, `history` counts up to 7 days, and their hourly series replace the three
+    means: `price_<d>d_<hour>h`, as asinh(price / 200), and `<user>_demand_<d>d_<hour>h`, over the
+    user's rating. Day 1 is the latest, and an absent day's series are 0.
 
     ## Reward
 
@@ -59,7 +62,9 @@ class ContractsEnv(MarketEnv[Contracts]):
 
     ## Start and end
 
-    An episode is `periods` periods of `period_days` days, which wrap round in a short split.
+    An episode is `periods` periods of `period_days` days, which wrap round in a short split. In
+    `Contracts-v1` it is one week of the data set, if that has at least 35 days, none is dropped and
+    no `splits` are given. Otherwise it is the split's next seven days.
 
     ## Arguments
 

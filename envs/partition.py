@@ -60,21 +60,28 @@ class PartitionEnv(MarketEnv[Partition]):
     ## Action
 
     One number a plant. With `u = (action + 1) / 2`, the plant gets `round(units u^4)` units, so 0
-    means one unit of twenty. If that makes too many in all, the units are shared in proportion.
-    With `hints=False` the plant gets `round(units u)`.
+    means one unit of twenty, and any action below -0.21 none. This gives most of the range to small
+    leases, which are the usual good ones. With `hints=False` the plant gets `round(units u)`. If
+    that makes too many in all, the units are shared in proportion, by largest remainder.
 
     ## Observation
 
-    Output is as predicted, which is exact unless `prediction_error` is set.
+    Output is as predicted, which is exact unless `prediction_error` is set. Hours past midnight
+    count as 0.
 
     | Name | Meaning |
     |---|---|
     | `hour`, `near_end` | the hour from -1 to 1, and 1 / hours left |
     | `price_<when>` | asinh(market price / 200): now, next hour, the four hours after |
     | `<plant>_deviation_<when>` | tanh((output - plan) / 15% of the station's power), likewise |
-    | `<plant>_worth_<rank>` | what leasing its 1st, 3rd, 6th or 11th unit now is worth, squashed |
+    | `<plant>_worth_<rank>` | asinh(worth / (20 `unit_capacity_mwh`)) / 2 |
     | `<plant>_held` | its units in the last hour, coded as an action |
     | `<plant>_held_so_far` | its mean units over the hours so far, likewise |
+
+    A unit's worth is the most that it can earn over the day if this plant has it in this hour, less
+    the most if the spot zone has it. The ranks `first`, `few`, `some` and `many` stand for the
+    plant's 1st, 3rd, 6th and 11th unit of 20. A positive worth suggests a lease. It is only a
+    guide, since it ignores the other plants, partial charges and the schedule so far.
 
     With `hints=False` it is `hour` and then these, for each hour `<hh>` of the day:
 

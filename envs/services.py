@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from es_gym.markets.base import Episode, Outcome
 from es_gym.markets.services import SERVICES, Services
@@ -14,6 +15,7 @@ from es_gym.support.arrays import Floats, ratio
 
 from .base import MarketEnv, from_box, squash, to_box
 
+_MOST_CODINGS = 10
 _GLUT = 0.03
 """A `deficit` below this leaves the stores too little to discharge into."""
 
@@ -27,7 +29,8 @@ class ServicesEnv(MarketEnv[Services]):
 
     For each service, `<service>_level` is the first block's place `a` from -1 to 1. Each later
     block's `<service>_shift_<hour>` moves it from that level, |shift|^3 of the way to 1 or -1. So
-    one number moves a whole day, which noise in single hours would never do.
+    one number moves a whole day. Learning needs that, since a low mark-up pays only if all hours
+    have it.
 
     The mark-up is piecewise linear in `a`. It is nearly flat just below the mark-ups at which the
     users stop buying, which follow from the costs: the gain is made there, and exploration does not
@@ -43,8 +46,8 @@ class ServicesEnv(MarketEnv[Services]):
 
     ## Observation
 
-    With `gap` the net load less the thermal units' total minimum output, and power in units of a
-    sixth of `peak_load_mw`:
+    It describes the coming day. With `gap` the net load less the thermal units' total minimum
+    output, and power in units of a sixth of `peak_load_mw`:
 
     | Name | Meaning |
     |---|---|
@@ -52,7 +55,7 @@ class ServicesEnv(MarketEnv[Services]):
     | `need_<hour>` | asinh(3 x the need for regulation and reserve) - 1 in each block |
     | `surplus`, `deficit` | the day's mean negative and positive part of the gap, by asinh |
     | `shiftable` | twice the lesser of those two |
-    | `glut` | near 1 on a day with next to no deficit, near -1 otherwise |
+    | `glut` | 2 exp(-deficit / 0.03) - 1: near 1 on a day with next to nothing to discharge into |
     | `need` | the day's mean need, on the blocks' scale |
 
     With `hints=False` it is two series for every hour, whatever `blocks` is: `load_<hour>` over
@@ -127,6 +130,15 @@ class ServicesEnv(MarketEnv[Services]):
     @cached_property
     def _markup_scale(self) -> MarkupScale:
         return MarkupScale(self.market.params)
+
+    def as_coded(self, episode: Episode, step: int, decision: ArrayLike) -> Floats:
+        """As in the base class, until it repeats: a shift's cube root magnifies rounding."""
+        coded = super().as_coded(episode, step, decision)
+        for _ in range(_MOST_CODINGS):
+            before, coded = coded, super().as_coded(episode, step, coded)
+            if np.array_equal(before, coded):
+                break
+        return coded
 
     def _decode(self, action: Floats) -> Floats:
         rows = action.reshape(self.market.decision_shape)

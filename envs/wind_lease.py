@@ -36,7 +36,7 @@ class WindLeaseEnv(MarketEnv[WindLease]):
     | 3 | `p_dis` | price of energy given out, `1 + 1199 u` |
 
     With `hints=False` the charging prices are linear too, `600 u` and `1199 u`. Each is lowered to
-    its highest legal value if it exceeds that.
+    its highest legal value if it exceeds that. So every action is a legal decision (26)-(29).
 
     ## Observation
 

@@ -2,11 +2,14 @@
 
 import dataclasses
 import gzip
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import es_gym
+from es_gym import registry
+from es_gym.envs import rental
 from es_gym.markets.wind_lease import WindLease
 from es_gym.markets.wind_lease.params import WindLeaseParams
 from es_gym.solving import optima
@@ -97,6 +100,25 @@ def test_a_market_that_pays_other_money_is_solved_afresh(at_the_optimum, monkeyp
     monkeypatch.setattr(WindLease, "step", changed)
     with pytest.raises(Searched):
         es_gym.solve(env)
+
+
+@pytest.mark.usefixtures("no_search")
+def test_a_users_market_under_the_same_id_gets_none():
+    assert es_gym.solve(es_gym.make("Rental-v0"), episode=0).gain > 0
+    copied = {"__name__": "__main__"}
+    try:
+        exec(Path(rental.__file__).read_text("utf-8").replace("(0, 120)", "(0, 240)"), copied)
+        with pytest.raises(Searched):
+            es_gym.solve(es_gym.make("Rental-v0"), episode=0)
+    finally:
+        registry.remove("Rental-v0")
+
+
+def test_the_services_decisions_survive_the_action_coding_to_the_last_bit():
+    env = es_gym.make("Services-v1", split="test").unwrapped
+    for episode in range(4):
+        for decision in es_gym.solve(env, episode=episode).decisions:
+            assert np.array_equal(env.decode(env.encode(decision)), decision)
 
 
 def test_a_new_parameter_at_its_default_keeps_them(monkeypatch):
