@@ -4,4 +4,4 @@ from es_gym import registry
 
 from . import rental
 
-RENTAL, RENTAL_METHODS = registry.written_in(rental.__name__)
+RENTAL = registry.written_in(rental.__name__)

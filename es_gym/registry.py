@@ -17,6 +17,7 @@ from .errors import ArgumentError, InputError, unknown
 from .markets.own.definition import carried
 
 NAMESPACE = "es_gym"
+RENTAL = "envs.added:RENTAL"
 
 
 @dataclass(frozen=True)
@@ -146,8 +147,8 @@ TABLE = (
     ),
     Entry(
         "Rental-v0",
-        "envs.added:RENTAL",
-        "envs.added:RENTAL_METHODS",
+        RENTAL,
+        "baselines.rental:methods",
         "two fees an hour for a battery that the operator steers, under forecast errors",
     ),
 )
@@ -316,9 +317,9 @@ def is_own(module: str | None) -> bool:
     return str(module).startswith(f"{NAMESPACE}.")
 
 
-def written_in(module: str) -> tuple[Any, Any]:
-    """The `env` and `methods` of the market that one of the package's own modules has added."""
-    return _written[module].env, _written[module].methods
+def written_in(module: str) -> Any:
+    """The `env` of the market that one of the package's own modules has added."""
+    return _written[module].env
 
 
 def add(row: Entry) -> Entry:

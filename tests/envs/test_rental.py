@@ -61,6 +61,18 @@ def test_the_optimum_is_no_less_than_a_grids(env, date, by_grid):
     assert best.knows == "hindsight"
 
 
+def test_the_formula_earns_what_no_nearby_decision_does_from_the_largest_errors(env):
+    errors, prices = day_of(env, "2020-03-10")
+    largest, worth = [max(*errors[0], 0), min(*errors[0], 0)], prices.mean()
+    first = es_gym.solve(env, "formula", date="2020-03-10").decisions[0]
+    nearby = first + np.random.default_rng(0).uniform(-3, 3, (500, 3))
+    values = []
+    for decision in np.clip([first, *nearby], [0, 0, -20], [120, 120, 20]):
+        gain, left = hour(largest, prices[0], 40, *decision)
+        values.append(gain + worth * left)
+    assert values[0] >= max(values) - 1e-6 > min(values)
+
+
 def test_the_game_follows_the_stored_energy(ten_days):
     game = Game(Setup("Rental-v0", {"dataset": ten_days}, seed=0))
     game.move([120, 120, -5])
