@@ -35,6 +35,7 @@ _METHOD = (
 )
 LEADS = "Lead over each published method: the difference in share, on the same episodes."
 _BRACKETS = "Brackets are 95% intervals."
+_QUERIES = "Queries are for one whole fold, also where a method has played only a sample."
 _IN_PAPER = ["knows", "method", "episodes", "share of optimum", "queries"]
 _WRITTEN = (
     "summary.csv",
@@ -94,7 +95,8 @@ def write_report(results: Results, folder: Path) -> None:
         name = f"{env}-{number}" if setting else env
         document.heading(title)
         document.table(name, caption(rows), frame := table(rows))
-        for_paper.append((f"{title}: {caption(rows)} {_BRACKETS}", frame.filter(_IN_PAPER)))
+        about = f"{title}: {caption(rows)} {_BRACKETS} {_QUERIES}"
+        for_paper.append((about, frame.filter(_IN_PAPER)))
         if own_leads := by_table(leads).get(title):
             document.table(f"{name}-leads", LEADS, lead_table(own_leads))
             for_paper.append((f"{title}: {LEADS} {_BRACKETS}", lead_table(own_leads)))

@@ -17,6 +17,7 @@ from ..agents.policies import is_run, load_named, load_policy, run_named
 from ..agents.runs import Run
 from ..agents.settings import ALGORITHMS, scoring_split
 from .common import (
+    ID_HELP,
     Commands,
     Parser,
     add_assignments,
@@ -32,14 +33,16 @@ from .common import (
 def add_commands(commands: Commands) -> None:
     """Add `prepare`, `train`, `evaluate` and `export`."""
     parser = command(commands, "prepare", _prepare)
-    parser.add_argument("env", metavar="ID")
+    parser.add_argument("env", metavar="ID", help=ID_HELP)
     parser.add_argument("--workers", type=int, help="processes (default: one a core)")
     add_environment_arguments(parser)
 
     parser = command(commands, "train", _train)
-    parser.add_argument("env", metavar="ID", nargs="?")
-    parser.add_argument("--algo", "--algorithm", type=str.lower, choices=ALGORITHMS)
-    parser.add_argument("--seed", type=int)
+    parser.add_argument("env", metavar="ID", nargs="?", help=ID_HELP)
+    parser.add_argument(
+        "--algo", "--algorithm", type=str.lower, choices=ALGORITHMS, help="default: ppo"
+    )
+    parser.add_argument("--seed", type=int, help="the same seed gives the same agent (default: 0)")
     parser.add_argument("--out", type=Path, help="the run folder (default: a new one in runs/)")
     parser.add_argument("--resume", type=Path, metavar="RUN", help="continue this run folder")
     parser.add_argument("--workers", type=int, help="cores to use (default: all)")

@@ -16,6 +16,7 @@ from es_gym.solving.solution import KNOWS, knowledge
 from es_gym.support.files import write_bytes
 
 from .common import (
+    ID_HELP,
     Commands,
     add_assignments,
     add_environment_arguments,
@@ -38,7 +39,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("envs", metavar="ID", nargs="*", help="default: all of the package's own")
 
     parser = command(commands, "solve", _solve)
-    parser.add_argument("env", metavar="ID")
+    parser.add_argument("env", metavar="ID", help=ID_HELP)
     parser.add_argument("--method", default="optimal", help="a baseline (default: optimal)")
     parser.add_argument("--date", help="the episode's first day (default: the split's first)")
     parser.add_argument("--split", help="train (default), validation, test or all")

@@ -19,6 +19,7 @@ from es_gym.support.files import to_json
 from ..agents.nesting import TOO_DEEP, too_deep
 
 FAILURE, MISTAKE, INTERRUPTED = 1, 2, 130
+ID_HELP = "an environment, or module:ID for a market of your own"
 _RENDER_MODES = ("rgb_array", "ansi")
 _UNQUOTED_KEY = re.compile(r"[\[\s]*\{\s*\w+\s*:")
 _QUOTES_LOST = (

@@ -16,7 +16,9 @@ _SECONDS = 600
 def add_commands(commands: Commands) -> None:
     """Add `exercises`."""
     parser = command(commands, "exercises", _exercises)
-    parser.add_argument("folder", metavar="FOLDER", type=Path)
+    parser.add_argument(
+        "folder", metavar="FOLDER", type=Path, help="where the notebooks go, or lie"
+    )
     writing = parser.add_argument_group("writing the notebooks")
     about = "also write the worked ones, into FOLDER/solutions"
     writing.add_argument("--solutions", action="store_true", help=about)

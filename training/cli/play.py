@@ -21,7 +21,15 @@ from ..play.classroom import Classroom
 from ..play.game import Game, Setup
 from ..play.tables import review, step_accounts
 from ..play.views import view_of
-from .common import Commands, add_environment_arguments, command, environment_arguments, show, table
+from .common import (
+    ID_HELP,
+    Commands,
+    add_environment_arguments,
+    command,
+    environment_arguments,
+    show,
+    table,
+)
 
 _HOST, _PORT = "127.0.0.1", 8000
 _WIDTH = 80
@@ -31,7 +39,7 @@ Say = Callable[..., None]
 def add_commands(commands: Commands) -> None:
     """Add `play`."""
     parser = command(commands, "play", _play)
-    parser.add_argument("env", metavar="ID")
+    parser.add_argument("env", metavar="ID", help=ID_HELP)
     parser.add_argument("--date", help="the episode's first day (default: a random episode)")
     parser.add_argument("--seed", type=int, help="picks the random episode")
     parser.add_argument("--split", help="train (default), validation, test or all")

@@ -25,40 +25,67 @@ class ContractsParams(Params):
         Generator(kind="pv", rating_mw=40),
         Generator(kind="pv", rating_mw=30),
     )
+    """The wind farms and PV plants. Assumed."""
     contract: Contract | tuple[Contract, ...] = "capacity"
-    """One type for all users, or one for each. "none" sends all demand to real time."""
+    """One type for all users, or a list with one for each. From tables I and III."""
     pooled: bool = False
+    """Whether users with one type of contract share one store. From section V-D."""
     periods: DayCount = 4
+    """The steps in an episode. Assumed."""
     period_days: Annotated[int, Field(ge=1, le=366)] = 7
+    """A contract's length. From table II."""
 
     capacity_mwh: Positive = 100.0
+    """The whole store. From table II."""
     max_contract_mwh: Positive = 20.0
+    """The most that is set aside for one user. From (15)."""
     max_total_mwh: Positive = Field(default_factory=lambda given: 0.8 * given["capacity_mwh"])
+    """The most that is set aside in all, by default 0.8 of the store. Assumed."""
     throughput_ratio: Positive = 8.0
+    """An energy contract's MWh a day per MWh set aside. From (21) and section II-C."""
     efficiency: Efficiency = 0.95
+    """Each way. From table II."""
     usable_share: Efficiency = 0.95
+    """The share of a store's size that can be filled. Assumed."""
     duration_hours: Positive = 2.0
+    """Size over power. Assumed."""
 
     sell_discount: Fraction = 0.3
+    """How far the grid's selling price lies below the market price. Assumed."""
     rent_share: NonNegative = 0.7
+    """The real-time rent over the absolute market price. Assumed."""
     investment_per_mwh: NonNegative = 600_000.0
+    """The cost of building. Assumed."""
     upkeep_share: NonNegative = 0.2
+    """Upkeep over investment. Assumed."""
     life_days: Positive = 3650.0
+    """The days over which both are spread. Assumed."""
     margin: NonNegative = 0.2
+    """The fee's mark-up on cost. Assumed."""
     energy_premium: NonNegative = 1.35
+    """An energy contract's fee over a capacity contract's. Inferred from table IV."""
 
     rated_cycles: Positive = 10_000.0
+    """The cycle life. From table II."""
     rated_depth: Efficiency = 0.95
+    """The depth of discharge at which that life holds. From table II."""
     wear_u0: NonNegative = 0.19
+    """The power in the cycle-life curve (2). Assumed."""
     wear_u1: NonNegative = 1.69
+    """The rate in that curve's exponential. Assumed."""
     wear_in_objective: bool = True
+    """If false, dispatch, gain and profit all ignore wear. From tables V and VI."""
     wear_segments: Annotated[int, Field(ge=0, le=32)] = 0
     """Slices of depth, each dearer to discharge than the last. With 0, all MWh cost the same."""
 
     vmd_modes: Annotated[int, Field(ge=1, le=48)] = 4
+    """The modes in the decomposition of demand. Assumed."""
     vmd_alpha: Positive = 2000.0
+    """The narrowness of its filters. Assumed."""
     vmd_tolerance: Positive = 1e-7
+    """The change below which it stops. Assumed."""
     vmd_rounds: Annotated[int, Field(ge=1, le=10_000)] = 500
+    """The most rounds that it takes. Assumed."""
 
     @property
     def contracts(self) -> tuple[Contract, ...]:

@@ -31,26 +31,42 @@ class HybridParams(Params):
         *(Generator(kind="wind", rating_mw=rating) for rating in (25, 15, 10)),
         *(Generator(kind="pv", rating_mw=rating) for rating in (25, 13, 12)),
     )
+    """The wind and PV stations. From section 5.1."""
     rules: Literal["forecast", "paper"] = "forecast"
+    """Whether stations bid their forecast, or bids and accounts are the paper's."""
     exclusive: bool = False
+    """Whether binaries forbid charging and discharging in one quarter-hour. From (15), (36)."""
     tick: Positive = 0.05
+    """The step of both coefficients. 0.01 reaches the paper's 1.02 and 0.22. Assumed."""
     caches: bool = True
     """Whether the fast engine keeps tables, answers and bases. It never changes a result."""
     rho_d_range: tuple[Positive, Positive] = (0.1, 3.0)
+    """The limits of D's coefficient. Assumed."""
     rho_h_range: tuple[Positive, Positive] = (0.05, 2.0)
+    """The limits of H's coefficient. Assumed."""
     price_floor: Positive = 1.0
+    """The least price that a coefficient multiplies. Assumed."""
     deviation_penalty: NonNegative = 0.8
+    """Per MWh off the bid, as a share of the absolute price. From section 5.1."""
     tie_weight: Annotated[float, Field(ge=1e-5)] = 0.001
-    """From about 1e-7 down it is lost in the solvers' tolerances, and earlier solves break ties."""
+    """The scale of the tie-breaking costs. Much smaller ones are lost in the solvers' tolerances,
+    and earlier solves then break ties. Assumed."""
     tie_seed: Annotated[int, Field(ge=0, le=1_000_000)] = 0
     """Which set of tie-breaking costs the stations have. Every set is as defensible."""
     store_hours: tuple[Positive, Positive] = (2.0, 0.5)
+    """Each store's size over its power. From table 1."""
     efficiency: Efficiency = 0.95
+    """Each way. From table 1."""
     usable_share: Efficiency = 0.8
+    """The share of a store's size that can be used. From table 1."""
     investment_per_mwh: tuple[NonNegative, NonNegative] = (208_300.0, 277_800.0)
+    """Each store's cost of building. From table 1."""
     maintenance_per_mw: tuple[NonNegative, NonNegative] = (15.7, 16.3)
+    """Each store's cost a year. From table 1."""
     discount_rate: Annotated[float, Field(ge=0, le=10)] = 0.05
+    """For the annuity (20). From section 5.1."""
     life_years: Annotated[float, Field(ge=0.01, le=1000)] = 10.0
+    """For the annuity (20). From table 1."""
 
     @property
     def ticks(self) -> tuple[Floats, Floats]:
@@ -91,7 +107,9 @@ class HybridLeaseParams(HybridParams):
     """The daily game, with stores that are already built."""
 
     days: DayCount = 7
+    """The steps in an episode. Assumed."""
     built_mwh: tuple[NonNegative, NonNegative] = (21.32, 15.81)
+    """Each store's size. From table 2."""
 
 
 class HybridPlanningParams(HybridParams):
@@ -100,5 +118,6 @@ class HybridPlanningParams(HybridParams):
     typical_days: Weights | None = None
     """A weight for each date; only their proportions count. By default, the split's medoids."""
     max_lease_hours: NonNegative = 1.0
-    """The most that a station may lease of each store, in MWh per MW of its rating."""
+    """The most that a station may lease of each store, in MWh per MW of its rating. Assumed."""
     max_built_mwh: tuple[NonNegative, NonNegative] = (100.0, 100.0)
+    """Each store's greatest size. A 0 removes that store. Assumed."""

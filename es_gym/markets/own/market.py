@@ -33,6 +33,7 @@ class OwnParams(Params):
     """All else about a user's market stands in its file."""
 
     days: DayCount = 1
+    """The days in an episode."""
 
     @field_validator("exchange_rate")
     @classmethod

@@ -188,7 +188,7 @@ class Partition(Market[PartitionParams]):
         return Dispatch(charge, discharge, runs[:, ENERGY:], plants)
 
     def settlement(self, day: int, schedule: Schedule) -> dict[str, Any]:
-        """The bargain over a schedule, and how its zones run. See docs/models/partition.md."""
+        """The bargain over a schedule, and how its zones run."""
         return self.settle(self.breakdown(day), schedule, self.dispatch(day, schedule.units))
 
     def settle(self, breakdown: Floats, schedule: Schedule, run: Dispatch) -> dict[str, Any]:

@@ -80,12 +80,12 @@ def _unit(*row: float) -> Unit:
     return Unit(**dict(zip(Unit.model_fields, row, strict=True)))
 
 
-UNITS = (  # table 1
+UNITS = (
     _unit(8, 3, 2, 160, 1.6, 14, 12),
     _unit(5, 2, 0.5, 140, 1.4, 12, 15),
     _unit(5, 2, 0.5, 210, 2, 16, 15),
 )
-STORES = (  # table 2
+STORES = (
     Store(
         name="battery",
         charge_mw=1,
@@ -124,7 +124,7 @@ STORES = (  # table 2
         min_load=0.4,
         min_run_hours=2,
         gauge=Gauge(unit="MPa", empty=4, full=5.5),
-        mileage_factor=1,  # section 3.4
+        mileage_factor=1,
     ),
 )
 
@@ -133,27 +133,47 @@ class ServicesParams(Params):
     """Money is in CNY: per MWh of energy, or per MW of a service held for an hour."""
 
     days: DayCount = 7
+    """The steps in an episode. Assumed."""
     hours: Hours = 24
+    """How many hours of each day are traded. From section 3."""
     first_hour: Annotated[int, Field(ge=0, le=23)] = 0
+    """The first of those hours."""
     blocks: Hours = Field(default_factory=lambda given: given["hours"])
+    """Equal blocks of hours, each with its own mark-ups (13). It must divide `hours`."""
     commitment: bool = False
+    """Whether stores have exclusive modes, a minimum load and a run time (14), (24)-(25)."""
     services: Annotated[tuple[Service, ...], Field(min_length=1)] = SERVICES
+    """Those on offer. From table 3."""
     max_markup: Positive = 500.0
+    """The cap on mark-ups. Assumed."""
     stores: Annotated[tuple[Store, ...], Field(min_length=1, max_length=MOST_MACHINES)] = STORES
+    """The fleet. From table 2, but `operating_cost`, `min_run_hours` and the air store's
+    `usable_mwh` are assumed, and its `mileage_factor` is from section 3.4."""
     units: Annotated[tuple[Unit, ...], Field(max_length=MOST_MACHINES)] = UNITS
+    """The thermal units, if any. From table 1."""
     plants: Annotated[tuple[Generator, ...], Participants] = (
         Generator(kind="wind", rating_mw=10),
         Generator(kind="pv", rating_mw=10),
     )
+    """The wind and PV plants. From section 5.1."""
     peak_load_mw: Positive = 18.0
+    """The highest load. Assumed."""
     regulation_need: NonNegative = 0.01
+    """Per MW of net load, of either sign. From section 5.1."""
     reserve_need: NonNegative = 0.2
+    """Per MW of wind and PV. From section 5.1."""
     regulation_wear: NonNegative = 0.2
+    """The part of a store's operating cost that a MW of regulation incurs. Assumed."""
     reserve_wear: NonNegative = 0.1
+    """The same for reserve. Assumed."""
     curtailment_cost: NonNegative = 300.0
+    """Per MWh of wind and PV that is thrown away. Assumed."""
     shedding_cost: Positive = 3000.0
+    """Per MWh of load that is not served. Assumed."""
     spilling_cost: Positive = 3000.0
+    """Per MWh of thermal output that nothing takes. Assumed."""
     missed_service_cost: Positive = 500.0
+    """Per MW of regulation or reserve that is missing for an hour. Assumed."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -28,7 +28,9 @@ class WindLeasePrivateParams(WindLeaseParams):
     """Each range is by default from half to twice the cost that it is named after."""
 
     shortfall_cost_range: Ends = _half_to_twice("shortfall_cost")
+    """Drawn for each farm, uniformly in its logarithm. All must exceed `max_discharge_price`."""
     curtailment_cost_range: Ends = _half_to_twice("curtailment_cost")
+    """Drawn for each farm, uniformly in its logarithm."""
 
     @model_validator(mode="after")
     def _always_concave(self) -> Self:
