@@ -26,7 +26,7 @@ class WindLeaseTurns(AECEnv):  # type: ignore[misc]
     """Each hour the operator names its prices, and then each farm picks its bid and band.
 
     No farm sees another's choice. When the last has chosen, the market settles the hour and pays
-    every agent's reward. docs/multi-agent.md gives the spaces and `info`.
+    every agent's reward. docs/reference/multi-agent.md gives the spaces and `info`.
 
     Args:
         exact: the names of the farms that keep their exact answer and so are no agents, or "all".

@@ -1,4 +1,4 @@
-"""The README and the manual: their code runs, their links work, and nothing is left out."""
+"""The README and the manual: their code runs, their links work, and nothing is stale."""
 
 import os
 import re
@@ -15,6 +15,7 @@ from tests.fresh_python import run_python
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+MODELS = ROOT / "docs" / "reference" / "models"
 BLOCK = re.compile(r"^(<!-- long -->\n)?```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 EACH_PAGE = pytest.mark.parametrize(
     "page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix()
@@ -65,14 +66,34 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def test_no_generated_part_is_stale():
+    script = (
+        "import sys; from docs.generate.__main__ import main; sys.argv[1:] = ['--check']; main()"
+    )
+    status, errors = run_python(script, ROOT)
+    assert status == 0, errors[-2000:]
+
+
+@EACH_PAGE
+def test_no_generated_words_start_a_line(page):
+    assert re.findall(r"^\W*<!-- \w+\.\w+[^>]* -->.+", page.read_text("utf-8"), re.MULTILINE) == []
+
+
 @pytest.mark.parametrize("row", registry.TABLE, ids=lambda row: row.id)
 def test_every_parameter_and_baseline_is_documented(row):
     env_type = registry.load(row.env)
-    stems = {getattr(base, "pictures", None) for base in getattr(env_type, "__mro__", ())}
-    stems = stems or {row.id.partition("-")[0].lower()}
-    text = "".join(page.read_text("utf-8") for page in PAGES if page.stem in stems)
+    stems = {getattr(base, "pictures", None) for base in getattr(env_type, "__mro__", ())} or {
+        "own"
+    }
+    text = "".join(page.read_text("utf-8") for page in MODELS.iterdir() if page.stem in stems)
     names = [*env_type.market_type.params_type.model_fields, *registry.methods(row.id)]
     assert [name for name in names if f"`{name}`" not in text] == []
+
+
+def test_the_guide_has_at_most_12000_words():
+    guide = [p for p in PAGES if "reference" not in p.parts[len(ROOT.parts) :]]
+    text = "".join(page.read_text("utf-8") for page in guide if page.name != "architecture.md")
+    assert 5000 < len(re.sub(r"<!--.*?-->|\|", "", text).split()) <= 12_000
 
 
 def test_every_page_is_in_the_sites_navigation():

@@ -1,4 +1,4 @@
-"""The published results: their tables and episodes agree, and their script runs anywhere."""
+"""The published results: their summaries and episodes agree, and their script runs anywhere."""
 
 import argparse
 import gzip
@@ -7,8 +7,10 @@ from pathlib import Path
 
 import pytest
 
+from es_gym import registry
+from es_gym.solving import optima
 from es_gym.training.benchmark import Results
-from es_gym.training.benchmark.published import FOLDER
+from es_gym.training.benchmark.published import FOLDER, published_ids
 from es_gym.training.benchmark.summary import summarise
 
 RESULTS = Path(__file__).resolve().parents[1] / "docs" / "results"
@@ -21,10 +23,15 @@ def script(monkeypatch):
     return importlib.import_module
 
 
-def test_the_tables_are_those_of_the_measured_results(script):
-    pages = script("tables").pages()
-    stale = [page.name for page, text in pages.items() if page.read_text("utf-8") != text]
-    assert stale == [], "run: python docs/results/tables.py"
+def test_every_market_has_results_optima_and_an_agent(script):
+    published = script("published")
+    assert published_ids() == published.IDS
+    assert "Rental-v0" in published.MARKETS
+    assert "Services-v0" not in published.IDS
+    assert all(optima.read(optima.path_of(env)) for env in published.IDS)
+    for env in published.MARKETS:
+        assert "pretrained" in registry.methods(env)
+        assert published.results("shipped", env).summary
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.name}")

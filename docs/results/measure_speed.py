@@ -2,7 +2,7 @@
 
     python docs/results/measure_speed.py [TABLE ...]
 
-Run it from the repository's root, where the examples are found. `tables.py` then writes the pages.
+Run it from the repository's root, where the examples are found.
 """
 
 from __future__ import annotations

@@ -3,7 +3,7 @@
     python docs/results/optima.py [ID ...] [--again]
 
 An optimum that is stored and that the market confirms is kept, so a rerun continues. After a change
-to a method `optimal`, give `--again`. To solve every id takes about 75 CPU minutes.
+to a method `optimal`, give `--again`. To solve every id takes about two CPU hours.
 """
 
 from __future__ import annotations
@@ -17,20 +17,23 @@ import numpy as np
 import published
 
 import es_gym
+from es_gym.data.splits import FOLDS
 from es_gym.solving import optima
-from es_gym.solving.baseline import Baseline, has_option
+from es_gym.solving.baseline import Baseline
 from es_gym.solving.case import Case
 
-NO_LIMIT = 1e6
-"""Seconds. A solver's limit runs by the wall clock, and must not depend on what else is running."""
+OPTIONS = {"Partition-v0": {"seconds": 1e6}}
+"""This limit runs by the wall clock, and the result must not depend on what else is running."""
 SAVE_SECONDS = 30
 
 
 def cases(env_id: str) -> Iterator[Case]:
     """Every episode and draw that the published results were scored on, the first draws first."""
-    jobs = [job for job in es_gym.published(env_id).jobs if job["method"] == "optimal"]
-    envs: list[Any] = [es_gym.make(env_id, **job["arguments"]).unwrapped for job in jobs]
-    for draw in range(jobs[0]["draws"]):
+    days = [{"split": "test", "fold": fold} for fold in range(FOLDS)]
+    if env_id not in published.MARKETS:
+        days = [{"split": "train"}, {"split": "test"}]
+    envs: list[Any] = [es_gym.make(env_id, **arguments).unwrapped for arguments in days]
+    for draw in range(published.draws(env_id)):
         for env in envs:
             for episode in range(len(env.episodes)):
                 yield Case.of(env, None, episode, draw)
@@ -44,8 +47,7 @@ def probe(case: Case) -> list[Any]:
 
 def store(env_id: str, again: bool = False) -> None:
     """Solve an id's episodes, and write its file as they come."""
-    unlimited = {"seconds": NO_LIMIT} if has_option(env_id, "optimal", "seconds") else {}
-    optimal, path = Baseline.of(env_id, "optimal", unlimited), optima.path_of(env_id)
+    optimal, path = Baseline.of(env_id, "optimal", OPTIONS.get(env_id, {})), optima.path_of(env_id)
     shelves, saved, solved = [] if again else optima.read(path), time.monotonic(), 0
     for case in cases(env_id):
         if (shelf := optima.shelf_of(shelves, case.market)) is None:

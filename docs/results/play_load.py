@@ -1,10 +1,8 @@
 """Times the answers of `es-gym play WindLease-v0 --web` to a class, on a server of its own.
 
-    python docs/results/play_load.py [MOVES]
-
 Forty players each move every ten seconds, all at the same moment, which is the worst case. Each
 asks for what the page does: a check of each of four sliders, the move with its charts, and the
-board. The last of the MOVES (6 by default, 24 at most) holds its decision to the end.
+board. The last move holds its decision to the end. studies.py runs it.
 """
 
 from __future__ import annotations
@@ -22,7 +20,7 @@ from typing import Any
 import numpy as np
 import psutil
 
-PLAYERS, SECONDS, STEPS = 40, 10, 24
+PLAYERS, SECONDS = 40, 10
 COMMAND = "-m es_gym.training.cli play WindLease-v0 --date 2020-07-21 --web --port 0"
 
 
@@ -56,7 +54,8 @@ def play(port: int, moves: int, start: float, player: int) -> list[float]:
     return waits
 
 
-def main(moves: int) -> None:
+def measure(moves: int) -> dict[str, float]:
+    """The waits of a class whose players each make that many moves, 24 at most."""
     command = [sys.executable, *COMMAND.split()]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
@@ -70,11 +69,5 @@ def main(moves: int) -> None:
             spent = sum(process.cpu_times()[:2]) - before
         finally:
             server.kill()
-    print(
-        f"{waits.size} moves: the median wait is {np.median(waits):.2f} s, and the longest "
-        f"{waits.max():.2f} s. The server takes {1000 * spent / waits.size:.1f} ms of CPU a move."
-    )
-
-
-if __name__ == "__main__":
-    main(min(max(int(sys.argv[1]), 1), STEPS) if sys.argv[1:] else 6)
+    waited = {"median wait, s": np.median(waits), "longest wait, s": waits.max()}
+    return {"moves": waits.size, **waited, "server's CPU a move, ms": 1000 * spent / waits.size}

@@ -14,7 +14,7 @@ from ..errors import DataError, DataWarning
 Remedy = tuple[str, Any]
 """An argument's name and a value, or `AnyOf` several. `...` is a value that only the user knows."""
 
-_RECIPES = 'see "Other layouts" in docs/own-data.md'
+_RECIPES = 'see "Other layouts" in docs/reference/own-data.md'
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ import es_gym
 from es_gym.training.cli import main
 from tests.helpers import IDS, random_actions
 
-PAGE = (Path(__file__).parents[2] / "docs" / "real-data.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/reference" / "real-data.md").read_text(encoding="utf-8")
 RECIPES = {
     block.split()[3]: block.replace("\\\n", " ").removeprefix("es-gym data")
     for block in re.findall(r"<!-- long -->\n```sh\n(es-gym data import .*?)```", PAGE, re.DOTALL)

@@ -35,7 +35,7 @@ RECIPES = {"column_for_each_day.csv": "melt", "day_numbers_no_date.csv": "to_tim
 # Where expected.json gives no values: the first row, and the days from the date in the recipe.
 KNOWN["hours_across_one_day.txt"]["right"] = KNOWN["no_header_ymd_period.1"]["right"]
 KNOWN["day_numbers_no_date.csv"]["right"]["first_utc"] = "2024-05-13T16:00:00Z"
-PAGE = (Path(__file__).parents[2] / "docs" / "own-data.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/reference" / "own-data.md").read_text(encoding="utf-8")
 
 
 def follow_recipe(word, content):

@@ -122,7 +122,7 @@ def test_numeric_infos_keep_their_keys_and_shapes():
 
 
 def test_the_manuals_repair_gives_each_turn_of_tianshou_its_own_reward():
-    page = (Path(__file__).parents[2] / "docs" / "multi-agent.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference" / "multi-agent.md").read_text("utf-8")
     exec(re.search(r"def credit_own_turns.*?(?=```)", page, re.DOTALL)[0], recipe := {})
     game, rows = make(), []
     game.reset(0)

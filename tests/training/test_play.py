@@ -431,7 +431,7 @@ def test_the_limits_hold_and_are_those_of_the_manual(room):
     for number in range(classroom.MOST_PLAYERS):
         room.join(str(number))
     assert "full" in browser.post("join", name="late").json["error"]
-    page = (Path(__file__).parents[2] / "docs" / "play.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference" / "play.md").read_text("utf-8")
     assert f"{classroom.MOST_PLAYERS} players" in page
     assert f"{classroom.LONGEST_NAME} characters" in page
     assert f"{LARGEST_REQUEST // 1024} KiB" in page
