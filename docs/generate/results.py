@@ -49,7 +49,7 @@ def standing(track: str, method: str, rival: str) -> str:
     ahead, behind = (
         [env for env, own in found.items() if own.verdict == side] for side in ("ahead", "behind")
     )
-    losses = names(behind) or "none"
+    losses = f"{len(behind)} ({names(behind)})" if behind else "none"
     return f"clearly ahead in {len(ahead)} of {len(found)} environments, and behind in {losses}"
 
 

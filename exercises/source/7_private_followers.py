@@ -252,9 +252,9 @@ plt.show()
 # the informed ones in some late hours, when the costs are known?
 
 # %% [markdown] tags=["answer"]
-# **Answer C.** Over the five days, about four fifths of it falls in the very first hour, which is
-# priced before any sale has shown the costs. One day can differ: on the day shown, the first three
-# hours hold about two fifths, and the last two hold as much. Knowing the costs does not make the
+# **Answer C.** Over the five days, by far the largest part falls in the very first hour, which is
+# priced before any sale has shown the costs. One day can differ, with much of it in the last hours,
+# and its bars vary from one computer to another. Knowing the costs does not make the
 # plan perfect. `estimate` values stored energy on a coarser grid than `optimal`, and with the costs
 # that it believed early in the day. So it reaches the last hours with other energy, and needs other
 # prices to end half full. An hour's bar can even be negative, since stored energy moves gain

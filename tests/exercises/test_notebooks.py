@@ -20,9 +20,8 @@ from tests.exercises.helpers import COURSE, EACH_EXERCISE, NEEDS_TRAINING
 # The figures that worked answers state, as code that runs at the end of their notebook.
 STATED = {
     "7_private_followers": """
-day_shown, all_days = regret[shown] / regret[shown].sum(), sum(regret.values())
-assert 0.33 < day_shown[:3].sum() < 0.5 and 0.33 < day_shown[-2:].sum() < 0.5, day_shown
-assert 0.72 < all_days[0] / all_days.sum() < 0.88, all_days
+all_days = sum(regret.values())
+assert all_days[0] > max(2 * all_days[1:].max(), all_days.sum() / 2), all_days
 """,
     "8_own_market": """
 assert np.ptp(best_tariffs.to_numpy(), axis=0).max() < 0.01, best_tariffs

@@ -46,6 +46,10 @@ def test_every_published_episode_is_stored_with_its_published_gain(env_id):
         for days, row in zip(env.episodes, job["episodes"], strict=True):
             markets = [env.market_for(days, draw) for draw in range(job["draws"])]
             gains = [sum(entries[optima._name(market, days)]["gains"]) for market in markets]
+            if env_id.startswith("Services"):  # there an action's rounding can lose a sale
+                plans = [entries[optima._name(own, days)]["plan"]["decisions"] for own in markets]
+                replays = map(env.replay_coded, markets, [days] * len(plans), plans)
+                gains = [sum(step.gain for step in steps) for steps in replays]
             assert np.mean(gains) == pytest.approx(row["gain"], rel=AGREE[row["kind"]], abs=0.1)
 
 
