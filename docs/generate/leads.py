@@ -47,6 +47,7 @@ def results(track: str, env: str) -> Results:
     return Results(summary.summarise(jobs), jobs, [])
 
 
+@cache
 def rows(track: str, env: str) -> dict[str, Row]:
     """An id's rows by method, and in the five folds also under `KINDS` unless those are samples."""
     named = {row["method"]: row for row in results(track, env).summary if not row["setting"]}
